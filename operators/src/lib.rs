@@ -1,0 +1,30 @@
+//! Matrix-free linear operators for sparse recovery.
+//!
+//! A [`LinearOperator`] stands in for a matrix A: it applies A and its adjoint A* to slices.
+//! The operators here are threaded with `rayon`, choose their SIMD at run time, give the same
+//! bits for any thread count and do not allocate in a product.
+
+mod active;
+mod error;
+mod fourier;
+mod nufft;
+mod operator;
+mod partition;
+mod scalar;
+
+// Shared with the `pursuit` crate, and not part of the stable interface.
+#[doc(hidden)]
+pub mod memory;
+#[doc(hidden)]
+pub mod parallel;
+
+pub use active::{Accuracy, ActiveColumns};
+pub use error::Error;
+#[allow(unused_imports)]
+pub use fourier::*;
+#[allow(unused_imports)]
+pub use nufft::*;
+pub use num_complex::{Complex, Complex32, Complex64};
+pub use operator::LinearOperator;
+pub use partition::Partition;
+pub use scalar::{Real, Scalar};

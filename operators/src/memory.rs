@@ -1,0 +1,100 @@
+//! How much memory there is, and allocation that refuses instead of aborting.
+
+use std::fmt;
+
+use crate::Error;
+
+/// Smaller requests skip the look at the machine, which reads several files.
+const ALWAYS_FITS: u64 = 256 << 20;
+
+/// A byte count that prints as, say, `17.2 GB`.
+#[derive(Debug, Clone, Copy)]
+pub struct Bytes(pub u64);
+
+impl fmt::Display for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const UNITS: [&str; 6] = ["kB", "MB", "GB", "TB", "PB", "EB"];
+        match self.0.checked_ilog(1000).unwrap_or(0) {
+            0 => write!(f, "{} B", self.0),
+            power => write!(f, "{:.1} {}", self.0 as f64 / 1000f64.powi(power as i32), UNITS[power as usize - 1]),
+        }
+    }
+}
+
+/// The bytes that this process can still take, where the system says.
+pub fn available() -> Option<u64> {
+    let used = |key: &str| field("/proc/self/status", key).unwrap_or(0) * 1024;
+    let less = |limit: Option<u64>, key: &str| limit.map(|limit| limit.saturating_sub(used(key)));
+    [
+        field("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes * 1024),
+        less(control_group_limit(), "RssAnon:"),
+        less(field("/proc/self/limits", "Max data size"), "VmData:"),
+        less(field("/proc/self/limits", "Max address space"), "VmSize:"),
+    ]
+    .into_iter()
+    .flatten()
+    .min()
+}
+
+/// The most memory that this process has held at once, where the system says.
+pub fn peak_resident() -> Option<u64> {
+    field("/proc/self/status", "VmHWM:").map(|kilobytes| kilobytes * 1024)
+}
+
+/// Refuses `needed` bytes for `what` if the machine cannot supply them.
+pub fn require(needed: u64, what: &str) -> Result<(), Error> {
+    if needed <= ALWAYS_FITS {
+        return Ok(());
+    }
+    let available = available().unwrap_or(isize::MAX as u64);
+    if needed > available { Err(Error::OutOfMemory { what: what.into(), needed, available }) } else { Ok(()) }
+}
+
+/// `len` zeros, or an error that names `what`. Pages are not touched until they are used.
+pub fn zeroed<T: bytemuck::Zeroable>(len: usize, what: &str) -> Result<Vec<T>, Error> {
+    let needed = (len as u64).saturating_mul(size_of::<T>() as u64);
+    require(needed, what)?;
+    let mut vector = bytemuck::allocation::try_zeroed_vec(len).map_err(|()| Error::OutOfMemory {
+        what: what.into(),
+        needed,
+        available: available().unwrap_or(0),
+    })?;
+    prefer_huge_pages(&mut vector);
+    Ok(vector)
+}
+
+/// Huge pages make the first touch of a long vector, and strided passes over it, much cheaper.
+#[cfg(target_os = "linux")]
+fn prefer_huge_pages<T>(vector: &mut [T]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let start = vector.as_mut_ptr().cast::<u8>();
+    let skip = start.align_offset(HUGE_PAGE);
+    let len = size_of_val(vector).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
+    if len > 0 {
+        // SAFETY: the range lies inside `vector`, and this advice never changes its contents.
+        unsafe { libc::madvise(start.add(skip).cast(), len, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn prefer_huge_pages<T>(_vector: &mut [T]) {}
+
+/// The tightest limit on this process's control group or any group above it.
+fn control_group_limit() -> Option<u64> {
+    let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
+    let limit = |line: &str| {
+        let (root, file, group) = match line.split_once(":memory:") {
+            Some((_, group)) => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
+            None => ("/sys/fs/cgroup", "memory.max", line.strip_prefix("0::")?),
+        };
+        let levels = std::path::Path::new(group).ancestors();
+        levels.filter_map(|level| field(&format!("{root}{}/{file}", level.display()), "")).min()
+    };
+    groups.lines().filter_map(limit).min()
+}
+
+/// The number after `key` at the start of a line of a system file.
+fn field(path: &str, key: &str) -> Option<u64> {
+    let text = std::fs::read_to_string(path).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
+}

@@ -1,0 +1,10 @@
+//! `pursuit mask`.
+
+use crate::failure::{Failure, Outcome};
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: &Args) -> Outcome {
+    Err(Failure::Usage("this build has no `mask` command".into()))
+}

@@ -1,0 +1,1 @@
+//! Reading and writing arrays, one format a file.
