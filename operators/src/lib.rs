@@ -5,6 +5,9 @@
 //! bits for any thread count and do not allocate in a product.
 
 mod active;
+mod analysis;
+#[cfg(feature = "mpi")]
+pub mod distributed;
 mod error;
 mod fourier;
 mod nufft;
@@ -19,6 +22,8 @@ pub mod memory;
 pub mod parallel;
 
 pub use active::{Accuracy, ActiveColumns};
+#[allow(unused_imports)]
+pub use analysis::*;
 pub use error::Error;
 #[allow(unused_imports)]
 pub use fourier::*;

@@ -1,1 +1,3 @@
 //! MRI reconstruction.
+
+pub mod sampling;

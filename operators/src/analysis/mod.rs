@@ -1,0 +1,1 @@
+//! Sparsifying transforms for the analysis form.
