@@ -1,9 +1,29 @@
 //! Fast, certified, matrix-free sparse recovery.
 
+mod analysis;
+mod cg;
+mod checkpoint;
+mod controls;
+mod error;
+mod irls;
+mod layout;
+pub mod mri;
+mod reduce;
+mod settings;
+mod solution;
+mod vector;
+
 // The command's file formats. They are not part of the stable interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod io;
-pub mod mri;
 
+#[allow(unused_imports)]
+pub use analysis::*;
+pub use argmin;
+pub use error::Error;
+pub use irls::state::IrlsState;
 pub use pursuit_operators as operators;
+pub use pursuit_operators::{Complex, Complex32, Complex64, LinearOperator, Real, Scalar};
+pub use settings::{Method, Settings, System};
+pub use solution::{Iteration, Solution, Status};

@@ -3,7 +3,7 @@
 /// How the vectors of a distributed operator are split over processes.
 ///
 /// Each entry of x lives on exactly one process. The entries of y are either split too, or held
-/// whole by every process.
+/// whole by every process. A process keeps its entries in ascending order of their global places.
 pub trait Partition: Sync {
     /// This process's number, from 0.
     fn rank(&self) -> usize;
