@@ -1,1 +1,116 @@
 //! Reading and writing arrays, one format a file.
+
+mod array;
+mod cfl;
+mod encoding;
+mod error;
+mod format;
+mod indices;
+mod kind;
+mod layout;
+mod mtx;
+mod npy;
+mod number;
+mod output;
+mod picture;
+mod scan;
+mod source;
+mod sparse;
+mod staging;
+mod stored;
+
+use std::path::Path;
+
+pub use array::{Array, View};
+pub use error::Error;
+use error::{Result, bail};
+pub use format::Format;
+use format::Spec;
+pub use indices::read_indices;
+pub use kind::Kind;
+pub use layout::Order;
+pub use npy::NpyFile;
+pub use output::{Output, check_distinct};
+pub use scan::{Scan, read_scan};
+use source::Source;
+pub use sparse::Sparse;
+pub use staging::{Finished, commit};
+
+/// What a file holds.
+#[derive(Debug, Clone)]
+pub enum Data {
+    /// An array with every element stored.
+    Dense(Array),
+    /// A sparse matrix.
+    Sparse(Sparse),
+}
+
+impl Data {
+    /// What messages call it: the file that it came from.
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Dense(array) => array.name(),
+            Self::Sparse(matrix) => matrix.name(),
+        }
+    }
+
+    /// The size of each axis.
+    pub fn shape(&self) -> &[usize] {
+        match self {
+            Self::Dense(array) => array.shape(),
+            Self::Sparse(matrix) => &matrix.shape,
+        }
+    }
+
+    /// The element type.
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Dense(array) => array.kind(),
+            Self::Sparse(matrix) => matrix.kind(),
+        }
+    }
+
+    /// Refuses a NaN or an infinity, and says where it is.
+    pub fn check_finite(&self) -> Result<(), Error> {
+        match self {
+            Self::Dense(array) => array.check_finite(),
+            Self::Sparse(matrix) => matrix.check_finite(),
+        }
+    }
+
+    /// The array, with the zeros of a sparse matrix written out.
+    pub fn into_dense(self) -> Result<Array, Error> {
+        match self {
+            Self::Dense(array) => Ok(array),
+            Self::Sparse(matrix) => matrix.to_dense(),
+        }
+    }
+}
+
+/// Reads `file`, or `file:variable`, in the format that its extension names.
+pub fn read(spec: &Path) -> Result<Data, Error> {
+    let name = spec.display().to_string();
+    Ok(match read_unnamed(&Spec::parse(spec)).map_err(|cause| cause.in_file(&name))? {
+        Data::Dense(array) => Data::Dense(Array { name, ..array }),
+        Data::Sparse(matrix) => Data::Sparse(Sparse { name, ..matrix }),
+    })
+}
+
+/// Like [`read`], with a sparse matrix made dense.
+pub fn read_dense(spec: &Path) -> Result<Array, Error> {
+    read(spec)?.into_dense()
+}
+
+fn read_unnamed(Spec { path, variable }: &Spec) -> Result<Data> {
+    let format = Format::of_input(path)?;
+    if variable.is_some() && !format.has_variables() {
+        bail!("only .mat, .npz and HDF5 files have named variables");
+    }
+    match format {
+        Format::Npy => npy::read(path).map(Data::Dense),
+        Format::Cfl => cfl::read(path).map(Data::Dense),
+        Format::Mtx => mtx::read(Source::open(path)?),
+        Format::Png => picture::read(&Source::open(path)?).map(Data::Dense),
+        _ => bail!("cannot read this format"),
+    }
+}

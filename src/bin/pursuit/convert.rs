@@ -1,10 +1,68 @@
 //! `pursuit convert`.
 
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use pursuit::io::{self, Data, Output};
+use serde_json::json;
+
+use crate::common::{ReportArg, Shape, ThreadsArg, note};
 use crate::failure::{Failure, Outcome};
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// The file to read: .npy, .npz, .mtx, .mat, .cfl, .h5, .csv, .tsv, .txt or .png. FILE:NAME picks a variable
+    input: PathBuf,
+    /// The file to write, in any of those formats but .h5. FILE:NAME names the variable
+    output: PathBuf,
+    /// Also write the trajectory of a non-Cartesian ISMRMRD file
+    #[arg(long, value_name = "FILE")]
+    trajectory: Option<PathBuf>,
+    #[command(flatten)]
+    threads: ThreadsArg,
+    #[command(flatten)]
+    report: ReportArg,
+}
 
-pub fn run(_args: &Args) -> Outcome {
-    Err(Failure::Usage("this build has no `convert` command".into()))
+pub fn run(args: &Args) -> Outcome {
+    let start = Instant::now();
+    args.threads.install()?;
+    let output = Output::create(&args.output)?;
+    let trajectory_output = args.trajectory.as_deref().map(Output::create).transpose()?;
+    let report = args.report.open()?;
+    io::check_distinct([Some(&output), trajectory_output.as_ref(), report.output()].into_iter().flatten())?;
+
+    let (data, trajectory) = match io::read_scan(&args.input)? {
+        Some(scan) => {
+            scan.notes.iter().for_each(|line| note!("{line}"));
+            (Data::Dense(scan.kspace), scan.trajectory)
+        }
+        None => (io::read(&args.input)?, None),
+    };
+    let mut finished = Vec::new();
+    match (trajectory_output, trajectory) {
+        (Some(output), Some(trajectory)) => finished.push(output.write(trajectory.view())?),
+        (Some(_), None) => return Err(Failure::Input(format!("{}: it holds no trajectory", data.name()))),
+        (None, Some(_)) => note!("the scan has a trajectory, which --trajectory FILE writes"),
+        (None, None) => {}
+    }
+    finished.push(match &data {
+        Data::Dense(array) => output.write(array.view())?,
+        Data::Sparse(matrix) => output.write_sparse(matrix)?,
+    });
+
+    let entries = if let Data::Sparse(matrix) = &data { Some(matrix.nnz()) } else { None };
+    let summary = json!({
+        "input": data.name(),
+        "output": output.name(),
+        "shape": data.shape(),
+        "type": data.kind().to_string(),
+        "sparse_entries": entries,
+        "seconds": start.elapsed().as_secs_f64(),
+    });
+    report.commit(&summary, finished)?;
+    let sparse = entries.map(|entries| format!(", {entries} entries")).unwrap_or_default();
+    note!("{} ({} {}{sparse}) -> {}", data.name(), Shape(data.shape().to_vec()), data.kind(), output.name());
+    Ok(ExitCode::SUCCESS)
 }

@@ -1,14 +1,33 @@
 //! What the commands share.
 
-use crate::failure::Outcome;
+mod completions;
+mod interrupt;
+mod progress;
+mod report;
+mod shape;
+mod threads;
 
-#[derive(clap::Args)]
-pub struct CompletionArgs {
-    /// The shell to complete for
-    shell: clap_complete::Shell,
+pub use completions::{CompletionArgs, completions};
+pub use interrupt::{catch_interrupts, interrupted};
+pub use progress::Progress;
+pub use report::{Report, ReportArg};
+pub use shape::Shape;
+pub use threads::ThreadsArg;
+
+/// `println!`, except that a closed pipe is not worth a panic.
+macro_rules! say {
+    ($($text:tt)*) => {{
+        use std::io::Write as _;
+        let _ = writeln!(std::io::stdout(), $($text)*);
+    }};
 }
 
-pub fn completions(args: &CompletionArgs, mut command: clap::Command) -> Outcome {
-    clap_complete::generate(args.shell, &mut command, "pursuit", &mut std::io::stdout());
-    Ok(std::process::ExitCode::SUCCESS)
+/// `eprintln!`, except that a closed pipe is not worth a panic.
+macro_rules! note {
+    ($($text:tt)*) => {{
+        use std::io::Write as _;
+        let _ = writeln!(std::io::stderr(), $($text)*);
+    }};
 }
+
+pub(crate) use {note, say};

@@ -1,0 +1,19 @@
+//! `--threads N`.
+
+use crate::failure::Failure;
+
+#[derive(clap::Args)]
+pub struct ThreadsArg {
+    /// The number of threads [default: one for each core, or RAYON_NUM_THREADS]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+impl ThreadsArg {
+    /// Sizes the global pool. It must come before any parallel work, reading files included.
+    pub fn install(&self) -> Result<(), Failure> {
+        let Some(threads) = self.threads else { return Ok(()) };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
+        pool.build_global().map_err(|error| Failure::Input(format!("cannot start {threads} threads: {error}")))
+    }
+}

@@ -1,0 +1,90 @@
+//! BART's pair of files: `name.hdr` with the sizes, and `name.cfl` with complex `f32` in Fortran order.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use super::array::{Array, View};
+use super::encoding;
+use super::error::{Result, bail, cause, quoted, sizes};
+use super::format::Format;
+use super::kind::{Kind, TASK};
+use super::layout::{self, Order};
+use super::source::Source;
+use super::stored::Stored;
+
+const MAX_HEADER: u64 = 1 << 20;
+
+/// The data file and the header, from `name`, `name.cfl` or `name.hdr`.
+pub(super) fn pair(path: &Path) -> [PathBuf; 2] {
+    let named = Format::from_extension(path) == Some(Format::Cfl);
+    let upper = named && path.extension().is_some_and(|given| given == "CFL" || given == "HDR");
+    let stem = if named { path.with_extension("") } else { path.into() };
+    (if upper { [".CFL", ".HDR"] } else { [".cfl", ".hdr"] }).map(|extension| {
+        let mut name = stem.clone().into_os_string();
+        name.push(extension);
+        name.into()
+    })
+}
+
+pub(super) fn read(path: &Path) -> Result<Array> {
+    let [data, header] = pair(path);
+    let open = |part: &Path| {
+        Source::open(part).map_err(|cause| if part == path { cause } else { cause!("{}: {}", part.display(), cause.0) })
+    };
+    let source = open(&data)?;
+    let text = encoding::decode(open(&header)?.at_most(0, MAX_HEADER)?);
+    let shape = dimensions(&text).map_err(|cause| cause!("in {}, {}", header.display(), cause.0))?;
+    let len = layout::count(&shape)?;
+    if source.len() != 8 * len as u64 {
+        let (data, header, shape) = (data.display(), header.display(), sizes(&shape));
+        bail!("{header} says {shape}, which is {} bytes, and {data} has {}", 8 * len, source.len());
+    }
+    let values = Stored::new(Kind::C32, false).read(len, &mut |bytes| source.read_at(0, bytes))?;
+    Ok(Array { bart_axes: true, ..values.shaped(shape, Order::Fortran) })
+}
+
+fn dimensions(text: &str) -> Result<Vec<usize>> {
+    let mut lines = encoding::lines(text).map(str::trim).filter(|line| !line.is_empty());
+    let is_title =
+        |line: &str| line.strip_prefix('#').is_some_and(|title| title.trim().eq_ignore_ascii_case("dimensions"));
+    if !lines.any(is_title) {
+        bail!("there is no `# Dimensions` line");
+    }
+    let words = lines.take_while(|line| !line.starts_with('#')).flat_map(str::split_whitespace);
+    let size = |word: &str| word.parse().map_err(|_| cause!("{} is not a size", quoted(word.as_bytes())));
+    let shape = words.map(size).collect::<Result<Vec<usize>>>()?;
+    if shape.is_empty() {
+        bail!("no sizes follow `# Dimensions`");
+    }
+    Ok(trimmed(shape))
+}
+
+/// Drops the trailing axes of size 1. Inner ones keep the others in their places.
+pub(super) fn trimmed(mut shape: Vec<usize>) -> Vec<usize> {
+    shape.truncate(shape.iter().rposition(|&size| size != 1).unwrap_or(0) + 1);
+    shape
+}
+
+pub(super) fn header(shape: &[usize]) -> String {
+    let sizes: Vec<_> = (0..shape.len().max(16)).map(|axis| shape.get(axis).unwrap_or(&1).to_string()).collect();
+    format!("# Dimensions\n{}\n", sizes.join(" "))
+}
+
+pub(super) fn write(out: &mut dyn Write, view: View<'_>) -> Result<()> {
+    let stored = Stored::new(Kind::C32, false);
+    if view.bytes.is_empty() {
+        bail!("the array is empty, which a .cfl file cannot be");
+    }
+    view.in_order(Order::Fortran, |view| {
+        if Stored::native(view.kind) == stored {
+            return Ok(out.write_all(view.bytes)?);
+        }
+        for bytes in view.bytes.chunks(TASK * view.kind.size()) {
+            let mut values = View { bytes, ..view }.to_kind(Kind::C32)?;
+            // Swapping bytes is its own inverse.
+            stored.make_native(values.bytes_mut());
+            out.write_all(values.bytes())?;
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,81 @@
+//! Sample positions, given as indices, coordinates or a mask.
+
+use std::path::Path;
+
+use pursuit_operators::memory;
+
+use super::array::{Array, View};
+use super::error::{Error, Result, bail, sizes};
+use super::kind::Kind;
+use super::layout::{self, Order};
+
+/// Reads positions on `grid`, as indices from 0 into the grid flattened in C order.
+///
+/// The file holds a list of such indices, a row of coordinates for each sample, or a mask with the grid's shape.
+pub fn read_indices(spec: &Path, grid: &[usize], one_based: bool) -> Result<Vec<usize>, Error> {
+    let array = super::read_dense(spec)?.into_order(Order::C)?;
+    indices(array, grid, one_based).map_err(|cause| cause.in_file(spec.display()))
+}
+
+fn indices(array: Array, grid: &[usize], one_based: bool) -> Result<Vec<usize>> {
+    let (points, view) = (layout::count(grid)?, array.view());
+    let is_vector = layout::is_vector(view.shape);
+    let fits_grid = view.len() == points && (is_vector || layout::squeezed(view.shape) == layout::squeezed(grid));
+    // As indices, more than two zeros and ones would only repeat the same samples.
+    let binary = || points > 2 && (0..points).all(|at| [0.0.into(), 1.0.into()].contains(&view.get(at)));
+    if view.kind == Kind::Bool || fits_grid && binary() {
+        if !fits_grid {
+            bail!("the mask is {}, and the grid is {}", sizes(view.shape), sizes(grid));
+        }
+        return Ok((0..points).filter(|&at| view.get(at).re != 0.0).collect());
+    }
+    let axes = match view.shape {
+        _ if is_vector => &[points][..],
+        &[_, columns] if columns == grid.len() => grid,
+        _ => bail!(
+            "it is {}: give a list of indices, one row of coordinates a sample, or a {} mask of zeros and ones",
+            sizes(view.shape),
+            sizes(grid)
+        ),
+    };
+    let first = u64::from(one_based);
+    let mut indices: Vec<u64> = match view.kind {
+        Kind::I64 | Kind::U64 => {
+            let kind = view.kind;
+            array.values.into_vec(kind)?
+        }
+        _ => whole_numbers(view)?,
+    };
+    for sample in 0..indices.len() / axes.len() {
+        let mut flat = 0;
+        for (&index, &size) in indices[sample * axes.len()..].iter().zip(axes) {
+            if index.wrapping_sub(first) >= size as u64 {
+                let hint = match index {
+                    0 if one_based => "; this file seems to count from 0",
+                    _ if index == size as u64 => "; if this file counts from 1, pass --one-based",
+                    _ => "",
+                };
+                let (index, last) = (index as i64, (size as u64 + first).saturating_sub(1));
+                bail!("index {index} at position {sample} is out of range: it must be from {first} to {last}{hint}");
+            }
+            flat = flat * size as u64 + (index - first);
+        }
+        indices[sample] = flat;
+    }
+    indices.truncate(indices.len() / axes.len());
+    Ok(indices.into_iter().map(|index| index as usize).collect())
+}
+
+/// Negative numbers wrap around, and so fail every range check.
+pub(super) fn whole_numbers(view: View<'_>) -> Result<Vec<u64>> {
+    let mut numbers = memory::zeroed(view.len(), "the indices")?;
+    for (position, number) in numbers.iter_mut().enumerate() {
+        let value = view.get(position);
+        if value.re as i64 as f64 != value.re || value.im != 0.0 {
+            let shown = if value.im == 0.0 { format!("{:?}", value.re) } else { value.to_string() };
+            bail!("{shown} at position {position} is not a whole number, so it cannot be an index");
+        }
+        *number = value.re as i64 as u64;
+    }
+    Ok(numbers)
+}

@@ -1,0 +1,146 @@
+//! Outputs that are checked before the work starts and written after it.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use super::array::View;
+use super::error::{Error, Result, bail, sizes};
+use super::format::{Format, Spec};
+use super::kind::Kind;
+use super::layout::{self, Order};
+use super::sparse::Sparse;
+use super::staging::{Destination, Finished};
+use super::{cfl, mtx, npy, picture};
+
+/// A file that is known to be writable. Nothing changes on disk until a [`Finished`] is committed.
+#[derive(Debug)]
+pub struct Output {
+    name: String,
+    format: Format,
+    variable: Option<String>,
+    /// BART's format has the header as a second file.
+    destinations: Vec<Destination>,
+}
+
+impl Output {
+    /// An array's output. The extension picks the format, and a name without one is BART's.
+    pub fn create(spec: &Path) -> Result<Self, Error> {
+        Self::for_array(spec).map_err(|cause| cause.in_file(spec.display()))
+    }
+
+    /// An output for [`write_bytes`](Self::write_bytes), with any extension.
+    pub fn create_raw(path: &Path) -> Result<Self, Error> {
+        let destinations = vec![Destination::probe(path).map_err(|cause| cause.in_file(path.display()))?];
+        let format = Format::from_extension(path).filter(|format| *format != Format::Cfl).unwrap_or(Format::Npy);
+        Ok(Self { name: path.display().to_string(), format, variable: None, destinations })
+    }
+
+    fn for_array(spec: &Path) -> Result<Self> {
+        let Spec { path, variable } = Spec::parse(spec);
+        let format = match Format::from_extension(&path) {
+            Some(format) if format != Format::Hdf5 && path.extension().is_none_or(|last| last != "gz") => format,
+            // A device, or a folder that the probe will refuse.
+            None if path.exists() && !path.is_file() || path.to_string_lossy().ends_with('/') => Format::Npy,
+            None if path.extension().is_none() && path.file_name().is_some() => Format::Cfl,
+            _ => bail!("cannot write this format: use .npy, .npz, .mtx, .mat, .cfl, .csv, .tsv, .txt or .png"),
+        };
+        if let Some(name) = &variable {
+            let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+            if !format.has_variables() {
+                bail!("only .mat and .npz files have named variables");
+            } else if !plain || name.len() > 63 || !name.starts_with(char::is_alphabetic) {
+                bail!("a variable's name is a letter and up to 62 letters, digits or underscores");
+            }
+        }
+        let paths = if format == Format::Cfl { cfl::pair(&path).to_vec() } else { vec![path] };
+        let destinations = paths.iter().map(|path| Destination::probe(path)).collect::<Result<_>>()?;
+        Ok(Self { name: spec.display().to_string(), format, variable, destinations })
+    }
+
+    /// The name that it was given.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The format that arrays are written in.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// Refuses, before any work is done, a shape that the format cannot hold.
+    pub fn check_shape(&self, shape: &[usize]) -> Result<(), Error> {
+        let view = View { kind: Kind::U8, bytes: &[], shape, order: Order::C };
+        match self.format {
+            Format::Mtx | Format::Table(_) => view.matrix_shape().map(drop).map_err(|cause| cause.in_file(&self.name)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Writes a dense array.
+    pub fn write(&self, view: View<'_>) -> Result<Finished, Error> {
+        let mut finished = self.stage(0, &mut |out| match self.format {
+            _ if layout::count(view.shape)? != view.len() => {
+                bail!("{} values do not fill the shape {}", view.len(), sizes(view.shape))
+            }
+            Format::Npy => npy::write(out, view),
+            Format::Mtx => mtx::write_dense(out, view),
+            Format::Cfl => cfl::write(out, view),
+            Format::Png => picture::write(out, view),
+            _ => bail!("cannot write this format"),
+        })?;
+        if self.format == Format::Cfl {
+            let header = cfl::header(view.shape);
+            finished.files.extend(self.stage(1, &mut |out| Ok(out.write_all(header.as_bytes())?))?.files);
+        }
+        Ok(finished)
+    }
+
+    /// Writes a sparse matrix, made dense if the format needs that.
+    pub fn write_sparse(&self, matrix: &Sparse) -> Result<Finished, Error> {
+        match self.format {
+            Format::Mtx => self.stage(0, &mut |out| mtx::write_sparse(out, matrix)),
+            _ => self.write(matrix.to_dense()?.view()),
+        }
+    }
+
+    /// Writes the bytes as they are.
+    pub fn write_bytes(&self, bytes: &[u8]) -> Result<Finished, Error> {
+        self.stage(0, &mut |out| Ok(out.write_all(bytes)?))
+    }
+
+    /// Makes a .npy file of zeros, to be filled through [`NpyFile::open_writable`](super::NpyFile::open_writable).
+    pub fn preallocate(&self, kind: Kind, shape: &[usize], order: Order) -> Result<Finished, Error> {
+        self.stage(0, &mut |out| {
+            if self.format != Format::Npy || self.destinations[0].is_stream {
+                bail!("only a .npy file can be written in parts");
+            }
+            let header = npy::header(kind, shape, order);
+            out.write_all(&header)?;
+            Ok(out.get_ref().set_len((header.len() + layout::count(shape)? * kind.size()) as u64)?)
+        })
+    }
+
+    fn stage(
+        &self,
+        file: usize,
+        content: &mut dyn FnMut(&mut BufWriter<File>) -> Result<()>,
+    ) -> Result<Finished, Error> {
+        let staged = self.destinations[file].write(content).map_err(|cause| cause.in_file(&self.name))?;
+        Ok(Finished { name: self.name.clone(), files: vec![staged] })
+    }
+}
+
+/// Refuses outputs that would overwrite each other.
+pub fn check_distinct<'a>(outputs: impl IntoIterator<Item = &'a Output>) -> Result<(), Error> {
+    let mut seen = Vec::new();
+    for output in outputs {
+        for destination in output.destinations.iter().filter(|destination| !destination.is_stream) {
+            if seen.contains(&&destination.path) {
+                return Err(Error::new(&output.name, "two outputs name this file, and one would overwrite the other"));
+            }
+            seen.push(&destination.path);
+        }
+    }
+    Ok(())
+}
