@@ -6,6 +6,9 @@
 
 mod active;
 mod analysis;
+mod check;
+mod closures;
+mod dense;
 #[cfg(feature = "mpi")]
 pub mod distributed;
 mod error;
@@ -13,7 +16,9 @@ mod fourier;
 mod nufft;
 mod operator;
 mod partition;
+mod real_signal;
 mod scalar;
+mod sparse;
 
 // Shared with the `pursuit` crate, and not part of the stable interface.
 #[doc(hidden)]
@@ -24,6 +29,9 @@ pub mod parallel;
 pub use active::{Accuracy, ActiveColumns};
 #[allow(unused_imports)]
 pub use analysis::*;
+pub use check::{check_adjoint, check_operator, check_operator_within};
+pub use closures::FnOperator;
+pub use dense::Dense;
 pub use error::Error;
 #[allow(unused_imports)]
 pub use fourier::*;
@@ -32,4 +40,7 @@ pub use nufft::*;
 pub use num_complex::{Complex, Complex32, Complex64};
 pub use operator::LinearOperator;
 pub use partition::Partition;
+pub use real_signal::RealSignal;
 pub use scalar::{Real, Scalar};
+pub use sparse::Sparse;
+pub use sprs;

@@ -1,0 +1,273 @@
+//! Tests that an operator does what it claims.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use crate::{Accuracy, ActiveColumns, Complex64, Error, LinearOperator, Scalar, memory};
+
+/// Steps of the power method, whose result is a lower bound on the norm however few they are.
+const POWER_STEPS: usize = 30;
+
+/// Checks that ⟨Ax, y⟩ = ⟨x, A*y⟩ up to rounding, for a few seeded random x and y.
+///
+/// It costs six products, so it suits operators of any size. For a distributed operator it is collective.
+pub fn check_adjoint<T: Scalar>(operator: &dyn LinearOperator<Scalar = T>) -> Result<(), Error> {
+    let partition = operator.partition();
+    let (rank, shares_rows) = partition.map_or((0, false), |parts| (parts.rank() as u64, parts.shares_rows()));
+    let mut x_source = ChaCha8Rng::seed_from_u64(2 * rank);
+    let mut y_source = ChaCha8Rng::seed_from_u64(if shares_rows { 1 } else { 2 * rank + 1 });
+    let (rows, cols) = partition.map_or((operator.rows(), operator.cols()), |parts| parts.global_shape());
+    for _ in 0..3 {
+        let x = random::<T>(operator.cols(), &mut x_source)?;
+        let y = random::<T>(operator.rows(), &mut y_source)?;
+        let (ax, ay) = (operator.matvec(&x)?, operator.rmatvec(&y)?);
+        let mut largest = [ax.iter().chain(&ay).map(|entry| entry.magnitude()).fold(f64::MIN_POSITIVE, f64::max)];
+        partition.inspect(|parts| parts.max(&mut largest));
+        let unit = largest[0];
+        let moments = |product: &[T], probe: &[T]| {
+            product.iter().zip(probe).fold([0.0; 3], |[re, im, energy], (a, b)| {
+                let a = a.widen() / unit;
+                let term = a.conj() * b.widen();
+                [re + term.re, im + term.im, energy + a.norm_sqr()]
+            })
+        };
+        let mut sums = [if shares_rows && rank > 0 { [0.0; 3] } else { moments(&ax, &y) }, moments(&ay, &x)];
+        partition.inspect(|parts| parts.sum(sums.as_flattened_mut()));
+        let [forward, backward] = sums.map(|[re, im, _]| Complex64::new(re, im));
+        if !(forward.is_finite() && backward.is_finite()) {
+            let product = if forward.is_finite() { "adjoint" } else { "apply" };
+            return Err(Error::NotFinite(format!("an entry that the operator's `{product}` returned")));
+        }
+        // Each inner product is about as large as the norm of its product, since the probe is random.
+        let allowed = (sums[0][2] + sums[1][2]).sqrt() * (4.0 * rounding::<T>(rows.max(cols)));
+        if (forward - backward.conj()).norm() > allowed {
+            return Err(Error::Check(format!(
+                "the operator's adjoint is wrong: <Ax, y> = {:.9e} but <x, A*y> = {:.9e}",
+                forward * unit,
+                backward.conj() * unit
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Checks an operator against the dense matrix whose entries are `entry(row, column)`.
+///
+/// Outputs and scratch start full of NaN. It covers `apply`, `adjoint`, `normal`, every claim,
+/// and [`ActiveColumns`] at both accuracies. The relative tolerance is a few dozen times the
+/// machine epsilon. The matrix is held in memory, so use a small operator.
+pub fn check_operator<T: Scalar>(
+    operator: &dyn LinearOperator<Scalar = T>,
+    entry: impl Fn(usize, usize) -> Complex64,
+) -> Result<(), Error> {
+    check_operator_within(operator, entry, 0.0)
+}
+
+/// [`check_operator`] for an approximate operator, with `tolerance` added to the relative tolerance.
+pub fn check_operator_within<T: Scalar>(
+    operator: &dyn LinearOperator<Scalar = T>,
+    entry: impl Fn(usize, usize) -> Complex64,
+    tolerance: f64,
+) -> Result<(), Error> {
+    if !(0.0..1.0).contains(&tolerance) {
+        return Err(Error::Invalid(format!("the tolerance is {tolerance}, and must be at least 0 and below 1")));
+    }
+    let (rows, cols) = (operator.rows(), operator.cols());
+    let matrix = Reference::new(rows, cols, &entry)?;
+    let tolerance = tolerance + rounding::<T>(rows.max(cols));
+    let mut checker = Checker { operator, matrix, tolerance, source: ChaCha8Rng::seed_from_u64(0) };
+    checker.products()?;
+    checker.claims()?;
+    checker.active_columns()?;
+    check_adjoint(operator)
+}
+
+/// The relative rounding error of a product, and of the double-precision sum it is compared with.
+fn rounding<T: Scalar>(len: usize) -> f64 {
+    32.0 * T::PRECISION + (len as f64).sqrt() * f64::EPSILON
+}
+
+fn random<T: Scalar>(len: usize, source: &mut ChaCha8Rng) -> Result<Vec<T>, Error> {
+    let mut vector = memory::zeroed(len, "a test vector")?;
+    vector.fill_with(|| T::from_parts(source.random_range(-1.0..1.0), source.random_range(-1.0..1.0)));
+    Ok(vector)
+}
+
+fn dirty<T: Scalar>(len: usize) -> Vec<T> {
+    vec![T::from_parts(f64::NAN, f64::NAN); len]
+}
+
+fn widened<T: Scalar>(vector: &[T]) -> Vec<Complex64> {
+    vector.iter().map(|entry| entry.widen()).collect()
+}
+
+fn norm(vector: &[Complex64]) -> f64 {
+    vector.iter().fold(0.0, |norm, entry| entry.norm().hypot(norm))
+}
+
+fn compare(what: &str, found: &[Complex64], expected: &[Complex64], allowed: f64) -> Result<(), Error> {
+    let difference: Vec<_> = found.iter().zip(expected).map(|(found, expected)| found - expected).collect();
+    if let Some(position) = difference.iter().position(|entry| !entry.is_finite()) {
+        return Err(Error::Check(format!(
+            "{what}: entry {position} is NaN or infinite, as when the output or scratch is read before it is written"
+        )));
+    }
+    match norm(&difference) {
+        error if error <= allowed => Ok(()),
+        error => Err(Error::Check(format!("{what}: off by {error:.2e}, where {allowed:.2e} is allowed"))),
+    }
+}
+
+/// The dense matrix, in row-major order.
+struct Reference {
+    rows: usize,
+    cols: usize,
+    entries: Vec<Complex64>,
+    frobenius_norm: f64,
+    /// A lower bound on the spectral norm.
+    spectral_norm: f64,
+}
+
+impl Reference {
+    fn new(rows: usize, cols: usize, entry: &dyn Fn(usize, usize) -> Complex64) -> Result<Self, Error> {
+        let mut entries = memory::zeroed(rows.saturating_mul(cols), "the dense matrix")?;
+        entries.iter_mut().enumerate().for_each(|(at, value)| *value = entry(at / cols, at % cols));
+        let mut matrix = Self { rows, cols, frobenius_norm: norm(&entries), spectral_norm: 0.0, entries };
+        let unit = |vector: Vec<Complex64>| {
+            let length = norm(&vector).max(f64::MIN_POSITIVE);
+            vector.into_iter().map(|entry| entry / length).collect::<Vec<_>>()
+        };
+        let mut x = unit(random(cols, &mut ChaCha8Rng::seed_from_u64(1))?);
+        for _ in 0..POWER_STEPS {
+            x = unit(matrix.adjoint(&unit(matrix.apply(&x))));
+        }
+        matrix.spectral_norm = norm(&matrix.apply(&x));
+        Ok(matrix)
+    }
+
+    fn row(&self, row: usize) -> &[Complex64] {
+        &self.entries[row * self.cols..][..self.cols]
+    }
+
+    fn apply(&self, x: &[Complex64]) -> Vec<Complex64> {
+        (0..self.rows).map(|row| self.row(row).iter().zip(x).map(|(a, x)| a * x).sum()).collect()
+    }
+
+    fn adjoint(&self, y: &[Complex64]) -> Vec<Complex64> {
+        let mut x = vec![Complex64::ZERO; self.cols];
+        for (row, y) in y.iter().enumerate() {
+            x.iter_mut().zip(self.row(row)).for_each(|(x, a)| *x += a.conj() * y);
+        }
+        x
+    }
+
+    /// What `apply`, `adjoint` and `normal` should give.
+    fn products(&self, x: &[Complex64], y: &[Complex64]) -> [Vec<Complex64>; 3] {
+        [self.apply(x), self.adjoint(y), self.adjoint(&self.apply(x))]
+    }
+
+    /// The errors allowed in a product and in a normal product, for entries of size 1.
+    fn allowed(&self, tolerance: f64) -> (f64, f64) {
+        (tolerance * self.frobenius_norm, 2.0 * tolerance * self.frobenius_norm * self.spectral_norm)
+    }
+}
+
+struct Checker<'a, T> {
+    operator: &'a dyn LinearOperator<Scalar = T>,
+    matrix: Reference,
+    tolerance: f64,
+    source: ChaCha8Rng,
+}
+
+impl<T: Scalar> Checker<'_, T> {
+    fn products(&mut self) -> Result<(), Error> {
+        let (operator, rows, cols) = (self.operator, self.matrix.rows, self.matrix.cols);
+        let (allowed, allowed_normal) = self.matrix.allowed(self.tolerance);
+        for spare in [0, 3] {
+            let (x, y) = (random::<T>(cols, &mut self.source)?, random::<T>(rows, &mut self.source)?);
+            let expected = self.matrix.products(&widened(&x), &widened(&y));
+            let (mut ax, mut ay, mut normal) = (dirty(rows), dirty(cols), dirty(cols));
+            // Starting at `spare` also moves the scratch off the allocator's alignment.
+            operator.apply(&x, &mut ax, &mut dirty(operator.scratch_len() + 2 * spare)[spare..]);
+            operator.adjoint(&y, &mut ay, &mut dirty(operator.scratch_len() + 2 * spare)[spare..]);
+            operator.normal(&x, &mut normal, &mut dirty(operator.normal_scratch_len() + 2 * spare)[spare..]);
+            compare("`apply`", &widened(&ax), &expected[0], allowed)?;
+            compare("`adjoint`", &widened(&ay), &expected[1], allowed)?;
+            compare("`normal`", &widened(&normal), &expected[2], allowed_normal)?;
+        }
+        Ok(())
+    }
+
+    fn claims(&mut self) -> Result<(), Error> {
+        let (operator, matrix, slack) = (self.operator, &self.matrix, 4.0 * self.tolerance);
+        if operator.has_orthonormal_rows() {
+            let y = random(matrix.rows, &mut self.source)?;
+            compare("the claim of orthonormal rows", &matrix.apply(&matrix.adjoint(&y)), &y, slack * norm(&y))?;
+        }
+        if operator.has_orthonormal_columns() {
+            let x = random(matrix.cols, &mut self.source)?;
+            compare("the claim of orthonormal columns", &matrix.adjoint(&matrix.apply(&x)), &x, slack * norm(&x))?;
+        }
+        let norm_found = matrix.spectral_norm;
+        if let Some(bound) = operator.norm_bound().filter(|bound| bound.is_nan() || bound * (1.0 + slack) < norm_found)
+        {
+            return Err(Error::Check(format!("the norm bound is {bound}, and the norm is at least {norm_found}")));
+        }
+        let mut norms = dirty::<f64>(matrix.rows);
+        if operator.squared_row_norms(&mut norms) {
+            let expected: Vec<Complex64> = (0..matrix.rows).map(|row| norm(matrix.row(row)).powi(2).into()).collect();
+            compare("`squared_row_norms`", &widened(&norms), &expected, slack * norm(&expected))?;
+        }
+        Ok(())
+    }
+
+    fn active_columns(&mut self) -> Result<(), Error> {
+        let (operator, cols) = (self.operator, self.matrix.cols);
+        let Some(mut active) = operator.active_columns(cols / 3) else { return Ok(()) };
+        let mut columns: Vec<usize> = Vec::new();
+        // The chances that a column stays and that one enters: small changes, none left, and all.
+        let rounds = [(0.0, 0.2), (0.8, 0.05), (0.8, 0.05), (0.0, 0.0), (0.0, 0.3), (1.0, 1.0), (0.1, 0.0)];
+        for (round, (stay, enter)) in rounds.into_iter().enumerate() {
+            let chance = |column| if columns.binary_search(&column).is_ok() { stay } else { enter };
+            columns = (0..cols).filter(|&column| self.source.random_bool(chance(column))).collect();
+            active.select(&columns);
+            // Each round opens at the accuracy that closed the last.
+            let order = [Accuracy::Full, Accuracy::Single, Accuracy::Full];
+            for &accuracy in &order[round % 2..][..2] {
+                active.set_accuracy(accuracy);
+                self.selection(active.as_mut(), &columns, accuracy)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn selection(&mut self, active: &mut dyn ActiveColumns<T>, columns: &[usize], at: Accuracy) -> Result<(), Error> {
+        let (rows, cols, count) = (self.matrix.rows, self.matrix.cols, columns.len());
+        let single = if at == Accuracy::Single { rounding::<f32>(0) } else { 0.0 };
+        let (allowed, allowed_normal) = self.matrix.allowed(self.tolerance + single);
+        let (v, y) = (random::<T>(count, &mut self.source)?, random::<T>(rows, &mut self.source)?);
+        let mut x = vec![Complex64::ZERO; cols];
+        columns.iter().zip(&v).for_each(|(&column, v)| x[column] = v.widen());
+        let expected = self.matrix.products(&x, &widened(&y));
+        let selected = |whole: &[Complex64]| columns.iter().map(|&column| whole[column]).collect::<Vec<_>>();
+        let scratch = || dirty(self.operator.scratch_len());
+        let name = |method: &str| format!("`ActiveColumns::{method}` on {count} columns at {at:?} accuracy");
+
+        let (mut av, mut all, mut ay, mut normal) = (dirty(rows), dirty(cols), dirty(count), dirty(count));
+        active.apply(&v, &mut av, &mut scratch());
+        active.adjoint_all(&y, &mut all, &mut scratch());
+        active.adjoint(&y, &mut ay, &mut scratch());
+        active.normal(&v, &mut normal, &mut dirty(rows), &mut scratch());
+        compare(&name("apply"), &widened(&av), &expected[0], allowed)?;
+        compare(&name("adjoint_all"), &widened(&all), &expected[1], allowed)?;
+        compare(&name("adjoint"), &widened(&ay), &selected(&expected[1]), allowed)?;
+        compare(&name("normal"), &widened(&normal), &selected(&expected[2]), allowed_normal)?;
+
+        // These norms may be estimates, so only their domain can be checked.
+        let mut norms = dirty::<f64>(count);
+        if active.squared_norms(&mut norms) && !norms.iter().all(|norm| norm.is_finite() && *norm >= 0.0) {
+            return Err(Error::Check(format!("{}: a norm is negative, NaN or infinite", name("squared_norms"))));
+        }
+        Ok(())
+    }
+}

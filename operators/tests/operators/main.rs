@@ -1,0 +1,8 @@
+//! Every operator against its dense matrix.
+
+#[macro_use]
+mod support;
+
+mod adapters;
+mod checker;
+mod matrices;
