@@ -1,1 +1,44 @@
 //! Fourier and cosine transforms on a grid.
+//!
+//! `lanes` has the SIMD kernels. `grid` drives them over a whole array, and `tiled` over a
+//! subsampled one, for one process or for several.
+
+mod fft;
+mod grid;
+mod lanes;
+pub(crate) mod numbers;
+pub(crate) mod plan;
+pub(crate) mod sampled;
+mod subsampled;
+pub(crate) mod tiled;
+mod untiled;
+pub(crate) mod workers;
+
+pub use fft::Fft;
+pub(crate) use lanes::Way;
+pub use subsampled::{SubsampledDct, SubsampledFft};
+use tiled::{Buckets, Exchange};
+
+/// The transform that is sampled.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    Fourier,
+    Centered,
+    Cosine,
+}
+
+/// Which product an [`Engine`] is to make: A, A* or, both ways, A*A.
+pub(crate) struct Product<'a> {
+    way: Way,
+    /// The columns that take part, if not all do.
+    selection: Option<&'a Buckets>,
+    /// The real numbers in an entry of a vector.
+    stride: usize,
+    exchange: Option<&'a dyn Exchange>,
+}
+
+/// The products of a subsampled transform, on vectors seen as real numbers.
+pub(crate) trait Engine<R>: Send + Sync {
+    fn scratch_bytes(&self) -> usize;
+    fn run(&self, product: Product, input: &[R], output: &mut [R], scratch: &mut [u8]);
+}

@@ -1,0 +1,155 @@
+//! Copies between the caller's vectors and the tiles.
+
+use super::buckets::{Buckets, Entry};
+use super::layout::Layout;
+use crate::fourier::lanes::simd::prefetch;
+use crate::fourier::lanes::{self, Float, LANES, Lanes, convert, cosine_source};
+use crate::fourier::numbers::map_axes;
+use crate::fourier::workers::Interleaved;
+use crate::parallel::vectorized;
+
+/// How many entries, or rows, ahead a copy asks for its cache lines.
+const ENTRIES_AHEAD: usize = 24;
+const ROWS_AHEAD: usize = 8;
+
+/// One end of a product: which numbers of a vector go with which slots.
+#[derive(Clone, Copy)]
+pub struct End<'a> {
+    pub layout: &'a Layout,
+    /// The entries of the vector, or none if it is all of x.
+    pub listed: Option<&'a Buckets>,
+    /// The numbers in each entry, and the one that a real transform works on.
+    pub stride: usize,
+    pub offset: usize,
+    /// The factors of the first 16 slots of an element, and of the others.
+    pub scales: [f64; 2],
+}
+
+impl End<'_> {
+    /// Fills tile number `index` from `vector`.
+    pub fn load<T: Float, R: Float>(&self, vector: &[T], index: usize, tile: &mut [Lanes<R>]) {
+        let scales = self.scales.map(R::of);
+        match self.listed {
+            Some(buckets) => {
+                let slots = tile.as_flattened_mut();
+                slots.fill(R::ZERO);
+                if self.layout.cut.real {
+                    self.each_listed(buckets, index, vector.as_ptr(), |at, slot| {
+                        slots[slot] += convert::<T, R>(vector[at]) * scales[slot / LANES % 2];
+                    });
+                } else {
+                    self.each_listed(buckets, index, vector.as_ptr(), |at, slot| {
+                        let (value, slots) = (&vector[at..at + 2], &mut slots[slot..=slot + LANES]);
+                        slots[0] += convert::<T, R>(value[0]) * scales[0];
+                        slots[LANES] += convert::<T, R>(value[1]) * scales[0];
+                    });
+                }
+            }
+            None if self.layout.cut.real => {
+                let slots = tile.as_flattened_mut();
+                slots.fill(R::ZERO);
+                self.each_reordered(index, |at, slot| slots[slot] = convert::<T, R>(vector[at]) * scales[0]);
+            }
+            None => vectorized(
+                #[inline(always)]
+                || {
+                    let (first, len, step) = self.runs(index);
+                    for (row, element) in tile.iter_mut().enumerate() {
+                        prefetch_run(vector.as_ptr().wrapping_add(first + (row + ROWS_AHEAD) * step));
+                        lanes::deinterleave(&vector[first + row * step..][..len], element, scales[0]);
+                    }
+                },
+            ),
+        }
+    }
+
+    /// Writes the entries of `vector` that belong to tile number `index`.
+    ///
+    /// # Safety
+    ///
+    /// Calls that overlap in time must be for different tiles.
+    pub unsafe fn store<T: Float, R: Float>(&self, tile: &[Lanes<R>], index: usize, vector: &Interleaved<T>) {
+        let (scales, slots) = (self.scales.map(R::of), tile.as_flattened());
+        // SAFETY: each entry of the vector belongs to one tile, and the caller has that tile alone.
+        let part = |at, len| unsafe { vector.part(at, len) };
+        let store_real = |at, slot: usize| part(at, 1)[0] = convert(slots[slot] * scales[slot / LANES % 2]);
+        match self.listed {
+            Some(buckets) if self.layout.cut.real => self.each_listed(buckets, index, vector.address(0), store_real),
+            Some(buckets) => self.each_listed(buckets, index, vector.address(0), |at, slot| {
+                let value = [convert(slots[slot] * scales[0]), convert(slots[slot + LANES] * scales[0])];
+                part(at, 2).copy_from_slice(&value);
+            }),
+            None if self.layout.cut.real => self.each_reordered(index, store_real),
+            None => vectorized(
+                #[inline(always)]
+                || {
+                    let (first, len, step) = self.runs(index);
+                    for (row, element) in tile.iter().enumerate() {
+                        prefetch_run(vector.address(first + (row + ROWS_AHEAD) * step));
+                        lanes::interleave(element, part(first + row * step, len), scales[0]);
+                    }
+                },
+            ),
+        }
+    }
+
+    /// The start, length and spacing of the runs of a complex x that make up a column tile.
+    fn runs(&self, index: usize) -> (usize, usize, usize) {
+        let columns = self.layout.columns.len();
+        (2 * index * LANES, 2 * LANES.min(columns - index * LANES), 2 * columns)
+    }
+
+    /// Calls `copy(place in the vector, slot)` for the listed entries of a tile.
+    #[inline(always)]
+    fn each_listed<T>(&self, buckets: &Buckets, index: usize, vector: *const T, mut copy: impl FnMut(usize, usize)) {
+        let (stride, offset) = (self.stride, self.offset);
+        for run in buckets.runs(index) {
+            for (at, &entry) in run.iter().enumerate() {
+                if let Some(&later) = run.get(at + ENTRIES_AHEAD) {
+                    prefetch(vector.wrapping_add(Entry(later).index() * stride));
+                }
+                copy(Entry(entry).index() * stride + offset, Entry(entry).slot());
+            }
+        }
+    }
+
+    /// Calls `copy(place in x, slot)` for all of a column tile, in the cosine transform's order.
+    #[inline(always)]
+    fn each_reordered(&self, index: usize, mut copy: impl FnMut(usize, usize)) {
+        let cut = &self.layout.cut;
+        let (len, inner, first) = (cut.axis_len(), cut.inner(), index * 2 * LANES);
+        let count = (2 * LANES).min(cut.columns() - first);
+        let along: [usize; 2 * LANES] = std::array::from_fn(|lane| (first + lane) / inner);
+        let within: [usize; 2 * LANES] =
+            std::array::from_fn(|lane| map_axes(first + lane, &cut.trailing, cosine_source));
+        // Within the even entries, or the odd ones, a step along the axis is a fixed step in x.
+        let offsets = |sign: isize| -> [isize; 2 * LANES] {
+            let offset = |lane: usize| sign * (2 * (along[lane] - along[0]) * inner) as isize + within[lane] as isize;
+            std::array::from_fn(|lane| offset(lane) * self.stride as isize)
+        };
+        let offsets = [offsets(1), offsets(-1)];
+        for outer in 0..cut.outer() {
+            let line = map_axes(outer, &cut.leading, cosine_source) * len;
+            for row in 0..cut.height {
+                let (slot, base) = ((outer * cut.height + row) * 2 * LANES, row * cut.width);
+                let start =
+                    |lane: usize| (line + cosine_source(base + along[lane], len)) * inner * self.stride + self.offset;
+                let is_odd = |lane: usize| 2 * (base + along[lane]) >= len;
+                if is_odd(0) == is_odd(count - 1) {
+                    let (start, offsets) = (start(0), &offsets[usize::from(is_odd(0))]);
+                    (0..count).for_each(|lane| copy(start.wrapping_add_signed(offsets[lane]), slot + lane));
+                } else {
+                    (0..count).for_each(|lane| copy(start(lane) + within[lane] * self.stride, slot + lane));
+                }
+            }
+        }
+    }
+}
+
+/// Asks for the 16 complex numbers from `start`.
+#[inline(always)]
+fn prefetch_run<T>(start: *const T) {
+    for line in 0..=2 * LANES * size_of::<T>() / 64 {
+        prefetch(start.wrapping_byte_add(64 * line));
+    }
+}

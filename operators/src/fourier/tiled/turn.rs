@@ -1,0 +1,201 @@
+//! The step between the two passes: twiddles, and transposes of 16 × 16 blocks.
+
+use bytemuck::Zeroable;
+
+use super::layout::Layout;
+use crate::fourier::lanes::simd::{self, Isa, Pack, with_simd};
+use crate::fourier::lanes::{self, Float, LANES, Lanes};
+use crate::fourier::numbers::{product_mod, root};
+use crate::parallel;
+
+type Block<R> = [Lanes<R>; LANES];
+
+/// The base in which the frequency of a row is written to find its twiddles.
+const BASE: usize = 16;
+
+/// A kept row of the matrix.
+struct Row {
+    /// Its frequency along the cut axis.
+    frequency: u32,
+    /// Its position in a tile of columns, and that of the opposite frequency.
+    position: u32,
+    opposite: u32,
+}
+
+pub struct Turn<R> {
+    rows: Vec<Row>,
+    real: bool,
+    /// For each 16 columns, the twiddles for each value of the three digits of a frequency. Their
+    /// product is the twiddle, which saves a table as large as the grid.
+    twiddles: Vec<Lanes<R>>,
+    twiddles_per_block: usize,
+}
+
+impl<R: Float> Turn<R> {
+    pub fn new(layout: &Layout) -> Self {
+        let cut = &layout.cut;
+        let (height, kept, inner) = (cut.height, cut.kept_height(), cut.inner());
+        let rows = Vec::from_iter(lanes::positions(&cut.down()).chunks(height).flat_map(|at| {
+            (0..kept).map(|k| Row { frequency: k as u32, position: at[k], opposite: at[(height - k) % height] })
+        }));
+        let twiddles_per_block = if cut.has_twiddles() { 2 * BASE + kept.div_ceil(BASE * BASE) } else { 0 };
+        let blocks = layout.column_tiles() * cut.span() / LANES;
+        let mut twiddles = vec![[R::ZERO; 2 * LANES]; blocks * twiddles_per_block];
+        // The cosine transform's shift by a quarter step along the cut axis rides on the twiddles.
+        let (order, shift) = (4 * cut.axis_len(), usize::from(cut.real));
+        let grain = parallel::GRAIN / LANES;
+        parallel::for_each((0..twiddles.len(), &mut twiddles[..]), grain, |(indices, table)| {
+            for (index, element) in indices.zip(table) {
+                let (block, digit) = (index / twiddles_per_block, index % twiddles_per_block);
+                let place = (digit / BASE).min(2);
+                let frequency = (digit - place * BASE) * BASE.pow(place as u32);
+                for lane in 0..if frequency < kept { LANES } else { 0 } {
+                    let along = (layout.columns.start + block * LANES + lane) / inner;
+                    let twiddle = root(product_mod(frequency, 4 * along + shift, order), order);
+                    (element[lane], element[LANES + lane]) = (R::of(twiddle.re), R::of(twiddle.im));
+                }
+            }
+        });
+        Self { rows, real: cut.real, twiddles, twiddles_per_block }
+    }
+
+    /// Hands a transformed column tile to the row tiles. `part(t)` is its place in row tile t.
+    pub fn forward<'a>(&self, index: usize, tile: &[Lanes<R>], part: &dyn Fn(usize) -> &'a mut [Lanes<R>]) {
+        if self.real {
+            with_simd!(simd => self.hand_over::<_, 2>(simd, index, tile, part));
+        } else {
+            with_simd!(simd => self.hand_over::<_, 1>(simd, index, tile, part));
+        }
+    }
+
+    /// The adjoint of `forward`.
+    pub fn backward<'a>(&self, index: usize, tile: &mut [Lanes<R>], part: &dyn Fn(usize) -> &'a [Lanes<R>]) {
+        if self.real {
+            with_simd!(simd => self.take_back::<_, 2>(simd, index, tile, part));
+        } else {
+            with_simd!(simd => self.take_back::<_, 1>(simd, index, tile, part));
+        }
+    }
+
+    #[inline(always)]
+    fn twiddler<S: Isa>(&self, simd: S, block: usize, part: usize) -> Twiddler<'_, R, S> {
+        let table = &self.twiddles[block * self.twiddles_per_block..][..self.twiddles_per_block];
+        Twiddler { simd, table, part, high_digits: usize::MAX, high: Pack::zero(simd) }
+    }
+
+    /// A lane of real columns has two, a + ib, whose spectra are told apart by their symmetry.
+    /// They come out doubled, and fill two `BLOCKS`.
+    #[inline(always)]
+    fn hand_over<'a, S: Isa, const BLOCKS: usize>(
+        &self,
+        simd: S,
+        index: usize,
+        tile: &[Lanes<R>],
+        part_of: &dyn Fn(usize) -> &'a mut [Lanes<R>],
+    ) {
+        let mut staged = Staged([[R::ZERO; 2 * LANES]; LANES]);
+        for (row_tile, rows) in self.rows.chunks(LANES).enumerate() {
+            staged.0[rows.len()..].fill([R::ZERO; 2 * LANES]);
+            let blocks = &mut part_of(row_tile).as_chunks_mut().0[..BLOCKS];
+            for (half, block) in blocks.iter_mut().enumerate() {
+                for part in 0..Pack::<R, S>::PARTS {
+                    let mut twiddler = self.twiddler(simd, index * BLOCKS + half, part);
+                    for (row, element) in rows.iter().zip(&mut staged.0) {
+                        let mut value = Pack::load(simd, &tile[row.position as usize], part);
+                        if BLOCKS == 2 {
+                            let opposite = Pack::load(simd, &tile[row.opposite as usize], part).conj();
+                            value = if half == 0 { value + opposite } else { Pack::zero(simd).sub_i(value - opposite) };
+                        }
+                        twiddler.apply(row, value, false).store(element, part);
+                    }
+                }
+                transpose(simd, &staged.0, block);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn take_back<'a, S: Isa, const BLOCKS: usize>(
+        &self,
+        simd: S,
+        index: usize,
+        tile: &mut [Lanes<R>],
+        part_of: &dyn Fn(usize) -> &'a [Lanes<R>],
+    ) {
+        let mut staged = [Staged([[R::ZERO; 2 * LANES]; LANES]); BLOCKS];
+        for (row_tile, rows) in self.rows.chunks(LANES).enumerate() {
+            for (block, staged) in part_of(row_tile).as_chunks().0.iter().zip(&mut staged) {
+                transpose(simd, block, &mut staged.0);
+            }
+            for part in 0..Pack::<R, S>::PARTS {
+                let mut first = self.twiddler(simd, index * BLOCKS, part);
+                let mut last = self.twiddler(simd, index * BLOCKS + BLOCKS - 1, part);
+                for (at, row) in rows.iter().enumerate() {
+                    let mut value = first.apply(row, Pack::load(simd, &staged[0].0[at], part), true);
+                    if BLOCKS == 2 {
+                        let second = last.apply(row, Pack::load(simd, &staged[BLOCKS - 1].0[at], part), true);
+                        let opposite = value.sub_i(second).conj();
+                        opposite.store(&mut tile[row.opposite as usize], part);
+                        value = value.add_i(second);
+                        if row.opposite == row.position {
+                            value = value + opposite;
+                        }
+                    }
+                    value.store(&mut tile[row.position as usize], part);
+                }
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Staged<R>(Block<R>);
+
+/// Makes the twiddles of consecutive rows, which mostly share their high digits.
+struct Twiddler<'a, R: Float, S: Isa> {
+    simd: S,
+    table: &'a [Lanes<R>],
+    part: usize,
+    high_digits: usize,
+    high: Pack<R, S>,
+}
+
+impl<R: Float, S: Isa> Twiddler<'_, R, S> {
+    #[inline(always)]
+    fn entry(&self, index: usize) -> Pack<R, S> {
+        Pack::load(self.simd, &self.table[index], self.part)
+    }
+
+    #[inline(always)]
+    fn apply(&mut self, row: &Row, value: Pack<R, S>, conjugate: bool) -> Pack<R, S> {
+        if self.table.is_empty() {
+            return value;
+        }
+        let (high_digits, low_digit) = (row.frequency as usize / BASE, row.frequency as usize % BASE);
+        if high_digits != self.high_digits {
+            self.high = self.entry(BASE + high_digits % BASE) * self.entry(2 * BASE + high_digits / BASE);
+            self.high_digits = high_digits;
+        }
+        let twiddle = self.high * self.entry(low_digit);
+        if conjugate { value.mul_conj(twiddle) } else { value * twiddle }
+    }
+}
+
+#[inline(always)]
+fn transpose<R: Float, S: Isa>(simd: S, from: &Block<R>, to: &mut Block<R>) {
+    let (width, mut square) = (simd::width::<R, S>(), [Zeroable::zeroed(); LANES]);
+    for across in 0..LANES / width {
+        for component in [0, LANES] {
+            for down in 0..LANES / width {
+                for row in 0..width {
+                    square[row] = simd::read::<R, S>(&from[down * width + row][component + across * width..]);
+                }
+                simd::transpose::<R, S>(simd, &mut square);
+                for row in 0..width {
+                    simd::write::<R, S>(&mut to[across * width + row][component + down * width..], square[row]);
+                }
+            }
+        }
+    }
+}

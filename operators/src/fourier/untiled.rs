@@ -1,0 +1,89 @@
+//! Subsampled transforms by way of the whole spectrum, for the sizes that tiles do not fit.
+
+use num_complex::Complex;
+
+use super::grid::{self, Grid};
+use super::lanes::{Float, Way, cosine_place, fold_pairs};
+use super::numbers::map_axes;
+use super::{Engine, Kind, Product};
+use crate::Error;
+use crate::parallel::{self, GRAIN};
+
+pub struct Untiled<R> {
+    shape: Vec<usize>,
+    grid: Box<dyn Grid<R>>,
+    samples: Vec<usize>,
+    /// For a cosine transform, the factors of each axis's fold.
+    folds: Option<Vec<Vec<Complex<R>>>>,
+}
+
+impl<R: Float> Untiled<R> {
+    pub fn new(shape: &[usize], kind: Kind, samples: &[usize]) -> Result<Self, Error> {
+        let grid = grid::plan(shape, &Vec::from_iter(0..shape.len()), kind == Kind::Centered)?;
+        let factors = |&len: &usize| fold_pairs(len).map(|(_, factor)| factor).collect();
+        let folds = (kind == Kind::Cosine).then(|| shape.iter().map(factors).collect());
+        Ok(Self { shape: shape.to_vec(), grid, samples: samples.to_vec(), folds })
+    }
+
+    fn len(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    /// Where the transform takes entry `index` of x from.
+    fn place(&self, index: usize) -> usize {
+        if self.folds.is_some() { map_axes(index, &self.shape, cosine_place) } else { index }
+    }
+
+    fn fold(&self, inverse: bool, work: &mut [Complex<R>]) {
+        let i = Complex::<R>::i();
+        for (axis, factors) in self.folds.iter().flatten().enumerate() {
+            let (len, inner) = (self.shape[axis], self.shape[axis + 1..].iter().product::<usize>());
+            for slab in work.chunks_exact_mut(len * inner) {
+                for (k, &factor) in (1..).zip(factors) {
+                    let (low, high) = slab.split_at_mut((len - k) * inner);
+                    for (a, b) in low[k * inner..][..inner].iter_mut().zip(high) {
+                        (*a, *b) = if inverse {
+                            ((*a - i * *b) * factor.conj(), (*a + i * *b) * factor)
+                        } else {
+                            let (p, q) = (*a * factor, *b * factor.conj());
+                            (p + q, i * (p - q))
+                        };
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl<R: Float> Engine<R> for Untiled<R> {
+    fn scratch_bytes(&self) -> usize {
+        self.len() * size_of::<Complex<R>>() + self.grid.scratch_bytes()
+    }
+
+    fn run(&self, Product { way, stride, .. }: Product, input: &[R], output: &mut [R], scratch: &mut [u8]) {
+        let (work, scratch) = scratch.split_at_mut(self.len() * size_of::<Complex<R>>());
+        let work: &mut [Complex<R>] = bytemuck::cast_slice_mut(work);
+        let entries = input.chunks_exact(stride).map(|parts| Complex::new(parts[0], *parts.get(1).unwrap_or(&R::ZERO)));
+        let write = |work: &[Complex<R>], output: &mut [R], place: &(dyn Fn(usize) -> usize + Sync)| {
+            let entries = (0..output.len() / stride, parallel::Runs(output, stride));
+            parallel::for_each(entries, GRAIN, |(indices, output)| {
+                for (index, parts) in indices.zip(output.0.chunks_exact_mut(stride)) {
+                    let value = work[place(index)];
+                    parts.iter_mut().zip([value.re, value.im]).for_each(|(part, value)| *part = value);
+                }
+            });
+        };
+        if way == Way::Forward {
+            entries.enumerate().for_each(|(index, value)| work[self.place(index)] = value);
+            self.grid.run(way, work, &[], scratch);
+            self.fold(false, work);
+            write(work, output, &|index| self.samples[index]);
+        } else {
+            work.fill(Complex::default());
+            entries.zip(&self.samples).for_each(|(value, &sample)| work[sample] += value);
+            self.fold(true, work);
+            self.grid.run(Way::Inverse, work, &[], scratch);
+            write(work, output, &|index| self.place(index));
+        }
+    }
+}
