@@ -5,10 +5,13 @@
 //! bits for any thread count and do not allocate in a product.
 
 mod active;
+mod adjoint;
 mod analysis;
 mod check;
 mod closures;
+mod composition;
 mod dense;
+mod diagonal;
 #[cfg(feature = "mpi")]
 pub mod distributed;
 mod error;
@@ -17,8 +20,14 @@ mod nufft;
 mod operator;
 mod partition;
 mod real_signal;
+mod repeated;
+mod restriction;
 mod scalar;
+mod scaled;
 mod sparse;
+mod stack;
+mod vector;
+mod wavelet;
 
 // Shared with the `pursuit` crate, and not part of the stable interface.
 #[doc(hidden)]
@@ -27,11 +36,14 @@ pub mod memory;
 pub mod parallel;
 
 pub use active::{Accuracy, ActiveColumns};
+pub use adjoint::Adjoint;
 #[allow(unused_imports)]
 pub use analysis::*;
 pub use check::{check_adjoint, check_operator, check_operator_within};
 pub use closures::FnOperator;
+pub use composition::Composition;
 pub use dense::Dense;
+pub use diagonal::Diagonal;
 pub use error::Error;
 #[allow(unused_imports)]
 pub use fourier::*;
@@ -41,6 +53,11 @@ pub use num_complex::{Complex, Complex32, Complex64};
 pub use operator::LinearOperator;
 pub use partition::Partition;
 pub use real_signal::RealSignal;
+pub use repeated::Repeated;
+pub use restriction::Restriction;
 pub use scalar::{Real, Scalar};
+pub use scaled::Scaled;
 pub use sparse::Sparse;
 pub use sprs;
+pub use stack::Stack;
+pub use wavelet::{Wavelet, WaveletTransform};

@@ -6,7 +6,8 @@ use std::ops::Range;
 use sprs::{CsMatI, CsMatViewI, SpIndex};
 
 use crate::dense::not_finite_entry;
-use crate::parallel::{GRAIN, Runs, for_each, join, reduce};
+use crate::parallel::{GRAIN, Runs, for_each, join};
+use crate::vector::first_not_finite;
 use crate::{ActiveColumns, Complex64, Error, LinearOperator, Scalar, memory};
 
 /// Stored entries that are worth waking a thread for.
@@ -137,16 +138,6 @@ impl<'a, T: Scalar> Sparse<'a, T> {
 #[inline(always)]
 fn product<T: Scalar>(a: Complex64, b: Complex64) -> Complex64 {
     if T::IS_COMPLEX { a * b } else { (a.re * b.re).into() }
-}
-
-/// The position of the first NaN or infinity.
-pub(crate) fn first_not_finite<T: Scalar>(values: &[T]) -> Option<usize> {
-    let search = |(range, values): (Range<usize>, &[T])| {
-        // Without an early exit the usual case, where all is well, vectorises.
-        let all_finite = values.iter().fold(true, |all, value| all & value.all_finite());
-        if all_finite { None } else { values.iter().position(|value| !value.all_finite()).map(|at| range.start + at) }
-    };
-    reduce((0..values.len(), values), 8 * GRAIN, &search, &Option::or)
 }
 
 /// A CSR matrix on its way to column storage.

@@ -5,4 +5,6 @@ mod support;
 
 mod adapters;
 mod checker;
+mod combinations;
 mod matrices;
+mod wavelets;
