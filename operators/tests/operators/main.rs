@@ -7,4 +7,5 @@ mod adapters;
 mod checker;
 mod combinations;
 mod matrices;
+mod nufft;
 mod wavelets;
