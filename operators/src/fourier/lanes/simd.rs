@@ -27,10 +27,17 @@ macro_rules! with_simd {
         }
     };
     (@on $simd:ident, $work:expr) => {
-        pulp::Simd::vectorize($simd, #[inline(always)] || $work)
+        $crate::fourier::lanes::simd::compiled_for($simd, #[inline(always)] || $work)
     };
 }
 pub(crate) use with_simd;
+
+/// The bound makes the closure an `FnOnce` from the start. Any other is called through a shim that
+/// is not inlined, and so is compiled without the instruction set.
+#[inline(always)]
+pub fn compiled_for(simd: impl Simd, work: impl FnOnce()) {
+    simd.vectorize(work);
+}
 
 /// An instruction set that can interleave two vectors: a₀ b₀ a₁ b₁ and so on.
 pub trait Isa: Simd {
