@@ -82,6 +82,16 @@ impl Values {
         self.bytes().len() / self.kind.size()
     }
 
+    pub fn truncate(&mut self, len: usize) {
+        let parts = len * (self.kind.size() / self.kind.part_size());
+        match &mut self.words {
+            Words::One(words) => words.truncate(parts),
+            Words::Two(words) => words.truncate(parts),
+            Words::Four(words) => words.truncate(parts),
+            Words::Eight(words) => words.truncate(parts),
+        }
+    }
+
     pub fn bytes(&self) -> &[u8] {
         match &self.words {
             Words::One(words) => words,
@@ -106,7 +116,7 @@ impl Values {
     }
 
     pub fn shaped(self, shape: Vec<usize>, order: Order) -> Array {
-        Array { name: "array".into(), shape, order, values: self, bart_axes: false }
+        Array { name: "array".into(), shape, order, values: self, bart_axes: false, remark: None }
     }
 }
 
@@ -127,6 +137,7 @@ pub struct Array {
     pub(super) order: Order,
     pub(super) values: Values,
     pub(super) bart_axes: bool,
+    pub(super) remark: Option<String>,
 }
 
 impl Array {
@@ -171,6 +182,11 @@ impl Array {
         self.bart_axes
     }
 
+    /// Where text could be read in two ways, which was taken and how to get the other.
+    pub fn remark(&self) -> Option<&str> {
+        self.remark.as_deref()
+    }
+
     /// Borrows the array, to write it.
     pub fn view(&self) -> View<'_> {
         View { shape: &self.shape, order: self.order, ..self.values.view() }
@@ -184,11 +200,16 @@ impl Array {
 
     /// The same array in the given memory order.
     pub fn into_order(mut self, order: Order) -> Result<Self, Error> {
-        if let Some(values) = self.view().reordered(order).map_err(|cause| cause.in_file(&self.name))? {
+        self.reorder(order).map_err(|cause| cause.in_file(&self.name))?;
+        Ok(self)
+    }
+
+    pub(super) fn reorder(&mut self, order: Order) -> Result<()> {
+        if let Some(values) = self.view().reordered(order)? {
             self.values = values;
         }
         self.order = order;
-        Ok(self)
+        Ok(())
     }
 
     /// The elements in their present order. Nothing is copied if they already have the type `T`.
@@ -199,7 +220,8 @@ impl Array {
     /// Like [`into_vec`](Self::into_vec), for an array that must be one row or one column.
     pub fn into_vector<T: Scalar>(self) -> Result<Vec<T>, Error> {
         if !layout::is_vector(&self.shape) {
-            return Err(cause!("it is {}, and a vector is needed", sizes(&self.shape)).in_file(&self.name));
+            let remark = self.remark().map(|remark| format!(" ({remark})")).unwrap_or_default();
+            return Err(cause!("it is {}, and a vector is needed{remark}", sizes(&self.shape)).in_file(&self.name));
         }
         self.into_vec()
     }

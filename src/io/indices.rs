@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use num_complex::Complex64;
 use pursuit_operators::memory;
 
-use super::array::{Array, View};
+use super::array::{Array, Values};
 use super::error::{Error, Result, bail, sizes};
 use super::kind::Kind;
 use super::layout::{self, Order};
@@ -39,13 +40,7 @@ fn indices(array: Array, grid: &[usize], one_based: bool) -> Result<Vec<usize>> 
         ),
     };
     let first = u64::from(one_based);
-    let mut indices: Vec<u64> = match view.kind {
-        Kind::I64 | Kind::U64 => {
-            let kind = view.kind;
-            array.values.into_vec(kind)?
-        }
-        _ => whole_numbers(view)?,
-    };
+    let mut indices = whole_numbers(array.values)?;
     for sample in 0..indices.len() / axes.len() {
         let mut flat = 0;
         for (&index, &size) in indices[sample * axes.len()..].iter().zip(axes) {
@@ -67,11 +62,17 @@ fn indices(array: Array, grid: &[usize], one_based: bool) -> Result<Vec<usize>> 
 }
 
 /// Negative numbers wrap around, and so fail every range check.
-pub(super) fn whole_numbers(view: View<'_>) -> Result<Vec<u64>> {
+pub(super) fn whole_numbers(values: Values) -> Result<Vec<u64>> {
+    let is_whole = |value: Complex64| value.re as i64 as f64 == value.re && value.im == 0.0;
+    let view = values.view();
+    if !values.kind.is_float() {
+        let kind = if values.kind == Kind::U64 { Kind::U64 } else { Kind::I64 };
+        return values.into_vec(kind);
+    }
     let mut numbers = memory::zeroed(view.len(), "the indices")?;
     for (position, number) in numbers.iter_mut().enumerate() {
         let value = view.get(position);
-        if value.re as i64 as f64 != value.re || value.im != 0.0 {
+        if !is_whole(value) {
             let shown = if value.im == 0.0 { format!("{:?}", value.re) } else { value.to_string() };
             bail!("{shown} at position {position} is not a whole number, so it cannot be an index");
         }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::error::{Result, bail, cause, sizes};
 
 /// The most axes that a file may claim.
-pub(super) const MAX_AXES: usize = 64;
+const MAX_AXES: usize = 64;
 
 /// Which axis runs fastest in memory.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,13 +18,18 @@ pub enum Order {
 
 /// The number of elements in a shape that a file claims. No product of its sizes overflows afterwards.
 pub(super) fn count(shape: &[usize]) -> Result<usize> {
-    if shape.len() > MAX_AXES {
-        bail!("it claims {} axes, and the limit is {MAX_AXES}", shape.len());
-    }
+    check_axes(shape.len())?;
     // The factor leaves room for the widest element.
     let bytes = shape.iter().try_fold(64usize, |product, &size| product.checked_mul(size.max(1)));
     bytes.ok_or_else(|| cause!("it claims {} elements, more than any memory holds", sizes(shape)))?;
     Ok(shape.iter().product())
+}
+
+pub(super) fn check_axes(axes: usize) -> Result<()> {
+    if axes > MAX_AXES {
+        bail!("it claims {axes} axes, and the limit is {MAX_AXES}");
+    }
+    Ok(())
 }
 
 pub(super) fn is_vector(shape: &[usize]) -> bool {

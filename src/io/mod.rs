@@ -5,11 +5,14 @@ mod cfl;
 mod encoding;
 mod error;
 mod format;
+mod hdf5;
 mod indices;
 mod kind;
 mod layout;
+mod mat;
 mod mtx;
 mod npy;
+mod npz;
 mod number;
 mod output;
 mod picture;
@@ -18,6 +21,8 @@ mod source;
 mod sparse;
 mod staging;
 mod stored;
+mod table;
+mod variables;
 
 use std::path::Path;
 
@@ -111,6 +116,9 @@ fn read_unnamed(Spec { path, variable }: &Spec) -> Result<Data> {
         Format::Cfl => cfl::read(path).map(Data::Dense),
         Format::Mtx => mtx::read(Source::open(path)?),
         Format::Png => picture::read(&Source::open(path)?).map(Data::Dense),
-        _ => bail!("cannot read this format"),
+        Format::Npz => npz::read(&Source::open(path)?, variable.as_deref()),
+        Format::Mat => mat::read(path, variable.as_deref()),
+        Format::Hdf5 => hdf5::read(path, variable.as_deref()).map(Data::Dense),
+        Format::Table(usual) => table::read(&Source::open(path)?, usual).map(Data::Dense),
     }
 }

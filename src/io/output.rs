@@ -11,14 +11,16 @@ use super::kind::Kind;
 use super::layout::{self, Order};
 use super::sparse::Sparse;
 use super::staging::{Destination, Finished};
-use super::{cfl, mtx, npy, picture};
+use super::variables::is_identifier;
+use super::{cfl, mat, mtx, npy, npz, picture, table};
 
 /// A file that is known to be writable. Nothing changes on disk until a [`Finished`] is committed.
 #[derive(Debug)]
 pub struct Output {
     name: String,
     format: Format,
-    variable: Option<String>,
+    /// What the array is called, in the formats that name it.
+    variable: String,
     /// BART's format has the header as a second file.
     destinations: Vec<Destination>,
 }
@@ -33,7 +35,7 @@ impl Output {
     pub fn create_raw(path: &Path) -> Result<Self, Error> {
         let destinations = vec![Destination::probe(path).map_err(|cause| cause.in_file(path.display()))?];
         let format = Format::from_extension(path).filter(|format| *format != Format::Cfl).unwrap_or(Format::Npy);
-        Ok(Self { name: path.display().to_string(), format, variable: None, destinations })
+        Ok(Self { name: path.display().to_string(), format, variable: "x".into(), destinations })
     }
 
     fn for_array(spec: &Path) -> Result<Self> {
@@ -45,14 +47,13 @@ impl Output {
             None if path.extension().is_none() && path.file_name().is_some() => Format::Cfl,
             _ => bail!("cannot write this format: use .npy, .npz, .mtx, .mat, .cfl, .csv, .tsv, .txt or .png"),
         };
-        if let Some(name) = &variable {
-            let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-            if !format.has_variables() {
-                bail!("only .mat and .npz files have named variables");
-            } else if !plain || name.len() > 63 || !name.starts_with(char::is_alphabetic) {
-                bail!("a variable's name is a letter and up to 62 letters, digits or underscores");
-            }
-        }
+        let stem = path.file_stem().and_then(|stem| stem.to_str()).filter(|stem| is_identifier(stem));
+        let variable = match variable {
+            None => stem.unwrap_or("x").into(),
+            Some(_) if !format.has_variables() => bail!("only .mat and .npz files have named variables"),
+            Some(name) if is_identifier(&name) => name,
+            Some(_) => bail!("a variable's name is a letter and up to 62 letters, digits or underscores"),
+        };
         let paths = if format == Format::Cfl { cfl::pair(&path).to_vec() } else { vec![path] };
         let destinations = paths.iter().map(|path| Destination::probe(path)).collect::<Result<_>>()?;
         Ok(Self { name: spec.display().to_string(), format, variable, destinations })
@@ -73,6 +74,7 @@ impl Output {
         let view = View { kind: Kind::U8, bytes: &[], shape, order: Order::C };
         match self.format {
             Format::Mtx | Format::Table(_) => view.matrix_shape().map(drop).map_err(|cause| cause.in_file(&self.name)),
+            Format::Mat => mat::check_shape(shape).map_err(|cause| cause.in_file(&self.name)),
             _ => Ok(()),
         }
     }
@@ -87,7 +89,10 @@ impl Output {
             Format::Mtx => mtx::write_dense(out, view),
             Format::Cfl => cfl::write(out, view),
             Format::Png => picture::write(out, view),
-            _ => bail!("cannot write this format"),
+            Format::Npz => npz::write_dense(out, view, &self.variable),
+            Format::Mat => mat::write_dense(out, view, &self.variable),
+            Format::Table(separator) => table::write(out, view, separator),
+            Format::Hdf5 => bail!("HDF5 is only read"),
         })?;
         if self.format == Format::Cfl {
             let header = cfl::header(view.shape);
@@ -100,6 +105,8 @@ impl Output {
     pub fn write_sparse(&self, matrix: &Sparse) -> Result<Finished, Error> {
         match self.format {
             Format::Mtx => self.stage(0, &mut |out| mtx::write_sparse(out, matrix)),
+            Format::Npz => self.stage(0, &mut |out| npz::write_sparse(out, matrix)),
+            Format::Mat => self.stage(0, &mut |out| mat::write_sparse(out, matrix, &self.variable)),
             _ => self.write(matrix.to_dense()?.view()),
         }
     }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use sprs::{CsMatI, SpIndex};
 
 use super::array::{Array, Values};
-use super::error::{Error, Result, bail};
+use super::error::{Error, Result, bail, sizes};
 use super::kind::{self, Kind};
 use super::layout::{self, Order};
 use super::source::Source;
@@ -103,7 +103,62 @@ pub(super) fn check_shape(shape: [usize; 2]) -> Result<()> {
     Ok(())
 }
 
+/// The outer index, inner index and position of each entry in a compressed layout, once `starts` is seen to be sound.
+pub(super) fn compressed_places(
+    lines: usize,
+    starts: &[u64],
+    inner: &[u64],
+) -> Result<impl Iterator<Item = ([u64; 2], usize)>> {
+    let sound = starts.len().checked_sub(1) == Some(lines) && starts[0] == 0 && starts.is_sorted();
+    if !sound || starts[lines] > inner.len() as u64 {
+        bail!("its sparse matrix is damaged: the pointers to its rows or columns do not fit its entries");
+    }
+    let line = move |(range, outer): (&[u64], u64)| {
+        (range[0] as usize..range[1] as usize).map(move |at| ([outer, inner[at]], at))
+    };
+    Ok(starts.windows(2).zip(0..).flat_map(line))
+}
+
 impl Entries {
+    /// Checks and collects entries, each given as its row and column and its own position in `source`.
+    pub fn gather(shape: [usize; 2], source: &Values, places: impl Iterator<Item = ([u64; 2], usize)>) -> Result<Self> {
+        check_shape(shape)?;
+        let (most, size) = (source.len(), source.kind.size());
+        let mut indices: [Vec<u32>; 2] = [memory::zeroed(most, "the matrix")?, memory::zeroed(most, "the matrix")?];
+        let mut values = Values::zeroed(source.kind, most)?;
+        let (from, to, mut len) = (source.bytes(), values.bytes_mut(), 0);
+        for ([row, column], position) in places {
+            if position >= most {
+                bail!("its sparse matrix is damaged: it has more positions than values");
+            } else if row >= shape[0] as u64 || column >= shape[1] as u64 {
+                bail!(
+                    "its sparse matrix is {}, and has an entry at [{}, {}]",
+                    sizes(&shape),
+                    row as i64,
+                    column as i64
+                );
+            }
+            (indices[0][len], indices[1][len]) = (row as u32, column as u32);
+            to[len * size..][..size].copy_from_slice(&from[position * size..][..size]);
+            len += 1;
+        }
+        indices.iter_mut().for_each(|indices| indices.truncate(len));
+        values.truncate(len);
+        Ok(Self { shape, indices, values })
+    }
+
+    /// From CSR if `outer_axis` is 0, and from CSC if it is 1.
+    pub fn from_compressed(
+        shape: [usize; 2],
+        outer_axis: usize,
+        starts: &[u64],
+        inner: &[u64],
+        values: &Values,
+    ) -> Result<Self> {
+        let places = compressed_places(shape[outer_axis], starts, inner)?;
+        Self::gather(shape, values, places.map(|(place, at)| ([place[outer_axis], place[1 - outer_axis]], at)))
+    }
+
     /// Compresses the axis along which the entries are already sorted, if there is one.
     pub fn assemble(self, source: &Source) -> Result<Sparse> {
         let shorter = usize::from(self.shape[1] < self.shape[0]);

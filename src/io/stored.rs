@@ -12,11 +12,12 @@ pub(super) struct Stored {
     /// Its bytes in the file. They differ from those of `kind` for half and extended precision.
     pub size: usize,
     pub big_endian: bool,
+    integer_parts: Option<Kind>,
 }
 
 impl Stored {
     pub fn new(kind: Kind, big_endian: bool) -> Self {
-        Self { kind, size: kind.size(), big_endian }
+        Self { kind, size: kind.size(), big_endian, integer_parts: None }
     }
 
     pub fn native(kind: Kind) -> Self {
@@ -26,11 +27,21 @@ impl Stored {
     /// A float whose real part has `part_size` bytes.
     pub fn float(complex: bool, part_size: usize, big_endian: bool) -> Option<Self> {
         let (kind, size) = (Kind::float(complex, part_size <= 4), part_size << u8::from(complex));
-        matches!(part_size, 2 | 4 | 8 | 12 | 16).then_some(Self { kind, size, big_endian })
+        matches!(part_size, 2 | 4 | 8 | 12 | 16).then_some(Self { kind, size, big_endian, integer_parts: None })
+    }
+
+    /// A complex number whose two parts are stored like this. Integer parts become doubles.
+    pub fn paired(self) -> Self {
+        let integer_parts = (!self.kind.is_float()).then_some(self.kind);
+        Self { kind: Kind::float(true, self.kind.is_single()), size: 2 * self.size, integer_parts, ..self }
     }
 
     /// Decodes the `len` elements that `fill` supplies, in place wherever the widths agree.
     pub fn read(self, len: usize, fill: &mut dyn FnMut(&mut [u8]) -> Result<()>) -> Result<Values> {
+        if let Some(part) = self.integer_parts {
+            let parts: Vec<f64> = Self::new(part, self.big_endian).read(2 * len, fill)?.into_vec(Kind::F64)?;
+            return Ok(Values::from_vec(self.kind, parts));
+        }
         let mut values = Values::zeroed(self.kind, len)?;
         if self.size == self.kind.size() {
             fill(values.bytes_mut())?;

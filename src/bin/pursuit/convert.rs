@@ -40,6 +40,11 @@ pub fn run(args: &Args) -> Outcome {
         }
         None => (io::read(&args.input)?, None),
     };
+    if let Data::Dense(array) = &data
+        && let Some(remark) = array.remark()
+    {
+        note!("{}: {remark}", array.name());
+    }
     let mut finished = Vec::new();
     match (trajectory_output, trajectory) {
         (Some(output), Some(trajectory)) => finished.push(output.write(trajectory.view())?),

@@ -1,0 +1,140 @@
+//! Numeric datasets in HDF5 files, which MATLAB 7.3, ISMRMRD and fastMRI build on.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+
+use hdf5_reader::group::Group;
+use hdf5_reader::{ByteOrder, Dataset, Datatype, Hdf5File, OpenOptions};
+
+use super::array::Array;
+use super::error::{Cause, Result, bail, cause};
+use super::kind::Kind;
+use super::layout::{self, Order};
+use super::source::Source;
+use super::stored::Stored;
+use super::variables::{Listing, MAX_DEPTH, MAX_VARIABLES};
+
+/// The longest string, which is an XML header.
+const MAX_TEXT: usize = 16 << 20;
+
+impl From<hdf5_reader::error::Error> for Cause {
+    fn from(error: hdf5_reader::error::Error) -> Self {
+        let text: String = error.to_string().chars().take(200).collect();
+        cause!("its HDF5 is cut short, damaged or unsupported: {}", text.replace(char::is_control, " "))
+    }
+}
+
+pub(super) struct Hdf5 {
+    pub source: Source,
+    pub root: Group,
+}
+
+impl Hdf5 {
+    /// Opens the file for `work`. Should the decoder panic, that becomes an error too.
+    pub fn with<R>(path: &Path, work: impl FnOnce(&Self) -> Result<R>) -> Result<R> {
+        let outcome = catch_unwind(AssertUnwindSafe(|| work(&Self::open(path)?)));
+        outcome.unwrap_or_else(|_| bail!("its HDF5 is damaged in a way that stopped the decoder"))
+    }
+
+    fn open(path: &Path) -> Result<Self> {
+        let source = Source::open(path)?;
+        // Every chunk is read once, so a cache would only hold a second copy.
+        let options = OpenOptions::default().with_chunk_cache_bytes(0).with_max_read_bytes(MAX_TEXT);
+        Ok(Self { source, root: Hdf5File::open_with_options(path, options)?.root_group()? })
+    }
+
+    /// A whole dataset, in C order.
+    pub fn array(&self, dataset: &Dataset) -> Result<Array> {
+        let Some(stored) = stored(dataset.dtype()) else { bail!("`{}` does not hold plain numbers", dataset.name()) };
+        let shape = shape(dataset);
+        let len = layout::count(&shape)?;
+        self.source.allow_unpacked((len * stored.size) as u64)?;
+        let mut fill = |bytes: &mut [u8]| if len == 0 { Ok(()) } else { Ok(dataset.read_raw_bytes_into(bytes)?) };
+        Ok(stored.read(len, &mut fill)?.shaped(shape, Order::C))
+    }
+
+    /// The dataset at a path of names.
+    pub fn dataset(&self, path: &str, separator: char) -> Result<Dataset> {
+        let (groups, name) = path.rsplit_once(separator).unwrap_or(("", path));
+        Ok(self.group(groups, separator)?.dataset(name)?)
+    }
+
+    pub fn group(&self, path: &str, separator: char) -> Result<Group> {
+        let mut names = path.split(separator).filter(|name| !name.is_empty());
+        Ok(names.try_fold(self.root.clone(), |group, name| group.group(name))?)
+    }
+
+    /// Shows `visit` every member with its path. It says whether to look inside a group.
+    pub fn walk(&self, separator: char, visit: &mut dyn FnMut(&str, Member<'_>) -> Result<bool>) -> Result<()> {
+        // Links can form cycles, which the caps on depth and count end.
+        let (mut pending, mut seen) = (vec![(self.root.clone(), String::new(), 0)], 0);
+        while let Some((group, prefix, depth)) = pending.pop() {
+            let (groups, datasets) = group.member_names()?;
+            seen += groups.len() + datasets.len();
+            if seen > MAX_VARIABLES {
+                bail!("it has more than {MAX_VARIABLES} variables, which is the limit");
+            }
+            for name in datasets {
+                visit(&format!("{prefix}{name}"), Member::Dataset(&group.dataset(&name)?))?;
+            }
+            for name in groups {
+                let (inner, path) = (group.group(&name)?, format!("{prefix}{name}"));
+                if visit(&path, Member::Group(&inner))? && depth < MAX_DEPTH {
+                    pending.push((inner, format!("{path}{separator}"), depth + 1));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(super) enum Member<'a> {
+    Group(&'a Group),
+    Dataset(&'a Dataset),
+}
+
+pub(super) fn shape(dataset: &Dataset) -> Vec<usize> {
+    dataset.shape().iter().map(|&size| usize::try_from(size).unwrap_or(usize::MAX)).collect()
+}
+
+/// How a numeric type is stored. Complex numbers are compounds of two floats, and booleans are enumerations.
+pub(super) fn stored(datatype: &Datatype) -> Option<Stored> {
+    let big = |order: &ByteOrder| *order == ByteOrder::BigEndian;
+    match datatype {
+        Datatype::FixedPoint { size, signed, byte_order } => {
+            Some(Stored::new(Kind::integer(*signed, usize::from(*size))?, big(byte_order)))
+        }
+        Datatype::FloatingPoint { size, byte_order } => Stored::float(false, usize::from(*size), big(byte_order)),
+        Datatype::Enum { base, members } => {
+            let is_bool = members.iter().map(|member| member.name.as_str()).eq(["FALSE", "TRUE"]);
+            stored(base).map(|base| if is_bool && base.size == 1 { Stored::native(Kind::Bool) } else { base })
+        }
+        Datatype::Compound { size, fields } => {
+            let [real, imaginary] = &fields[..] else { return None };
+            let part = stored(&real.datatype).filter(|part| !part.kind.is_complex() && part.kind != Kind::Bool)?;
+            let named = real.name.starts_with(['r', 'R']) && imaginary.name.starts_with(['i', 'I']);
+            let packed = [real.byte_offset, imaginary.byte_offset, *size].map(|at| at as usize)
+                == [0, 1, 2].map(|n| n * part.size);
+            (named && packed && real.datatype == imaginary.datatype).then(|| part.paired())
+        }
+        _ => None,
+    }
+}
+
+/// Reads one dataset of any HDF5 file.
+pub(super) fn read(path: &Path, wanted: Option<&str>) -> Result<Array> {
+    Hdf5::with(path, |file| {
+        let wanted = wanted.map(|name| name.trim_start_matches('/'));
+        if let Some(dataset) = wanted.and_then(|name| file.dataset(name, '/').ok()) {
+            return file.array(&dataset);
+        }
+        let mut listing = Listing::default();
+        file.walk('/', &mut |name, member| {
+            if let Member::Dataset(dataset) = member {
+                listing.add(name, stored(dataset.dtype()).map(|_| shape(dataset)).ok_or("not numeric".into()))?;
+            }
+            Ok(true)
+        })?;
+        file.array(&file.dataset(listing.choose(wanted)?, '/')?)
+    })
+}
