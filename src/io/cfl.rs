@@ -17,12 +17,14 @@ const MAX_HEADER: u64 = 1 << 20;
 /// The data file and the header, from `name`, `name.cfl` or `name.hdr`.
 pub(super) fn pair(path: &Path) -> [PathBuf; 2] {
     let named = Format::from_extension(path) == Some(Format::Cfl);
-    let upper = named && path.extension().is_some_and(|given| given == "CFL" || given == "HDR");
     let stem = if named { path.with_extension("") } else { path.into() };
-    (if upper { [".CFL", ".HDR"] } else { [".cfl", ".hdr"] }).map(|extension| {
-        let mut name = stem.clone().into_os_string();
-        name.push(extension);
-        name.into()
+    ["cfl", "hdr"].map(|extension| {
+        let [lower, upper] = [extension, &extension.to_uppercase()].map(|extension| {
+            let mut name = stem.clone().into_os_string();
+            name.push(format!(".{extension}"));
+            PathBuf::from(name)
+        });
+        if upper == path || !lower.exists() && upper.exists() { upper } else { lower }
     })
 }
 

@@ -71,6 +71,10 @@ fn matlab_7_3_agrees_with_its_version_7_twin() {
             ["v7", "v7.3"].map(|version| io::read(&folder.join(format!("matjl_{version}_{name}"))).unwrap());
         assert_eq!((old.kind(), contents(old)), (new.kind(), contents(new)), "{name}");
     }
+    // The first MATLAB to write HDF5 used an older layout.
+    let (shape, angles) = load(&folder.join("testhdf5_7.4_GLNX86.mat"));
+    let expected: Vec<_> = (0..9).map(|step| f64::from(step) * std::f64::consts::FRAC_PI_4).collect();
+    assert_eq!((shape, angles), (vec![1, 9], real(&expected)));
     let little_endian = load(&folder.join("testmatrix_7.4_GLNX86.mat"));
     for big_endian in ["testmatrix_4.2c_SOL2.mat", "testmatrix_6.1_SOL2.mat"] {
         assert_eq!(load(&folder.join(big_endian)), little_endian);

@@ -120,7 +120,7 @@ def scans() -> None:
 
     with h5py.File(FOLDER / "fastmri.h5", "w") as file:
         planes = [[[signal(radii, ky, coil, image) for ky in range(-3, 3)] for coil in range(2)] for image in range(2)]
-        file["kspace"] = np.swapaxes(planes, 2, 3)
+        file.create_dataset("kspace", data=np.swapaxes(planes, 2, 3), compression="lzf")
         file["mask"] = np.float32([1, 1, 0, 1, 1, 1])
         file["ismrmrd_header"] = header((8, 6, 200, 150), (4, 4, 100, 100), "cartesian", (3, 2))
 

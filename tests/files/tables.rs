@@ -21,6 +21,8 @@ fn one_table_in_many_spellings() {
         "Run 7 of 9\n# comment, 1\n% another\n  1.5   -2\t\t3D-3 # remark\n4e3 5.25 -6\n",
         ",0,1,2\n0,1.5,-2,0.003\n1,4000,5.25,-6\n",
         "\"\",\"V1\",\"V2\",\"V3\"\n\"1\",1.5,-2,0.003\n\"2\",4000,5.25,-6\n",
+        "name,a,b,c,note\nfirst,1.5,-2,0.003,checked\nsecond,\"4,000\",5.25,-6\n",
+        ",0,1,2\nfirst,１．５,-2,0.003\nsecond,4000,5.25,-6\n",
         ";1.5;-2;;0.003\n;4000;5.25;;-6\n",
         "[[1.5, -2, 0.003],\n [4000, 5.25, -6]]\n",
     ] {
@@ -44,7 +46,20 @@ fn a_lone_comma_is_settled_by_the_rest_of_the_file() {
     ] {
         assert_eq!(load(&scratch.with("a.csv", text)), (shape.to_vec(), real(expected)), "{text:?}");
     }
-    assert!(io::read_dense(&scratch.with("a.csv", "1,5\n2,25\n")).unwrap().remark().unwrap().contains("decimal"));
+}
+
+#[test]
+fn a_close_call_leaves_a_remark() {
+    let scratch = Scratch::new();
+    for (text, remark) in [
+        ("1,5\n2,25\n", "was read as two"),
+        ("1,ok\n2,ok\n", "column 2 has no numbers"),
+        ("about 1.5\n2\n", "skipped as a title"),
+        ("0,1\n0.5,1.5\n", "numbers the columns"),
+    ] {
+        assert!(io::read_dense(&scratch.with("a.csv", text)).unwrap().remark().unwrap().contains(remark), "{text:?}");
+    }
+    assert_eq!(io::read_dense(&scratch.with("a.csv", "a,b\n1,5\n2,25\n")).unwrap().remark(), None);
 }
 
 #[test]
@@ -64,7 +79,8 @@ fn doubt_and_damage_are_named() {
         ("1,234\n5,678\n", "sep=,"),
         ("1,000\n2,050\n", "thousands"),
         ("1,5;1.234\n", "`1.234` on line 1 is ambiguous"),
-        ("1,5;2.5\n", "mixes decimal marks"),
+        ("1,5 2.5\n", "mixes decimal marks"),
+        ("1\n\"\"\n3\n", "line 2 is an empty cell"),
         ("1,2,3\n4,5\n", "line 2 has 2 values, and line 1 has 3"),
         ("1,2,3\n4,,6\n", "line 2, column 2 is empty"),
         ("1\t\t3\n\t5\t6\n", "is empty"),

@@ -32,8 +32,21 @@ pub fn parse(cell: &str, spaced: bool) -> Option<Number> {
         return Some(Number { is_boolean: true, ..plain((truth as f64, Mark::None)) });
     }
     // Spreadsheets mark a number as text with a leading apostrophe.
-    let cell = cell.trim_matches('\'').replace(['\u{2212}', '\u{2013}'], "-");
+    let cell: String = cell.trim_matches('\'').chars().map(plain_form).collect();
     real(&cell, spaced).map(plain).or_else(|| complex(&cell))
+}
+
+/// The ASCII for a typeset minus, or for a full-width character from an East Asian keyboard.
+fn plain_form(letter: char) -> char {
+    match letter {
+        '\u{2212}' | '\u{2013}' => '-',
+        '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(letter) - 0xfee0) as u8),
+        _ => letter,
+    }
+}
+
+pub fn drop_trailing_empty(cells: &mut Vec<&str>) {
+    cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
 }
 
 /// Whether a cell that is no number was probably meant as one, or stands for a missing one.

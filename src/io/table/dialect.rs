@@ -23,7 +23,10 @@ pub struct Line<'a> {
 impl<'a> Line<'a> {
     pub fn new(number: usize, text: &'a str) -> Option<Self> {
         let content = text.trim_start().trim_start_matches('"');
-        if content.starts_with("//") || content.starts_with(['#', '%', '!']) && !cell::is_spreadsheet_error(content) {
+        if content.starts_with("//")
+            || content.starts_with("```")
+            || content.starts_with(['#', '%', '!']) && !cell::is_spreadsheet_error(content)
+        {
             return None;
         }
         // A `%` with nothing after it would be a percentage.
@@ -63,11 +66,15 @@ impl Separator {
             }
         }
         push(&text[start..]);
-        cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
+        cell::drop_trailing_empty(cells);
     }
 
     pub fn parse(self, cell: &str) -> Option<Number> {
         cell::parse(cell, self == Self::Mark(';'))
+    }
+
+    pub fn is_like_number(self, cell: &str) -> bool {
+        self.parse(cell).is_some() || cell::resembles_number(cell)
     }
 
     pub fn is_numeric(self, cells: &[&str]) -> bool {

@@ -37,6 +37,8 @@ impl<'a> Marks<'a> {
     pub fn settle(self, separator: Separator, values: &mut [f64]) -> Result<()> {
         let show = |(line, cell): (usize, &str)| format!("{} on line {line}", quoted(cell.as_bytes()));
         let grouping = match self.decimal {
+            // Each number is clear by itself, and no comma can be a separator.
+            [Some(_), Some(_)] if separator == Separator::Mark(';') && self.doubtful == [None; 2] => return Ok(()),
             [Some(point), Some(comma)] => {
                 bail!("it mixes decimal marks: {} has a point and {} a comma", show(point), show(comma))
             }
@@ -45,8 +47,10 @@ impl<'a> Marks<'a> {
             [None, None] if separator == Separator::Mark(';') && self.doubtful[0].is_none() => 0,
             _ => 1,
         };
+        // Spreadsheets that put commas between cells and points in fractions also put commas between thousands.
+        let is_certain = self.has_groups || separator == Separator::Mark(',') && self.decimal[0].is_some();
         match self.doubtful[grouping] {
-            Some(example) if !self.has_groups => bail!(
+            Some(example) if !is_certain => bail!(
                 "{} is ambiguous: its {} could mark decimals or thousands. Save the file without thousands \
                  separators and with decimal points",
                 show(example),

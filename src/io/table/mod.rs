@@ -1,24 +1,27 @@
 //! Tables of numbers as text, the way people and spreadsheets save them.
 
 mod cell;
+mod columns;
 mod dialect;
 mod marks;
+mod titles;
 
 use std::io::Write;
 
 use pursuit_operators::memory;
 
 use super::array::{Array, Values, View};
-use super::error::{Cause, Result, bail, cause, quoted};
+use super::error::{Result, bail};
 use super::kind::Kind;
 use super::layout::Order;
 use super::source::Source;
 use super::{encoding, number};
+use columns::Columns;
 use dialect::{Line, Separator};
 use marks::Marks;
 
-/// The most memory that one byte of text can need: its share of a line's record, and of a complex number.
-const GROWTH: u64 = 32;
+/// The bytes that a cell takes while it is read: its value, and at most one line's record.
+const CELL_BYTES: u64 = 32;
 
 /// `usual` is the separator that the extension suggests. The content decides.
 pub(super) fn read(source: &Source, usual: char) -> Result<Array> {
@@ -28,7 +31,7 @@ pub(super) fn read(source: &Source, usual: char) -> Result<Array> {
         bail!("it is not text: it has zero bytes in it");
     }
     let breaks = text.bytes().filter(|byte| b"\n\r,;|\t".contains(byte)).count();
-    memory::require(GROWTH * breaks.max(text.len() / 16) as u64, "reading it")?;
+    memory::require(CELL_BYTES * breaks.max(text.len() / 16) as u64, "reading it")?;
     let lines: Vec<_> = encoding::lines(&text).zip(1..).filter_map(|(text, number)| Line::new(number, text)).collect();
     // Excel's way to state the separator.
     let stated = encoding::lines(&text).next().and_then(|first| first.trim_matches('"').strip_prefix("sep="));
@@ -36,82 +39,30 @@ pub(super) fn read(source: &Source, usual: char) -> Result<Array> {
         Some(mark) if mark.is_ascii() => (&lines[1..], (Separator::Mark(mark), None)),
         _ => (&lines[..], dialect::detect(&lines, usual)?),
     };
-    let (rows, labelled) = skip_titles(lines, separator)?;
-    let array = parse_rows(rows, separator, labelled)?;
-    Ok(Array { remark: remark.or_else(|| numbered_columns(rows, separator)), ..array })
-}
-
-fn cells_of<'a>(line: &Line<'a>, separator: Separator) -> Vec<&'a str> {
-    let mut cells = Vec::new();
-    separator.split(line.text, &mut cells);
-    cells
-}
-
-fn counts_up(cells: &[&str]) -> bool {
-    cells.iter().zip(0..).all(|(cell, count): (_, usize)| *cell == count.to_string())
-}
-
-/// The rows of numbers, and whether their first column only labels them.
-fn skip_titles<'a, 'b>(lines: &'a [Line<'b>], separator: Separator) -> Result<(&'a [Line<'b>], bool)> {
-    let cells = |index: usize| lines.get(index).map(|line| cells_of(line, separator)).unwrap_or_default();
-    let Some(first) = (0..lines.len()).find(|&index| separator.is_numeric(&cells(index))) else {
-        let Some(last) = lines.last() else { bail!("it holds no numbers") };
-        bail!("it has no row of numbers only: {}", not_a_number(last, separator).0);
-    };
-    // pandas leaves the corner empty above its row labels, and by default numbers the columns.
-    let has_corner = |header: &[&str], row: &[&str]| {
-        header.first() == Some(&"") && header.len() == row.len() && row.first() != Some(&"")
-    };
-    if has_corner(&cells(first), &cells(first + 1)) && counts_up(&cells(first)[1..]) {
-        return Ok((&lines[first + 1..], true));
+    let columns = Columns::survey(lines, separator);
+    let start = titles::skip(lines, &columns)?;
+    let array = parse_rows(&lines[start.first_row..], &columns, start.labelled)?;
+    // This is how a single column shows a missing value, which a blank line would hide.
+    if let Some(gap) = encoding::lines(&text).position(|line| line == "\"\"").filter(|_| array.shape.len() == 1) {
+        bail!("line {} is an empty cell, and a number is needed", gap + 1);
     }
-    let row = cells(first);
-    // A row with a slip in it must not be dropped as if it were a title.
-    for (index, line) in lines[..first].iter().enumerate() {
-        let title = cells(index);
-        let is_like = |cell: &&&str| separator.parse(cell).is_some() || cell::resembles_number(cell);
-        let numbers = title.iter().filter(is_like).count();
-        let parsed = title.iter().any(|cell| separator.parse(cell).is_some());
-        let in_place = title.len() == row.len() && index + 1 == first;
-        let opens_with_number = title.first().is_some_and(|cell| is_like(&cell));
-        let is_row = match separator {
-            Separator::Blanks => 2 * numbers > title.len() && title.len() == row.len() || in_place && opens_with_number,
-            Separator::Mark(_) => parsed && (in_place || opens_with_number) || in_place && numbers == title.len(),
-        };
-        if is_row {
-            bail!("{}. If that line is a title or header, start it with #", not_a_number(line, separator).0);
-        }
-    }
-    let labelled = first > 0 && has_corner(&cells(first - 1), &row);
-    Ok((&lines[first..], labelled))
+    let remarks: Vec<_> = [remark, columns.remark(), start.remark].into_iter().flatten().collect();
+    Ok(Array { remark: (!remarks.is_empty()).then(|| remarks.join("; ")), ..array })
 }
 
-fn not_a_number(line: &Line<'_>, separator: Separator) -> Cause {
-    let cells = cells_of(line, separator);
-    let column = cells.iter().position(|cell| !cell.is_empty() && separator.parse(cell).is_none()).unwrap_or(0);
-    let cell = quoted(cells.get(column).unwrap_or(&"").as_bytes());
-    cause!("line {}, column {} is {cell}, which is not a number", line.number, column + 1)
-}
-
-/// A first row of `0,1,2` above fractions is probably a header, but could be data.
-fn numbered_columns(rows: &[Line<'_>], separator: Separator) -> Option<String> {
-    let (first, second) = (cells_of(rows.first()?, separator), cells_of(rows.get(1)?, separator));
-    let likely = first.len() > 1 && counts_up(&first) && second.iter().all(|cell| cell.contains(['.', ',']));
-    likely.then(|| format!("line {} was read as data: if it only numbers the columns, start it with #", rows[0].number))
-}
-
-fn parse_rows(rows: &[Line<'_>], separator: Separator, labelled: bool) -> Result<Array> {
+fn parse_rows(rows: &[Line<'_>], columns: &Columns, labelled: bool) -> Result<Array> {
+    let separator = columns.separator;
     let skipped = usize::from(labelled);
     // A column that is empty all the way down is only spacing.
-    let filled: Vec<bool> = cells_of(&rows[0], separator).iter().map(|cell| !cell.is_empty()).collect();
+    let filled: Vec<bool> = columns.cells(&rows[0]).iter().map(|cell| !cell.is_empty()).collect();
     let width = filled.iter().skip(skipped).filter(|&&filled| filled).count();
     let (mut real, mut imaginary) = (Vec::new(), Vec::new());
     let (mut cells, mut marks, mut boolean) = (Vec::new(), Marks::default(), true);
     for line in rows {
-        separator.split(line.text, &mut cells);
+        columns.split(line, &mut cells);
         if cells.len() != filled.len() {
             if !separator.is_numeric(&cells) {
-                return Err(not_a_number(line, separator));
+                return Err(columns.not_a_number(line));
             }
             let (first, expected) = (rows[0].number, filled.len());
             bail!("line {} has {} values, and line {first} has {expected}", line.number, cells.len());
@@ -123,7 +74,7 @@ fn parse_rows(rows: &[Line<'_>], separator: Separator, labelled: bool) -> Result
                 let empty = if filled { line.number } else { rows[0].number };
                 bail!("line {empty}, column {} is empty, and a number is needed", column + 1);
             } else if filled {
-                let number = separator.parse(cell).ok_or_else(|| not_a_number(line, separator))?;
+                let number = separator.parse(cell).ok_or_else(|| columns.not_a_number(line))?;
                 marks.record(number.mark, line.number, cell, real.len());
                 if let Some(part) = number.imaginary {
                     imaginary.resize(real.len(), 0.0);

@@ -1,10 +1,17 @@
 //! Numeric datasets in HDF5 files, which MATLAB 7.3, ISMRMRD and fastMRI build on.
 
+mod lzf;
+mod old_layout;
+
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
+use std::sync::Arc;
 
 use hdf5_reader::group::Group;
-use hdf5_reader::{ByteOrder, Dataset, Datatype, Hdf5File, OpenOptions};
+use hdf5_reader::messages::HdfMessage;
+use hdf5_reader::messages::layout::DataLayout;
+use hdf5_reader::{ByteOrder, Dataset, Datatype, FileStorage, Hdf5File, OpenOptions};
 
 use super::array::Array;
 use super::error::{Cause, Result, bail, cause};
@@ -27,20 +34,56 @@ impl From<hdf5_reader::error::Error> for Cause {
 pub(super) struct Hdf5 {
     pub source: Source,
     pub root: Group,
+    decoder: Hdf5File,
+    /// The repairs that the file was opened with, and one more that it turned out to need.
+    repairs: Vec<u64>,
+    next_repair: Cell<Option<u64>>,
 }
 
 impl Hdf5 {
     /// Opens the file for `work`. Should the decoder panic, that becomes an error too.
-    pub fn with<R>(path: &Path, work: impl FnOnce(&Self) -> Result<R>) -> Result<R> {
-        let outcome = catch_unwind(AssertUnwindSafe(|| work(&Self::open(path)?)));
-        outcome.unwrap_or_else(|_| bail!("its HDF5 is damaged in a way that stopped the decoder"))
+    pub fn with<R>(path: &Path, work: impl Fn(&Self) -> Result<R>) -> Result<R> {
+        let attempts = || {
+            let mut repairs = Vec::new();
+            loop {
+                let file = Self::open(path, repairs)?;
+                match (work(&file), file.next_repair.get()) {
+                    (Err(_), Some(repair)) => repairs = [file.repairs, vec![repair]].concat(),
+                    (outcome, _) => return outcome,
+                }
+            }
+        };
+        catch_unwind(AssertUnwindSafe(attempts))
+            .unwrap_or_else(|_| bail!("its HDF5 is damaged in a way that stopped the decoder"))
     }
 
-    fn open(path: &Path) -> Result<Self> {
+    fn open(path: &Path, repairs: Vec<u64>) -> Result<Self> {
         let source = Source::open(path)?;
         // Every chunk is read once, so a cache would only hold a second copy.
         let options = OpenOptions::default().with_chunk_cache_bytes(0).with_max_read_bytes(MAX_TEXT);
-        Ok(Self { source, root: Hdf5File::open_with_options(path, options)?.root_group()? })
+        let storage = Arc::new(old_layout::Repaired { file: FileStorage::open(path)?, versions: repairs.clone() });
+        let decoder = Hdf5File::from_storage_with_options(storage, options.with_filter_registry(lzf::registry()))?;
+        Ok(Self { source, root: decoder.root_group()?, decoder, repairs, next_repair: Cell::new(None) })
+    }
+
+    /// Reads a dataset's bytes. The decoder would take a contiguous one through a second buffer of its full size.
+    fn fill(&self, dataset: &Dataset, out: &mut [u8]) -> Result<()> {
+        let base = self.decoder.superblock().base_address;
+        let repair = old_layout::find(&self.source, base, dataset.address()).filter(|at| !self.repairs.contains(at));
+        if repair.is_some() {
+            self.next_repair.set(repair);
+            bail!("it has to be opened again, with a repair");
+        }
+        for message in &self.decoder.get_or_parse_header(dataset.address())?.messages {
+            if let HdfMessage::DataLayout(message) = message
+                && let DataLayout::Contiguous { address, size } = message.layout
+                && size == out.len() as u64
+                && address < self.source.len()
+            {
+                return self.source.read_at(base.saturating_add(address), out);
+            }
+        }
+        Ok(dataset.read_raw_bytes_into(out)?)
     }
 
     /// A whole dataset, in C order.
@@ -49,7 +92,7 @@ impl Hdf5 {
         let shape = shape(dataset);
         let len = layout::count(&shape)?;
         self.source.allow_unpacked((len * stored.size) as u64)?;
-        let mut fill = |bytes: &mut [u8]| if len == 0 { Ok(()) } else { Ok(dataset.read_raw_bytes_into(bytes)?) };
+        let mut fill = |bytes: &mut [u8]| if len == 0 { Ok(()) } else { self.fill(dataset, bytes) };
         Ok(stored.read(len, &mut fill)?.shaped(shape, Order::C))
     }
 
