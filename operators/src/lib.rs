@@ -61,3 +61,8 @@ pub use sparse::Sparse;
 pub use sprs;
 pub use stack::Stack;
 pub use wavelet::{Wavelet, WaveletTransform};
+
+/// Compiles the README's example as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
