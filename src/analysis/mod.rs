@@ -1,1 +1,10 @@
-//! The analysis form.
+//! The analysis form, whose penalty is ‖Dx‖₁ for an operator D.
+
+mod certificate;
+pub(crate) mod groups;
+mod lagrangian;
+mod normalised;
+mod problem;
+mod scheme;
+
+pub use problem::{Analysis, AnalysisSolution};

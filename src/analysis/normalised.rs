@@ -1,0 +1,91 @@
+//! An operator scaled to a norm near 1, whose products are counted and checked.
+
+use std::time::{Duration, Instant};
+
+use pursuit_operators::memory::zeroed;
+use pursuit_operators::{self as operators, LinearOperator, Scalar, check_adjoint};
+
+use crate::Error;
+use crate::layout::Layout;
+use crate::reduce::parts_mut;
+use crate::vector::{require_finite, scale};
+
+/// Only the size of the norm matters, so a few power iterations do.
+const POWER_STEPS: usize = 4;
+
+pub(super) struct Normalised<'a, T> {
+    operator: &'a (dyn LinearOperator<Scalar = T> + 'a),
+    output: String,
+    adjoint_output: String,
+    scratch: Vec<T>,
+    /// What the operator has been divided by.
+    pub norm: f64,
+    pub products: usize,
+    pub time: Duration,
+}
+
+impl<'a, T: Scalar> Normalised<'a, T> {
+    /// Probes `operator`, which messages call `name`.
+    pub fn new(operator: &'a (dyn LinearOperator<Scalar = T> + 'a), name: &str) -> Result<Self, Error> {
+        check_adjoint(operator).map_err(|error| match error {
+            operators::Error::Check(fault) => operators::Error::Check(format!("{name}: {fault}")),
+            operators::Error::NotFinite(place) => operators::Error::NotFinite(format!("{name}: {place}")),
+            error => error,
+        })?;
+        let mut this = Self {
+            operator,
+            output: format!("a product with {name}"),
+            adjoint_output: format!("a product with the adjoint of {name}"),
+            scratch: zeroed(operator.scratch_len(), name)?,
+            norm: 1.0,
+            products: 2,
+            time: Duration::ZERO,
+        };
+        if !operator.has_orthonormal_rows() && !operator.has_orthonormal_columns() {
+            this.estimate_norm()?;
+        }
+        Ok(this)
+    }
+
+    fn estimate_norm(&mut self) -> Result<(), Error> {
+        let layout = Layout::of_columns(self.operator);
+        let (mut x, mut y) = (zeroed::<T>(layout.len, "a probe")?, zeroed::<T>(self.operator.rows(), "a probe")?);
+        layout.fill_with_noise(parts_mut(&mut x), 1, 1);
+        let mut estimate = 0.0;
+        for _ in 0..POWER_STEPS {
+            self.apply(&x, &mut y)?;
+            let length = layout.space.norm(&y);
+            if length == 0.0 {
+                return Ok(());
+            }
+            scale(&mut y, 1.0 / length);
+            self.adjoint(&y, &mut x)?;
+            estimate = layout.space.norm(&x);
+            scale(&mut x, 1.0 / estimate);
+        }
+        self.norm = estimate;
+        Ok(())
+    }
+
+    pub fn apply(&mut self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        let started = Instant::now();
+        self.operator.apply(x, y, &mut self.scratch);
+        self.account(started, y);
+        require_finite(y, &self.output)
+    }
+
+    pub fn adjoint(&mut self, y: &[T], x: &mut [T]) -> Result<(), Error> {
+        let started = Instant::now();
+        self.operator.adjoint(y, x, &mut self.scratch);
+        self.account(started, x);
+        require_finite(x, &self.adjoint_output)
+    }
+
+    fn account(&mut self, started: Instant, product: &mut [T]) {
+        self.time += started.elapsed();
+        self.products += 1;
+        if self.norm != 1.0 {
+            scale(product, 1.0 / self.norm);
+        }
+    }
+}

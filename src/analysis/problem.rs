@@ -1,0 +1,175 @@
+//! The builder of an analysis problem, and what it returns.
+
+use std::ops::Deref;
+
+use pursuit_operators::memory::{self, zeroed};
+use pursuit_operators::{LinearOperator, Scalar};
+
+use super::lagrangian::{Lagrangian, Term};
+use super::normalised::Normalised;
+use super::scheme::{AnalysisScheme, Units};
+use crate::controls::{Controls, control_methods, in_pool};
+use crate::irls::driver;
+use crate::irls::watch::Watch;
+use crate::layout::Layout;
+use crate::reduce::Space;
+use crate::vector::{assign, require_finite};
+use crate::{Error, Method, Solution, System};
+
+/// The analysis form: min ‖Dx‖₁ subject to ‖Ax − y‖₂ ≤ σ, or min ½‖Ax − y‖₂² + λ‖Dx‖₁.
+///
+/// Without [`sigma`](Self::sigma) or [`lambda`](Self::lambda) the constraint is Ax = y.
+///
+/// ```
+/// use pursuit::operators::{Gradient, Restriction};
+/// use pursuit::{Analysis, Status};
+///
+/// // Fill in a 4 × 4 image from its corners, with the least isotropic total variation.
+/// let a = Restriction::<f64>::new(16, &[0, 3, 12, 15])?;
+/// let d = Gradient::new(&[4, 4])?;
+/// let solution = Analysis::new(&a, &[0.0, 1.0, 0.0, 1.0], &d).group_bands(d.bands()).solve()?;
+/// assert_eq!(solution.status, Status::Optimal);
+/// # Ok::<(), pursuit::Error>(())
+/// ```
+pub struct Analysis<'a, T> {
+    a: &'a (dyn LinearOperator<Scalar = T> + 'a),
+    y: &'a [T],
+    d: &'a (dyn LinearOperator<Scalar = T> + 'a),
+    bands: usize,
+    sigma: Option<f64>,
+    lambda: Option<f64>,
+    controls: Controls<'a, T>,
+}
+
+/// A [`Solution`], to which it dereferences, and the second half of its certificate.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct AnalysisSolution<T> {
+    /// The answer. Its `dual` z gives the lower bound as for the other forms.
+    pub solution: Solution<T>,
+    /// The u, one entry for each row of D, that shows z to be feasible: A*z = D*u to rounding, and
+    /// no group of u is longer than 1, or than λ. Both are 0 if no bound could be proven.
+    pub subgradient: Vec<T>,
+}
+
+impl<T> Deref for AnalysisSolution<T> {
+    type Target = Solution<T>;
+
+    fn deref(&self) -> &Solution<T> {
+        &self.solution
+    }
+}
+
+impl<'a, T: Scalar> Analysis<'a, T> {
+    /// The problem of the measurements `y` = Ax, for an x that `d` makes sparse.
+    pub fn new(
+        a: &'a (dyn LinearOperator<Scalar = T> + 'a),
+        y: &'a [T],
+        d: &'a (dyn LinearOperator<Scalar = T> + 'a),
+    ) -> Self {
+        Self { a, y, d, bands: 1, sigma: None, lambda: None, controls: Controls::default() }
+    }
+
+    /// Allows ‖Ax − y‖₂ ≤ `sigma`.
+    #[must_use]
+    pub fn sigma(mut self, sigma: f64) -> Self {
+        self.sigma = Some(sigma);
+        self
+    }
+
+    /// Minimises ½‖Ax − y‖₂² + `lambda` ‖Dx‖₁, with no constraint.
+    #[must_use]
+    pub fn lambda(mut self, lambda: f64) -> Self {
+        self.lambda = Some(lambda);
+        self
+    }
+
+    /// Cuts Dx into `bands` equal parts, and penalises the ℓ2 norm of each group that has one entry
+    /// from every part. With a [`Gradient`](pursuit_operators::Gradient) that is isotropic total variation.
+    #[must_use]
+    pub fn group_bands(mut self, bands: usize) -> Self {
+        self.bands = bands;
+        self
+    }
+
+    control_methods!();
+
+    /// The bytes that a solve allocates, its answer included.
+    pub fn memory_estimate(&self) -> u64 {
+        let (a, d) = (self.a, self.d);
+        let counts = [(6, a.cols()), (5, a.rows()), (4, d.rows()), (1, a.scratch_len()), (1, d.scratch_len())];
+        let elements: f64 = counts.iter().map(|&(copies, len)| f64::from(copies) * len as f64).sum();
+        (elements * size_of::<T>() as f64 + 32.0 * (d.rows() / self.bands.max(1)) as f64) as u64
+    }
+
+    /// Solves the problem. The status is `Optimal` only with a certificate, and `Converged` where
+    /// the iterates settle without one.
+    pub fn solve(self) -> Result<AnalysisSolution<T>, Error> {
+        self.check()?;
+        memory::require(self.memory_estimate(), "the analysis form")?;
+        in_pool(self.controls.pool, move || self.run())
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        let (m, n, k) = (self.a.rows(), self.a.cols(), self.d.rows());
+        let start = self.controls.start.map_or(n, <[T]>::len);
+        let shapes = [
+            (self.y.len() == m, format!("y has {} entries and A is {m} × {n}", self.y.len())),
+            (self.d.cols() == n, format!("D is {k} × {} and A is {m} × {n}: their columns must agree", self.d.cols())),
+            (start == n, format!("the start has {start} entries and A is {m} × {n}")),
+            (m > 0 && n > 0 && k > 0, format!("A is {m} × {n} and D has {k} rows: none of these may be 0")),
+            (k.is_multiple_of(self.bands), format!("the {k} rows of D do not make {} equal bands", self.bands)),
+        ];
+        if let Some((_, fault)) = shapes.into_iter().find(|(holds, _)| !holds) {
+            return Err(Error::Shape(fault));
+        }
+        let settings = &self.controls.settings;
+        let fault = match (self.sigma, self.lambda) {
+            (Some(_), Some(_)) => "sigma and lambda are different problems: set one of them".into(),
+            (Some(sigma), _) if !(sigma >= 0.0 && sigma.is_finite()) => {
+                format!("sigma is {sigma}: it must be finite and not negative")
+            }
+            (_, Some(lambda)) if !(lambda > 0.0 && lambda.is_finite()) => {
+                format!("lambda is {lambda}: it must be finite and positive")
+            }
+            _ if self.a.partition().is_some() || self.d.partition().is_some() => {
+                "the analysis form runs on one process".into()
+            }
+            _ if settings.method != Method::Accelerated => {
+                "the textbook method does not solve the analysis form".into()
+            }
+            _ if settings.system == System::Reduced => "the analysis form has no reduced system".into(),
+            _ => return Ok(()),
+        };
+        Err(Error::Invalid(fault))
+    }
+
+    fn run(self) -> Result<AnalysisSolution<T>, Error> {
+        let Self { a, d, controls, .. } = self;
+        let watch = Watch::start(&controls, Space::default());
+        let tolerance = controls.settings.tolerance_for::<T>()?;
+        require_finite(self.y, "y")?;
+        controls.start.map_or(Ok(()), |start| require_finite(start, "the start"))?;
+
+        let terms = [Term::new(Normalised::new(a, "A")?, a.rows())?, Term::new(Normalised::new(d, "D")?, d.rows())?];
+        let y_unit = Some(watch.space.norm(self.y)).filter(|&norm| norm > 0.0).unwrap_or(1.0);
+        let x_unit = y_unit / terms[0].operator.norm;
+        let units = Units {
+            x: x_unit,
+            y: y_unit,
+            coefficient: x_unit * terms[1].operator.norm,
+            weight: self.lambda.unwrap_or(1.0),
+        };
+        let mut y = zeroed(a.rows(), "y")?;
+        assign(&mut y, 1.0 / y_unit, self.y);
+        let mut model = Lagrangian::new(terms, y, a.cols(), d.rows() / self.bands, watch)?;
+        model.lambda = self.lambda.map_or(0.0, |lambda| lambda / y_unit * (units.coefficient / y_unit));
+        // A σ of ‖y‖ or more admits x = 0, whatever the rounding of the normalised y.
+        model.sigma = self.sigma.map_or(0.0, |sigma| if sigma >= y_unit { 2.0 } else { sigma / y_unit });
+
+        let layouts = [Layout::of_columns(a), Layout::of_rows(a), Layout::of_rows(d)];
+        let mut scheme = AnalysisScheme::new(model, units, layouts, tolerance, controls.start)?;
+        let solution = driver::run(&mut scheme, zeroed(a.cols(), "x")?, controls, watch)?;
+        Ok(AnalysisSolution { solution, subgradient: scheme.into_subgradient() })
+    }
+}
