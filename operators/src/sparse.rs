@@ -13,7 +13,9 @@ use crate::{ActiveColumns, Complex64, Error, LinearOperator, Scalar, memory};
 /// Stored entries that are worth waking a thread for.
 const TASK: usize = 1 << 14;
 /// The most partial sums of y that Ax is split into.
-const MAX_SHARES: usize = 16;
+const MAX_SHARES: usize = 8;
+/// Columns that are sorted together when a CSR matrix is converted.
+const BAND: usize = 4096;
 
 /// A sparse matrix, from `sprs` in CSR or CSC form.
 ///
@@ -61,12 +63,22 @@ impl<'a, T: Scalar> Sparse<'a, T> {
             });
             return Ok(Self { rows, starts: outer_starts, row_indices, values: values.into() });
         }
+        // Entries go first to their band of columns, then to their column, so that both steps stay in cache.
         let mut starts = memory::zeroed::<usize>(cols.saturating_add(1), "the sparse matrix")?;
-        indices.iter().for_each(|column| starts[column.index() + 1] += 1);
-        (0..cols).for_each(|column| starts[column + 1] += starts[column]);
+        let mut next = vec![0; cols.div_ceil(BAND) + 1];
+        indices.iter().for_each(|column| next[column.index() / BAND + 1] += 1);
+        (1..next.len()).for_each(|band| next[band] += next[band - 1]);
+        let band_starts = next.clone();
         let mut sorted = memory::zeroed(values.len(), "the sparse matrix")?;
-        let by_rows = ByRows { starts: &outer_starts, columns: indices, values, column_starts: &starts };
-        by_rows.sort(0..cols, &mut row_indices, &mut sorted, rayon::current_num_threads());
+        let mut offsets = memory::zeroed(values.len(), "the sparse matrix")?;
+        for (row, span) in outer_starts.windows(2).enumerate() {
+            for (column, &value) in indices[span[0]..span[1]].iter().zip(&values[span[0]..span[1]]) {
+                let at = &mut next[column.index() / BAND];
+                (row_indices[*at], sorted[*at], offsets[*at]) = (row as u32, value, (column.index() % BAND) as u16);
+                *at += 1;
+            }
+        }
+        sort_bands(&band_starts, &offsets, &mut row_indices, &mut sorted, &mut starts[1..]);
         Ok(Self { rows, starts, row_indices, values: sorted.into() })
     }
 
@@ -76,23 +88,39 @@ impl<'a, T: Scalar> Sparse<'a, T> {
         self.row_indices[span.clone()].iter().zip(&self.values[span]).map(|(&row, value)| (row as usize, value.widen()))
     }
 
-    /// The stored entries of `count` average columns.
-    fn entries_in(&self, count: usize) -> usize {
-        (self.values.len() as f64 * (count as f64 / self.cols().max(1) as f64)) as usize
+    /// How many partial sums Ax is split into. Clearing and adding up each must cost less than
+    /// filling it. The sizes alone decide, so that threads change no bit.
+    fn shares(&self) -> usize {
+        1 << (self.values.len() / TASK.max(self.rows)).clamp(1, MAX_SHARES).ilog2()
     }
 
-    /// How many partial sums a product with `count` columns is split into. Clearing and adding up
-    /// each must cost less than filling it. The sizes alone decide, so that threads change no bit.
-    fn shares(&self, count: usize) -> usize {
-        1 << (self.entries_in(count) / TASK.max(3 * self.rows / 2)).clamp(1, MAX_SHARES).ilog2()
+    /// The most entries that `count` columns can have.
+    fn most_entries(&self, count: usize) -> usize {
+        let longest = self.starts.windows(2).map(|span| span[1] - span[0]).max().unwrap_or(0);
+        count.saturating_mul(longest).min(self.values.len())
     }
 
-    /// y = A_I v, for the columns `picks` or else all.
-    fn scatter(&self, picks: Option<&[usize]>, v: &[T], y: &mut [T], scratch: &mut [T]) {
+    /// A matrix of no columns, with room for `count` of these.
+    fn room_for(&self, count: usize) -> Self {
+        let (mut starts, entries) = (Vec::with_capacity(count + 1), self.most_entries(count));
+        starts.push(0);
+        let (row_indices, values) = (Vec::with_capacity(entries), Vec::with_capacity(entries).into());
+        Self { rows: self.rows, starts, row_indices, values }
+    }
+
+    /// Appends `columns` of `other`.
+    fn append(&mut self, other: &Self, columns: Range<usize>) {
+        let (span, len) = (other.starts[columns.start]..other.starts[columns.end], self.row_indices.len());
+        self.starts.extend(other.starts[columns.start + 1..=columns.end].iter().map(|end| end - span.start + len));
+        self.row_indices.extend_from_slice(&other.row_indices[span.clone()]);
+        self.values.to_mut().extend_from_slice(&other.values[span]);
+    }
+
+    fn scatter(&self, v: &[T], y: &mut [T], scratch: &mut [T]) {
         if y.is_empty() {
             return;
         }
-        let (shares, parts) = (self.shares(v.len()), 1 + usize::from(T::IS_COMPLEX));
+        let (shares, parts) = (self.shares(), 1 + usize::from(T::IS_COMPLEX));
         let len = self.rows * parts;
         let sums = &mut bytemuck::pod_align_to_mut::<T, f64>(scratch).1[..shares * len];
         for_each((0..shares, Runs(&mut *sums, len)), 1, |(share, Runs(sums, _))| {
@@ -102,7 +130,7 @@ impl<'a, T: Scalar> Sparse<'a, T> {
                     continue;
                 }
                 let weight = v[index].widen();
-                for (row, value) in self.column(picks.map_or(index, |picks| picks[index])) {
+                for (row, value) in self.column(index) {
                     let term = product::<T>(value, weight);
                     sums[row * parts] += term.re;
                     if T::IS_COMPLEX {
@@ -121,12 +149,11 @@ impl<'a, T: Scalar> Sparse<'a, T> {
         });
     }
 
-    /// v = A_I* y, for the columns `picks` or else all.
-    fn gather(&self, picks: Option<&[usize]>, y: &[T], v: &mut [T]) {
-        let grain = v.len().div_ceil((self.entries_in(v.len()) / TASK).max(1));
+    fn gather(&self, y: &[T], v: &mut [T]) {
+        let grain = v.len().div_ceil((self.values.len() / TASK).max(1));
         for_each((0..v.len(), v), grain, |(range, v)| {
             for (index, v) in range.zip(v) {
-                let column = self.column(picks.map_or(index, |picks| picks[index]));
+                let column = self.column(index);
                 let sum: Complex64 = column.map(|(row, value)| product::<T>(value.conj(), y[row].widen())).sum();
                 *v = T::from_parts(sum.re, sum.im);
             }
@@ -140,35 +167,23 @@ fn product<T: Scalar>(a: Complex64, b: Complex64) -> Complex64 {
     if T::IS_COMPLEX { a * b } else { (a.re * b.re).into() }
 }
 
-/// A CSR matrix on its way to column storage.
-struct ByRows<'a, T, I> {
-    starts: &'a [usize],
-    columns: &'a [I],
-    values: &'a [T],
-    column_starts: &'a [usize],
-}
-
-impl<T: Scalar, I: SpIndex> ByRows<'_, T, I> {
-    /// Writes the entries of the columns in `range` in column order, on up to `threads` threads.
-    fn sort(&self, range: Range<usize>, rows: &mut [u32], values: &mut [T], threads: usize) {
-        let origin = self.column_starts[range.start];
-        if threads > 1 && range.len() > 1 && values.len() > 4 * TASK {
-            let middle = range.start + range.len() / 2;
-            let at = self.column_starts[middle] - origin;
-            let (rows, values) = (rows.split_at_mut(at), values.split_at_mut(at));
-            return join(&mut || self.sort(range.start..middle, rows.0, values.0, threads / 2), &mut || {
-                self.sort(middle..range.end, rows.1, values.1, threads.div_ceil(2));
-            });
-        }
-        let mut next = self.column_starts[range.clone()].to_vec();
-        for (row, span) in self.starts.windows(2).enumerate() {
-            let first = span[0] + self.columns[span[0]..span[1]].partition_point(|column| column.index() < range.start);
-            for at in (first..span[1]).take_while(|&at| self.columns[at].index() < range.end) {
-                let place = &mut next[self.columns[at].index() - range.start];
-                (rows[*place - origin], values[*place - origin]) = (row as u32, self.values[at]);
-                *place += 1;
-            }
-        }
+/// Sorts the entries of each band by their `offsets` into it, and writes where each column `ends`.
+fn sort_bands<T: Scalar>(bands: &[usize], offsets: &[u16], rows: &mut [u32], values: &mut [T], ends: &mut [usize]) {
+    let origin = bands[0];
+    if bands.len() > 2 {
+        let middle = bands.len() / 2;
+        let at = bands[middle] - origin;
+        let (rows, values, ends) = (rows.split_at_mut(at), values.split_at_mut(at), ends.split_at_mut(middle * BAND));
+        let mut left = || sort_bands(&bands[..=middle], &offsets[..at], rows.0, values.0, ends.0);
+        return join(&mut left, &mut || sort_bands(&bands[middle..], &offsets[at..], rows.1, values.1, ends.1));
+    }
+    offsets.iter().for_each(|&offset| ends[usize::from(offset)] += 1);
+    ends.iter_mut().fold(origin, |start, count| start + std::mem::replace(count, start));
+    let unsorted = (rows.to_vec(), values.to_vec());
+    for ((&offset, row), value) in offsets.iter().zip(unsorted.0).zip(unsorted.1) {
+        let end = &mut ends[usize::from(offset)];
+        (rows[*end - origin], values[*end - origin]) = (row, value);
+        *end += 1;
     }
 }
 
@@ -182,14 +197,14 @@ impl<T: Scalar> LinearOperator for Sparse<'_, T> {
         self.starts.len() - 1
     }
     fn apply(&self, x: &[T], y: &mut [T], scratch: &mut [T]) {
-        self.scatter(None, x, y, scratch);
+        self.scatter(x, y, scratch);
     }
     fn adjoint(&self, y: &[T], x: &mut [T], _scratch: &mut [T]) {
-        self.gather(None, y, x);
+        self.gather(y, x);
     }
     fn scratch_len(&self) -> usize {
         // The partial sums are in double precision, and one more element leaves room to align them.
-        self.shares(self.cols()) * self.rows * (size_of::<f64>() / size_of::<T::Real>()) + 1
+        self.shares() * self.rows * (size_of::<f64>() / size_of::<T::Real>()) + 1
     }
     fn squared_row_norms(&self, norms: &mut [f64]) -> bool {
         norms.fill(0.0);
@@ -199,38 +214,61 @@ impl<T: Scalar> LinearOperator for Sparse<'_, T> {
         norms.iter().all(|norm| norm.is_finite())
     }
     fn active_columns(&self, capacity: usize) -> Option<Box<dyn ActiveColumns<T> + '_>> {
-        Some(Box::new(SparseColumns { matrix: self, selected: Vec::with_capacity(capacity.min(self.cols())) }))
+        let count = capacity.min(self.cols());
+        memory::require(self.active_columns_bytes(count) as u64, "the selected columns").ok()?;
+        let (packed, spare) = (self.room_for(count), self.room_for(count));
+        Some(Box::new(SparseColumns { matrix: self, selected: Vec::with_capacity(count), packed, spare }))
     }
     fn active_columns_bytes(&self, capacity: usize) -> usize {
-        capacity.min(self.cols()) * size_of::<usize>()
+        let count = capacity.min(self.cols());
+        (3 * count + 2) * size_of::<usize>() + 2 * self.most_entries(count) * (size_of::<u32>() + size_of::<T>())
     }
 }
 
-/// The columns are read where they lie: a selection serves too few products to repay packing them.
+/// The selected columns are packed, since reading them where they lie misses the cache at each.
 struct SparseColumns<'a, T: Scalar> {
     matrix: &'a Sparse<'a, T>,
     selected: Vec<usize>,
+    packed: Sparse<'a, T>,
+    /// Where the next selection is packed, mostly from the last.
+    spare: Sparse<'a, T>,
 }
 
 impl<T: Scalar> ActiveColumns<T> for SparseColumns<'_, T> {
     fn select(&mut self, columns: &[usize]) {
+        self.spare.starts.truncate(1);
+        self.spare.row_indices.clear();
+        self.spare.values.to_mut().clear();
+        let (mut old, mut new) = (0, 0);
+        while let Some(&column) = columns.get(new) {
+            old += self.selected[old..].iter().take_while(|&&selected| selected < column).count();
+            match self.selected[old..].iter().zip(&columns[new..]).take_while(|(old, new)| old == new).count() {
+                0 => {
+                    self.spare.append(self.matrix, column..column + 1);
+                    new += 1;
+                }
+                kept => {
+                    self.spare.append(&self.packed, old..old + kept);
+                    (old, new) = (old + kept, new + kept);
+                }
+            }
+        }
+        std::mem::swap(&mut self.packed, &mut self.spare);
         columns.clone_into(&mut self.selected);
     }
     fn apply(&mut self, v: &[T], y: &mut [T], scratch: &mut [T]) {
-        self.matrix.scatter(Some(&self.selected), v, y, scratch);
+        self.packed.scatter(v, y, scratch);
     }
     fn adjoint(&mut self, y: &[T], v: &mut [T], _scratch: &mut [T]) {
-        self.matrix.gather(Some(&self.selected), y, v);
+        self.packed.gather(y, v);
     }
     fn adjoint_all(&mut self, y: &[T], x: &mut [T], _scratch: &mut [T]) {
-        self.matrix.gather(None, y, x);
+        self.matrix.gather(y, x);
     }
     fn squared_norms(&mut self, norms: &mut [f64]) -> bool {
-        for_each((&self.selected[..], &mut *norms), GRAIN / 2, |(columns, norms)| {
-            for (&column, norm) in columns.iter().zip(norms) {
-                *norm = self.matrix.column(column).map(|(_, value)| value.norm_sqr()).sum();
-            }
-        });
+        for (span, norm) in self.packed.starts.windows(2).zip(&mut *norms) {
+            *norm = self.packed.values[span[0]..span[1]].iter().map(|value| value.magnitude_squared()).sum();
+        }
         norms.iter().all(|norm| norm.is_finite())
     }
 }

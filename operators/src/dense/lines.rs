@@ -3,7 +3,7 @@
 //! Sums run in double precision whatever the storage. Each output is summed in an order of its
 //! own, so the work may be cut among threads anywhere.
 
-use std::array::from_fn;
+use std::hint::black_box;
 
 use crate::parallel::for_each;
 use crate::{Complex64, Real, Scalar};
@@ -48,7 +48,8 @@ impl<'a, S: Real> Lines<'a, S> {
 
     /// outₗ = Σⱼ lineₗⱼ xⱼ, with the lines conjugated if asked.
     pub fn dots<T: Scalar>(self, x: &[T], out: &mut [T], conjugate: bool) {
-        let x: &[T::Real] = bytemuck::cast_slice(x);
+        let whole = self.len / LANES * LANES;
+        let (x, x_rest): (&[T::Real], _) = (bytemuck::cast_slice(x), &x[whole / parts::<T>()..]);
         let sign = if conjugate { -1.0 } else { 1.0 };
         for_each(
             (0..out.len(), out),
@@ -56,12 +57,18 @@ impl<'a, S: Real> Lines<'a, S> {
             #[inline(always)]
             |(range, out)| {
                 for (first, out) in range.clone().step_by(GROUP).zip(out.chunks_mut(GROUP)) {
-                    let (straight, crossed) = lane_sums::<S, T>(self.group(first, range.end - 1), x);
+                    let lines = self.group(first, range.end - 1);
+                    let (straight, crossed) = lane_sums::<S, T>(lines, x);
                     for (line, out) in out.iter_mut().enumerate() {
                         let ((re_re, im_im), (re_im, im_re)) = (fold(&straight[line]), fold(&crossed[line]));
-                        *out = match T::IS_COMPLEX {
-                            true => T::from_parts(re_re - sign * im_im, re_im + sign * im_re),
-                            false => T::of(re_re + im_im),
+                        let rest = lines[line][whole..].chunks_exact(parts::<T>()).zip(x_rest);
+                        *out = if T::IS_COMPLEX {
+                            let sum = Complex64::new(re_re - sign * im_im, re_im + sign * im_re);
+                            let entry = |a: &[S]| Complex64::new(wide(a[0]), sign * wide(a[1]));
+                            let sum = rest.fold(sum, |sum, (a, x)| sum + entry(a) * x.widen());
+                            T::from_parts(sum.re, sum.im)
+                        } else {
+                            T::of(rest.fold(re_re + im_im, |sum, (a, x)| sum + wide(a[0]) * x.widen().re))
                         };
                     }
                 }
@@ -114,34 +121,26 @@ fn wide<S: Real>(value: S) -> f64 {
 
 type LaneSums = [[f64; LANES]; GROUP];
 
-/// Lane by lane, the sums of aⱼ xⱼ and, for complex entries, of aⱼ times the other part of xⱼ.
+/// Over whole runs and lane by lane, the sums of aⱼ xⱼ and of aⱼ times the other part of a complex xⱼ.
 #[inline(always)]
 fn lane_sums<S: Real, T: Scalar>(lines: [&[S]; GROUP], x: &[T::Real]) -> (LaneSums, LaneSums) {
     let (mut straight, mut crossed) = ([[0.0; LANES]; GROUP], [[0.0; LANES]; GROUP]);
-    let (runs, rest) = x.as_chunks::<LANES>();
+    let runs = x.as_chunks::<LANES>().0;
     let runs_of = |line: usize| &lines[line].as_chunks::<LANES>().0[..runs.len()];
     let line_runs = [runs_of(0), runs_of(1), runs_of(2), runs_of(3)];
     for (at, run) in runs.iter().enumerate() {
-        let x: [f64; LANES] = from_fn(|lane| wide(run[lane]));
         for line in 0..GROUP {
             let a = &line_runs[line][at];
             for lane in 0..LANES {
-                straight[line][lane] += wide(a[lane]) * x[lane];
+                straight[line][lane] += wide(a[lane]) * wide(run[lane]);
                 if T::IS_COMPLEX {
-                    crossed[line][lane] += wide(a[lane]) * x[lane ^ 1];
+                    crossed[line][lane] += wide(a[lane]) * wide(run[lane ^ 1]);
                 }
             }
         }
     }
-    for line in 0..GROUP {
-        for (lane, &a) in lines[line][runs.len() * LANES..].iter().enumerate() {
-            straight[line][lane] += wide(a) * wide(rest[lane]);
-            if T::IS_COMPLEX {
-                crossed[line][lane] += wide(a) * wide(rest[lane ^ 1]);
-            }
-        }
-    }
-    (straight, crossed)
+    // Seeing how the lanes are added up later, the optimiser would vectorise across the lines instead.
+    (black_box(straight), if T::IS_COMPLEX { black_box(crossed) } else { crossed })
 }
 
 /// The sums of the even and of the odd lanes.

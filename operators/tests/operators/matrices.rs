@@ -21,7 +21,7 @@ fn dense_matches_its_entries_in_both_orders() {
 }
 
 #[test]
-fn dense_entries_beyond_single_precision_survive_single_accuracy() {
+fn dense_entries_may_be_of_any_scale() {
     for scale in [1e-60, 1e60] {
         let entries: Vec<f64> = random::<f64>(270 * 510, 4).iter().map(|entry| entry * scale).collect();
         let a = Dense::row_major(270, 510, &entries).unwrap();
