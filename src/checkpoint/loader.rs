@@ -14,7 +14,6 @@ use crate::reduce::{Space, parts_mut};
 const HEADER: usize = MAGIC.len() + size_of_val(&VERSION);
 const CHECKSUM: usize = 4;
 const MAX_LIST: f64 = 4096.0;
-const MALFORMED: &str = "the checkpoint is damaged: its contents do not fit this problem";
 
 /// A checkpoint being read. Every method is collective.
 pub(crate) struct Loader<'a> {
@@ -47,6 +46,11 @@ impl<'a> Loader<'a> {
         Error::Checkpoint { path: self.path.into(), cause: cause.into() }
     }
 
+    /// The error for contents that no solve of this problem would have written.
+    pub fn malformed(&self) -> Error {
+        self.refuse("the checkpoint is damaged: its contents do not fit this problem")
+    }
+
     /// Reads what [`Saver::numbers`](super::Saver::numbers) wrote.
     pub fn numbers<const K: usize>(&mut self) -> Result<[f64; K], Error> {
         let mut numbers = [0.0; K];
@@ -66,7 +70,7 @@ impl<'a> Loader<'a> {
         let values = parts_mut(vector);
         let [width] = self.space.greatest([(values.len() / layout.len.max(1)) as f64]);
         if self.numbers()? != [layout.global_len as f64, width] {
-            return Err(self.refuse(MALFORMED));
+            return Err(self.malformed());
         }
         let width = width as usize;
         let (mut block, mut local) = (Vec::new(), 0);
@@ -91,7 +95,7 @@ impl<'a> Loader<'a> {
     ) -> Result<(), Error> {
         let failed = self.file.as_mut().is_some_and(|file| read(file, numbers).is_err());
         if self.space.any(failed) {
-            return Err(self.refuse(MALFORMED));
+            return Err(self.malformed());
         }
         self.space.add_up(numbers);
         Ok(())

@@ -1,0 +1,137 @@
+//! Costlier preconditioning, for a solve that has proved slow.
+
+use pursuit_operators::{Scalar, memory};
+
+use super::full::FULL_VECTORS;
+use super::{Engine, Products, split, width_of};
+use crate::cg::{CgGoal, CgVectors, conjugate_gradient};
+use crate::counted::fit;
+use crate::form::Form;
+use crate::irls::row_system::RowSystem;
+use crate::reduce::parts_mut;
+use crate::vector::{clear, combine, update};
+use crate::{Error, System};
+
+/// The random products behind an estimate of row or column norms.
+const PROBES: u64 = 24;
+/// Rows count as well-conditioned if CG on AA* meets this.
+const QUICK: CgGoal = CgGoal { reduction: 1e-3, floor: 0.0, max_steps: 20 };
+
+impl<T: Scalar> Engine<'_, T> {
+    /// Looks into the conditioning of the operator, and mends what it can. Returns whether the
+    /// metric has changed. The correlation is overwritten.
+    pub fn strengthen(&mut self) -> Result<bool, Error> {
+        let (operator, metric) = (self.terms.operator, &self.products.metric);
+        let may_change = self.form == Form::Equality && !operator.has_orthonormal_rows() && !metric.has_given();
+        let mut changed = false;
+        if may_change && !self.has_well_conditioned_rows()? {
+            let Products { counted, metric, image, .. } = &mut self.products;
+            if metric.can_factor(operator) && self.terms.system != System::Full {
+                metric.factor(counted, image, self.correlation, self.watch)?;
+                changed = !metric.is_identity();
+            } else if metric.is_identity() {
+                changed = self.estimate_row_norms()?;
+            }
+        }
+        let entries = self.set.columns().len();
+        self.select()?;
+        let is_known = self.products.counted.squared_norms(&mut self.set.vectors().direction[..entries]);
+        if self.columns.space.any(!is_known) || !self.products.metric.is_identity() {
+            self.estimate_column_norms()?;
+        }
+        Ok(changed)
+    }
+
+    /// Makes the residual that of least squares in the metric, by CG on the normal equations in the
+    /// form of Hestenes and Stiefel that keeps the residual. `direction` is scratch of length N.
+    pub fn fit_least_squares(&mut self, direction: &mut [T]) -> Result<(), Error> {
+        let (mut energy, mut first) = (f64::INFINITY, 0.0);
+        clear(direction);
+        for _ in 0..2 * self.rows.global_len.min(self.columns.global_len) + 20 {
+            self.correlate(0.0);
+            let previous = std::mem::replace(&mut energy, self.columns.space.dot(self.correlation, self.correlation));
+            first = energy.max(first);
+            let is_consistent = self.residual_norms[0] <= self.terms.tolerance * self.data_norms[0];
+            let gain = first / self.data_norms[1].powi(2);
+            self.curvature = gain * self.freedom / self.all_blocks;
+            if is_consistent
+                || energy <= T::PRECISION.powf(1.7) * gain * self.residual_norms[1].powi(2)
+                || self.watch.alarm().is_some()
+            {
+                break;
+            }
+            combine(energy / previous, direction, 1.0, self.correlation);
+            let Products { counted, metric, image, spare, .. } = &mut self.products;
+            counted.apply(direction, image);
+            let step = energy / self.rows.space.dot(metric.weigh(image, spare), image);
+            if step.is_infinite() {
+                break;
+            }
+            combine(1.0, self.residual, -step, image);
+            self.measure_residual()?;
+        }
+        clear(direction);
+        Ok(())
+    }
+
+    fn has_well_conditioned_rows(&mut self) -> Result<bool, Error> {
+        self.columns.space.agree(fit(&mut self.full_vectors, FULL_VECTORS * self.rows.len).map(drop))?;
+        let [solution, residual, direction, product] = split(&mut self.full_vectors, self.rows.len);
+        let Products { counted, metric, .. } = &mut self.products;
+        // A right-hand side in the range of A lets dependent rows pass. That hides the smallest
+        // singular values a little, which the tight goal makes up for.
+        self.columns.fill_with_noise(parts_mut(self.correlation), width_of::<T>(), 3);
+        counted.apply(self.correlation, residual);
+        clear(solution);
+        let mut system =
+            RowSystem { counted, metric, inverse_weights: None, columns: self.correlation, watch: self.watch };
+        let outcome = conjugate_gradient(
+            &mut system,
+            self.rows.space,
+            CgVectors { solution, residual, direction, product },
+            QUICK,
+        )?;
+        Ok(outcome.last_residual <= QUICK.reduction * outcome.first_residual)
+    }
+
+    /// Evens out the rows by their mean squares over random products, if they differ by more than
+    /// chance explains.
+    fn estimate_row_norms(&mut self) -> Result<bool, Error> {
+        let mut norms: Vec<f64> =
+            self.columns.space.agree(memory::zeroed(self.rows.len, "the row norms").map_err(Error::from))?;
+        for probe in 0..PROBES {
+            self.columns.fill_with_noise(parts_mut(self.correlation), width_of::<T>(), 4 + probe);
+            self.products.counted.apply(self.correlation, self.products.image);
+            update(&mut norms, self.products.image, |sum, entry| sum + entry.magnitude_squared());
+        }
+        let quantile =
+            |share: f64| self.rows.space.kth_largest(&norms, 1 + (share * self.rows.global_len as f64) as usize);
+        let is_uneven = quantile(0.0) > 10.0 * quantile(0.5) || quantile(0.5) > 10.0 * quantile(0.99);
+        Ok(is_uneven && self.products.metric.scale_by(norms, self.rows))
+    }
+
+    /// The diagonal of A*MA, as the mean square of A* on random vectors of covariance M.
+    fn estimate_column_norms(&mut self) -> Result<(), Error> {
+        let mut norms: Vec<f32> =
+            self.columns.space.agree(memory::zeroed(self.columns.len, "the column norms").map_err(Error::from))?;
+        let Products { counted, metric, image, .. } = &mut self.products;
+        let (mut typical, mut energy) = (0.0, 0.0);
+        for probe in 0..PROBES {
+            self.rows.fill_with_noise(parts_mut(image), width_of::<T>(), 4 + probe);
+            energy += self.rows.space.dot(image, image) / self.rows.global_len as f64;
+            if !metric.multiply_by_root(image) {
+                return Ok(());
+            }
+            counted.adjoint(image, self.correlation);
+            if probe == 0 {
+                typical = self.columns.space.dot(self.correlation, self.correlation) / self.columns.global_len as f64;
+            }
+            update(&mut norms, self.correlation, |sum, entry| sum + (entry.magnitude_squared() / typical) as f32);
+        }
+        if typical.is_normal() {
+            crate::vector::scale(&mut norms, 1.0 / PROBES as f64);
+            (self.curvature, self.column_norms) = (typical * PROBES as f64 / energy, norms);
+        }
+        Ok(())
+    }
+}

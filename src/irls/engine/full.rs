@@ -1,0 +1,81 @@
+//! The m × m twin of the reduced system: (M⁻¹ + A_I D⁻¹ A_I*) s = A_I D⁻¹ g, δ = D⁻¹(g − A_I* s).
+//!
+//! For orthonormal rows and the paper's weights its matrix is AW⁻¹A* / ε.
+
+use pursuit_operators::Scalar;
+
+use super::Engine;
+use super::sweep::{Block, Frame, NO_TALLY};
+use super::weights::divide;
+use super::working_set::Vectors;
+use crate::Error;
+use crate::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
+use crate::counted::fit;
+use crate::irls::engine::products::Products;
+use crate::irls::watch::Watch;
+use crate::vector::{clear, combine};
+
+/// The vectors of length m that a solve needs.
+pub(crate) const FULL_VECTORS: usize = 4;
+/// D must be invertible, so each weight is raised by this share of the block's curvature.
+const SHIFT: f64 = 0.02;
+/// D⁻¹ magnifies an error in s, so the solve must be tighter than the reduced one.
+const GOAL: CgGoal = CgGoal { reduction: 1e-3, floor: 0.0, max_steps: 200 };
+
+struct Full<'f, 'a, T> {
+    products: &'f mut Products<'a, T>,
+    frame: Frame<'a>,
+    watch: Watch<'a>,
+    blocks: &'f mut [Block],
+    unit: &'f [f64],
+    packed: &'f mut [f64],
+    divided: &'f mut [f64],
+}
+
+impl<T: Scalar> PositiveSystem<T> for Full<'_, '_, T> {
+    fn apply(&mut self, direction: &[T], product: &mut [T]) -> Result<(), Error> {
+        self.products.adjoint_packed(direction, self.packed);
+        divide_all(self.frame, self.blocks, self.unit, self.packed, self.divided);
+        self.products.apply_packed(self.divided, product);
+        self.products.metric.add_inverse(direction, product);
+        Ok(())
+    }
+
+    fn precondition(&mut self, residual: &[T], out: &mut [T]) -> Result<(), Error> {
+        self.products.metric.precondition(residual, out);
+        Ok(())
+    }
+
+    fn should_stop(&mut self) -> bool {
+        self.watch.alarm().is_some()
+    }
+}
+
+impl<T: Scalar> Engine<'_, T> {
+    /// Solves for δ, and leaves A_I* M A_I δ in place of the residual. Returns the steps taken.
+    pub(super) fn solve_full(&mut self) -> Result<usize, Error> {
+        let (frame, watch, rows) = (self.frame, self.watch, self.rows);
+        let Vectors { blocks, unit, step, residual: gradient, direction: packed, change: divided, .. } =
+            self.set.vectors();
+        self.frame.space.agree(fit(&mut self.full_vectors, FULL_VECTORS * rows.len).map(drop))?;
+        let [solution, residual, direction, product] = super::split(&mut self.full_vectors, rows.len);
+        divide_all(frame, blocks, unit, gradient, divided);
+        self.products.apply_packed(divided, residual);
+        clear(solution);
+        let mut system = Full { products: &mut self.products, frame, watch, blocks, unit, packed, divided };
+        let outcome =
+            conjugate_gradient(&mut system, rows.space, CgVectors { solution, residual, direction, product }, GOAL)?;
+        self.products.adjoint_packed(solution, packed);
+        combine(-1.0, packed, 1.0, gradient);
+        divide_all(frame, blocks, unit, packed, step);
+        self.products.gram(step, gradient);
+        Ok(outcome.steps)
+    }
+}
+
+fn divide_all(frame: Frame, blocks: &mut [Block], unit: &[f64], vector: &[f64], out: &mut [f64]) {
+    frame.sweep(blocks, [unit, vector], [out], |block, [unit, vector], [out]| {
+        divide(block, unit, SHIFT, vector, out);
+        NO_TALLY
+    });
+}

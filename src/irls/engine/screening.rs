@@ -1,0 +1,212 @@
+//! Choosing the working set from the correlation, or from a given x.
+
+use pursuit_operators::Scalar;
+
+use super::sweep::{NO_TALLY, inner};
+use super::working_set::{Packed, Vectors, width_of};
+use super::{Engine, Terms};
+use crate::Error;
+use crate::layout::{Layout, mix, noise};
+
+/// A quantile is read from a sample in which about this many blocks exceed a share of 0.1 of the
+/// measurements.
+const SAMPLE_HITS: f64 = 200.0;
+
+/// Every how many blocks one is sampled.
+fn sample_stride<T: Scalar>(terms: &Terms<T>) -> usize {
+    let (rows, columns) = (Layout::of_rows(terms.operator), Layout::of_columns(terms.operator));
+    let blocks_an_entry = terms.penalty.blocks() as f64 / columns.len.max(1) as f64;
+    let blocks_an_entry = if terms.penalty.groups.is_some() { blocks_an_entry } else { 1.0 };
+    ((0.1 * rows.global_len.min(columns.global_len) as f64 * blocks_an_entry / SAMPLE_HITS) as usize).max(1)
+}
+
+pub(super) fn sample_len<T: Scalar>(terms: &Terms<T>) -> usize {
+    terms.penalty.blocks() / sample_stride(terms)
+}
+
+impl<T: Scalar> Engine<'_, T> {
+    /// The ε at which about `count` blocks that are now zero would enter.
+    pub fn entry_level(&mut self, count: f64) -> f64 {
+        let (penalty, stride) = (&self.terms.penalty, sample_stride(self.terms));
+        self.set.mark_support(false);
+        for (place, pull) in self.sample.iter_mut().enumerate() {
+            // The jitter keeps a periodic signal from hiding between the samples.
+            let block = place * stride + ((u128::from(mix(place as u64)) * stride as u128) >> 64) as usize;
+            let weight = penalty.weight(block);
+            let is_candidate = weight > 0.0 && !self.set.is_marked(block);
+            *pull = if is_candidate { penalty.squared_pull(self.correlation, block) / (weight * weight) } else { 0.0 };
+        }
+        self.columns.space.kth_largest(self.sample, ((count / stride as f64) as usize).max(1)).sqrt()
+    }
+
+    /// Makes the set γ's support, and the blocks that c pulls harder than `threshold`.
+    pub fn screen(&mut self, threshold: f64) -> Result<(), Error> {
+        self.set.mark_support(false);
+        self.admit(threshold)
+    }
+
+    /// Starts the set of a certificate: the blocks of x above `cut`, in the engine's units.
+    pub fn pin(&mut self, x: &[T], cut: f64) -> Result<(), Error> {
+        let (penalty, factor) = (&self.terms.penalty, 1.0 / self.unit);
+        self.set.mark_support(false);
+        self.set.mark_where(penalty.blocks(), |block| penalty.squared(x, factor, block) > cut * cut);
+        self.adopt()?;
+        self.set.vectors().correlation.fill(0.0);
+        self.aim_at(x, cut);
+        // From here on the set's correlation is not A*r, which the probes need.
+        self.checks_left = 0;
+        self.select()?;
+        self.set_curvatures()
+    }
+
+    /// As `screen`, for a certificate of x. With `pinned_only`, the other blocks are let go.
+    pub fn screen_for(&mut self, x: &[T], cut: f64, threshold: f64, pinned_only: bool) -> Result<(), Error> {
+        self.set.mark_support(pinned_only);
+        self.admit(threshold)?;
+        self.aim_at(x, cut);
+        Ok(())
+    }
+
+    /// Pins the set's blocks where x is above `cut`, and measures their c from the signs of x.
+    fn aim_at(&mut self, x: &[T], cut: f64) {
+        self.set.pack(x, 1.0 / self.unit, Packed::Unit);
+        let Vectors { blocks, unit, correlation, .. } = self.set.vectors();
+        self.frame.sweep(
+            blocks,
+            [unit],
+            [correlation],
+            #[inline(always)]
+            |block, [x], [correlation]| {
+                let squared = inner(x, x);
+                if squared > cut * cut {
+                    (block.pinned, block.one_sided) = (true, false);
+                    let factor = block.base_weight / squared.sqrt();
+                    correlation.iter_mut().zip(x).for_each(|(c, x)| *c -= factor * x);
+                }
+                NO_TALLY
+            },
+        );
+    }
+
+    /// γ = factor · x, or factor times the correlation vector. The residual is left as it was.
+    pub fn load(&mut self, x: Option<&[T]>, factor: f64) -> Result<(), Error> {
+        let (penalty, source) = (&self.terms.penalty, x.unwrap_or(self.correlation));
+        self.set.clear();
+        self.set.mark_support(false);
+        self.set.mark_where(penalty.blocks(), |block| penalty.squared(source, factor, block) > 0.0);
+        self.adopt()?;
+        self.set.pack(x.unwrap_or(self.correlation), factor, Packed::Value);
+        Ok(())
+    }
+
+    /// Makes a caller's start fit to go on from: without forbidden signs, and no denser than a
+    /// minimiser can be.
+    pub fn trim(&mut self) {
+        let Vectors { blocks, value, direction: sizes, .. } = self.set.vectors();
+        self.frame.sweep(blocks, [], [&mut *value, &mut *sizes], |block, [], [value, sizes]| {
+            value.iter_mut().filter(|value| block.one_sided && **value < 0.0).for_each(|value| *value = 0.0);
+            sizes.fill(0.0);
+            sizes[0] = inner(value, value);
+            NO_TALLY
+        });
+        let (space, densest) = (self.columns.space, self.rows.global_len * width_of::<T>());
+        if space.kth_largest(sizes, densest + 1) > 0.0 {
+            let least = space.kth_largest(sizes, (self.freedom / 2.0) as usize + 1);
+            self.frame.sweep(blocks, [sizes], [value], |_, [sizes], [value]| {
+                value.iter_mut().filter(|_| sizes[0] <= least).for_each(|value| *value = 0.0);
+                NO_TALLY
+            });
+        }
+    }
+
+    /// The size below which γ's blocks together hold at most `share` of its penalty.
+    pub fn negligible_size(&mut self, share: f64) -> f64 {
+        // One bin for each halving of the size.
+        const BINS: usize = 64;
+        let Vectors { blocks, value, .. } = self.set.vectors();
+        let ([], [largest]) = self.frame.sweep(blocks, [value], [], |_, [value], []| ([], [inner(value, value)]));
+        let mut mass = [0.0; BINS];
+        for (place, block) in blocks.iter().enumerate() {
+            let value = &value[block.start..blocks.get(place + 1).map_or(value.len(), |next| next.start)];
+            let squared = inner(value, value);
+            let halvings = (largest.to_bits() - squared.to_bits()) >> (f64::MANTISSA_DIGITS - 1) >> 1;
+            mass[(halvings as usize).min(BINS - 1)] += block.base_weight * squared.sqrt();
+        }
+        let mass = self.columns.space.total(mass);
+        let (budget, mut spent) = (share * mass.iter().sum::<f64>(), 0.0);
+        let dropped = mass.iter().rev().take_while(|&&mass| {
+            spent += mass;
+            spent <= budget
+        });
+        let kept = BINS - dropped.count();
+        if kept == BINS { 0.0 } else { largest.sqrt() * 0.5f64.powi(kept as i32) }
+    }
+
+    fn admit(&mut self, threshold: f64) -> Result<(), Error> {
+        let energy = self.set.mark_violators(&self.terms.penalty, self.correlation, threshold, self.columns.space);
+        self.check_correlation(energy)?;
+        self.adopt()?;
+        self.set.pack(self.correlation, 1.0, Packed::Correlation);
+        self.select()?;
+        self.set_curvatures()
+    }
+
+    fn adopt(&mut self) -> Result<(), Error> {
+        self.columns.space.agree(self.set.adopt_marked(&self.terms.penalty, width_of::<T>()))
+    }
+
+    pub(super) fn select(&mut self) -> Result<(), Error> {
+        self.columns.space.agree(self.products.reserve(self.set.columns().len()))?;
+        self.products.counted.select(self.set.columns());
+        Ok(())
+    }
+
+    /// Gives each block its curvature: estimated, from the operator, or the same for all.
+    fn set_curvatures(&mut self) -> Result<(), Error> {
+        let (entries, width) = (self.set.columns().len(), width_of::<T>());
+        let is_estimated = !self.column_norms.is_empty();
+        let is_known = if is_estimated {
+            self.set.pack_norms(&self.column_norms, self.curvature);
+            true
+        } else {
+            let norms = &mut self.set.vectors().direction[..entries];
+            let is_known = self.products.metric.is_identity() && self.products.counted.squared_norms(norms);
+            !self.columns.space.any(!is_known)
+        };
+        if self.curvature == 0.0 {
+            self.find_typical_curvature(is_known)?;
+        }
+        let Vectors { blocks, direction: norms, .. } = self.set.vectors();
+        let typical = if self.curvature > 0.0 { self.curvature } else { 1.0 };
+        let mut end = entries;
+        for block in blocks.iter_mut().rev() {
+            let start = block.start / width;
+            let own = if is_known { norms[start..end].iter().sum::<f64>() / (end - start) as f64 } else { typical };
+            block.curvature = own.max(1e-24 * typical);
+            end = start;
+        }
+        Ok(())
+    }
+
+    /// The mean over the set of the known squared norms, or else the gain on random signs.
+    fn find_typical_curvature(&mut self, is_known: bool) -> Result<(), Error> {
+        let entries = self.set.columns().len();
+        let Vectors { direction: norms, change: probe, .. } = self.set.vectors();
+        let [sum, count] = if is_known {
+            self.columns.space.total([norms[..entries].iter().sum(), entries as f64])
+        } else {
+            probe
+                .iter_mut()
+                .enumerate()
+                .for_each(|(place, part)| *part = noise(place as u64, 1).signum() * (1.5 + noise(place as u64, 2)));
+            self.products.apply_into_image(probe);
+            let super::Products { metric, image, spare, .. } = &mut self.products;
+            [self.rows.space.dot(metric.weigh(image, spare), image), self.columns.space.dot(probe, probe)]
+        };
+        if sum.is_nan() {
+            return Err(super::verify::not_finite(self.products.image, "the operator's product Ax", self.watch.space));
+        }
+        self.curvature = if count > 0.0 { sum / count } else { 0.0 };
+        self.check_range()
+    }
+}

@@ -1,0 +1,238 @@
+//! What is checked and not taken on trust: the operator's claims, optimality and infeasibility.
+//!
+//! Verdicts use the operator's plain `apply` and `adjoint`, on the vectors that the caller gets.
+
+use pursuit_operators::{self as operators, Accuracy, Scalar};
+
+use super::{Engine, Products};
+use crate::checkpoint::Fingerprint;
+use crate::form::{Bounds, Form, Pair};
+use crate::irls::driver::Conclusion;
+use crate::reduce::Space;
+use crate::vector::{assign, clear, require_finite, scale, update};
+use crate::{Error, Status};
+
+/// The recomputed figures of x and the engine's dual, in the engine's units.
+#[derive(Clone, Copy)]
+pub(crate) struct Verdict {
+    pub bounds: Bounds,
+    pub residual: f64,
+    /// The λ at which the Lasso has this minimiser.
+    pub lambda: f64,
+}
+
+/// The error for a product that is not finite, on every process.
+pub(crate) fn not_finite<T: Scalar>(vector: &[T], what: &str, space: Space) -> Error {
+    space.agree(require_finite(vector, what)).err().unwrap_or_else(|| Error::NotFinite(format!("the size of {what}")))
+}
+
+fn wrong_adjoint(forward: f64, backward: f64) -> Error {
+    let message =
+        format!("the operator's adjoint is wrong: Re<Ax, z> is {forward:.9e} and Re<x, A*z> is {backward:.9e}");
+    operators::Error::Check(message).into()
+}
+
+impl<T: Scalar> Engine<'_, T> {
+    /// The relative error that a product may have before it counts as wrong.
+    fn leeway(&self, accuracy: Accuracy) -> f64 {
+        if accuracy == Accuracy::Full && T::PRECISION <= f64::EPSILON { 1e-5 } else { 1e-3 }
+    }
+
+    /// Compares Re⟨AΔ, r⟩, from `image`, with Re⟨Δ, c⟩. `size` is what ‖AΔ‖ would be if no columns
+    /// cancelled, and `curved` is ‖AΔ‖²_M.
+    pub(super) fn check_adjoint(&mut self, backward: f64, size: f64, curved: f64) -> Result<(), Error> {
+        let (space, image) = (self.rows.space, &*self.products.image);
+        if !curved.is_finite() {
+            return Err(not_finite(image, "the operator's product Ax", self.watch.space));
+        }
+        // The first steps tell. Later ones would only repeat them, at a pass over the rows each.
+        if self.checks_left == 0 {
+            return Ok(());
+        }
+        self.checks_left -= 1;
+        let dual = if self.dual_is_residual { &*self.residual } else { &self.dual };
+        let forward = space.dot(image, dual);
+        let reach = space.norm(dual) * space.norm(image).max(size);
+        if (forward - backward).abs() > self.leeway(self.accuracy) * reach {
+            Err(wrong_adjoint(forward, backward))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Checks ‖c‖² for NaN, and against ‖r‖² if the rows are said to be orthonormal.
+    pub(super) fn check_correlation(&self, energy: f64) -> Result<(), Error> {
+        if !energy.is_finite() {
+            return Err(not_finite(self.correlation, "the operator's product A*y", self.watch.space));
+        }
+        if self.checks_left > 0 && self.terms.operator.has_orthonormal_rows() {
+            let (norm, expected) = (energy.sqrt(), self.dual_figures()[0]);
+            if expected > 1e-12 && (norm - expected).abs() > self.leeway(self.accuracy) * expected {
+                let message = format!(
+                    "the operator's rows are not orthonormal, as it claims: |A*z| / |z| is {}",
+                    norm / expected
+                );
+                return Err(operators::Error::Check(message).into());
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses an operator whose size would overflow the squares of its products.
+    pub(super) fn check_range(&mut self) -> Result<(), Error> {
+        let (size, limit) = (self.curvature.sqrt(), if T::PRECISION > f64::EPSILON { 1e24 } else { 1e60 });
+        if size > 0.0 && !(1.0 / limit..=limit).contains(&size) {
+            let message = format!(
+                "the operator's columns have norms near {size:.0e}: scale them to within 1e±{}",
+                limit.log10().round()
+            );
+            return Err(Error::Invalid(message));
+        }
+        Ok(())
+    }
+
+    /// The probes above on a product made for them, for a solve that makes no other.
+    pub fn probe(&mut self) -> Result<(), Error> {
+        let space = self.columns.space;
+        let norm = space.norm(self.correlation);
+        self.check_correlation(norm * norm)?;
+        if norm > 0.0 {
+            scale(self.correlation, 1.0 / norm);
+        } else {
+            self.columns.fill_with_noise(crate::reduce::parts_mut(self.correlation), super::width_of::<T>(), 3);
+        }
+        self.products.counted.apply(self.correlation, self.products.image);
+        let size = self.rows.space.norm(self.products.image);
+        self.checks_left += 1;
+        self.check_adjoint(norm, size, size)
+    }
+
+    /// Recomputes the residual, the dual's feasibility and the gap. It leaves y − Ax in `image`.
+    pub fn verify(&mut self, x: &[T]) -> Result<Verdict, Error> {
+        let (penalty, rows, columns, factor) =
+            (&self.terms.penalty, self.rows.space, self.columns.space, 1.0 / self.unit);
+        let dual = rows.norm(self.keep_dual());
+        // A dual of size 1 keeps its products in range, however small the residual has become.
+        let dual_unit = if dual.is_normal() { dual.log2().floor().exp2() } else { 1.0 };
+        scale(&mut self.dual, 1.0 / dual_unit);
+        let Products { counted, image, .. } = &mut self.products;
+        counted.adjoint(&self.dual, self.correlation);
+        let backward = columns.dot(self.correlation, x) * factor;
+        counted.apply(x, image);
+        let forward = rows.dot(image, &self.dual) * factor;
+        if !backward.is_finite() {
+            self.watch.space.agree(require_finite(x, "x, which overflows its type,"))?;
+            return Err(not_finite(self.correlation, "the operator's product A*y", self.watch.space));
+        }
+        if !forward.is_finite() {
+            return Err(not_finite(image, "the operator's product Ax", self.watch.space));
+        }
+        update(crate::reduce::parts_mut(image), crate::reduce::parts(self.terms.y), move |fit, y| {
+            Scalar::of((y.widen().re - fit.widen().re) * factor)
+        });
+        let pair = Pair {
+            penalty: penalty.value(x, factor, columns),
+            residual: rows.norm(image),
+            data: self.data_norms[0],
+            alignment: rows.dot(&self.dual, self.terms.y) * factor
+                - penalty.unpenalised_charge(self.correlation, x, factor, columns),
+            dual: dual / dual_unit,
+            correlation: penalty.dual_norm(self.correlation, columns),
+        };
+        let mut bounds = self.form.bounds(&pair, self.terms.tolerance);
+        // The bound rests on this identity, so a doubt about it is a doubt about the gap.
+        let (mismatch, reach) = ((forward - backward).abs(), pair.dual * (pair.data + pair.residual));
+        if mismatch > 100.0 * self.leeway(Accuracy::Full) * reach.max(pair.correlation.largest * pair.penalty) {
+            return Err(wrong_adjoint(forward, backward));
+        }
+        if bounds.objective > 0.0 && bounds.lower_bound > bounds.objective * self.terms.tolerance {
+            let rounding = 16.0 * T::PRECISION * reach;
+            bounds.error = bounds.error.max((mismatch - rounding) * bounds.dual_scale / bounds.objective);
+        }
+        let lambda = match self.form {
+            Form::Equality => 0.0,
+            Form::Lasso(lambda) => lambda,
+            Form::Denoising(_) | Form::Ball(_) if dual > 0.0 => pair.correlation.largest * pair.residual / pair.dual,
+            Form::Denoising(_) | Form::Ball(_) => 0.0,
+        };
+        Ok(Verdict { bounds, residual: pair.residual, lambda })
+    }
+
+    /// Takes the residual that `verify` found in place of the running one.
+    pub fn adopt_verified_residual(&mut self) -> Result<(), Error> {
+        assign(self.residual, 1.0, self.products.image);
+        self.measure_residual()
+    }
+
+    /// Farkas' lemma on the residual: is it orthogonal to all that x can reach, as far as rounding
+    /// can tell, and longer than the constraint allows? It overwrites the dual and the correlation.
+    pub fn is_infeasible(&mut self) -> Result<bool, Error> {
+        let Some(allowed) = self.form.allowed_residual() else { return Ok(false) };
+        let (rows, penalty) = (self.rows.space, &self.terms.penalty);
+        let Products { counted, metric, spare, .. } = &mut self.products;
+        let witness = metric.witness(self.residual, spare);
+        let norm = rows.norm(witness);
+        if norm == 0.0
+            || rows.dot(witness, self.terms.y) / self.unit / norm <= allowed + self.terms.tolerance * self.data_norms[0]
+        {
+            return Ok(false);
+        }
+        assign(&mut self.dual, 1.0 / norm, witness);
+        self.dual_is_residual = false;
+        counted.adjoint(&self.dual, self.correlation);
+        self.watch.space.agree(require_finite(self.correlation, "the operator's product A*y"))?;
+        let orthogonal = (T::PRECISION.powf(0.75) * self.curvature.sqrt()).powi(2);
+        let [pull] = self.columns.space.max(0..penalty.blocks(), operators::parallel::GRAIN, |blocks| {
+            [blocks.map(|block| penalty.squared_pull(self.correlation, block)).fold(0.0, f64::max)]
+        });
+        Ok(pull <= orthogonal)
+    }
+
+    /// Scales the dual and the figures of `verdict` to the caller's units, and gives the dual away.
+    pub fn conclusion(&mut self, verdict: Verdict, status: Status) -> Conclusion<T> {
+        let (Verdict { bounds, residual, lambda }, power) = (verdict, self.terms.penalty.power);
+        let objective_unit = self.form.objective_unit(self.unit, power);
+        let dual_unit = match self.form {
+            Form::Equality | Form::Denoising(_) => 1.0,
+            Form::Lasso(_) => self.unit,
+            Form::Ball(_) => residual * self.unit,
+        };
+        // The dual of an infeasible problem is its proof, and stays whatever bound it gives.
+        if bounds.dual_scale > 0.0 {
+            scale(&mut self.dual, bounds.dual_scale * dual_unit);
+        } else if status != Status::Infeasible {
+            clear(&mut self.dual);
+        }
+        Conclusion {
+            status,
+            dual: std::mem::take(&mut self.dual),
+            objective: bounds.objective * objective_unit,
+            lower_bound: bounds.lower_bound * objective_unit,
+            residual: residual * self.unit,
+            infeasibility: bounds.infeasibility,
+            lambda: if let Form::Lasso(given) = self.terms.form { given } else { lambda * self.unit },
+            products: self.products.counted.products,
+            operator_seconds: self.products.counted.time.as_secs_f64(),
+        }
+    }
+
+    /// The problem, and the `method` that solves it.
+    pub fn fingerprint(&mut self, method: [f64; 2]) -> Fingerprint {
+        let (penalty, [form, parameter]) = (&self.terms.penalty, self.terms.form.code());
+        let sizes = [self.rows.global_len as f64, self.columns.global_len as f64];
+        let options = [form, parameter, penalty.power, f64::from(penalty.nonnegative)];
+        let mut fingerprint = Fingerprint::new::<T>(&[&method[..], &sizes, &options].concat());
+        fingerprint.add_given(self.terms.y, self.rows);
+        if let Some(weights) = penalty.weights {
+            fingerprint.add_given(weights, self.columns);
+        }
+        if penalty.groups.is_some() {
+            let members = |block| penalty.members(block).fold(0, |hash, entry| crate::layout::mix(hash ^ entry as u64));
+            fingerprint.add_bits(penalty.blocks(), self.columns, 1, &members);
+        }
+        Fingerprint::probe(self.correlation, self.columns);
+        self.products.counted.apply(self.correlation, self.products.image);
+        fingerprint.add_computed(self.products.image, self.rows);
+        fingerprint
+    }
+}

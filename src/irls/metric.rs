@@ -1,0 +1,252 @@
+//! The metric M in which residuals are measured. It stands in for (AA*)⁻¹.
+//!
+//! Under an equality constraint any positive definite M gives the same minimiser, and one near
+//! (AA*)⁻¹ makes the rows act as if they were orthonormal.
+
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
+use pursuit_operators::{Scalar, memory};
+
+use crate::Error;
+use crate::counted::{Counted, Operator};
+use crate::irls::engine::width_of;
+use crate::irls::watch::Watch;
+use crate::layout::Layout;
+use crate::reduce::{parts, parts_mut};
+use crate::vector::{assign, clear, combine, update};
+
+/// The most real rows for which AA* is factored.
+pub(crate) const MAX_FACTORED: usize = 2560;
+/// Rows whose squared norms lie within this factor of each other are not worth scaling.
+const EVEN: f64 = 4.0;
+
+/// M, and the preconditioner of the full system.
+pub(crate) struct Metric<'a, T> {
+    /// The typical squared row norm over each row's own, if they are uneven.
+    scales: Option<Vec<f64>>,
+    /// The typical squared row norm, once it is known.
+    typical: f64,
+    factor: Option<Factor>,
+    given: Option<(Operator<'a, T>, Vec<T>)>,
+    /// Whether the caller's preconditioner is M, or only preconditions the full system.
+    given_is_metric: bool,
+}
+
+/// A Cholesky factor of the equilibrated AA*, on the real and imaginary parts of the rows.
+struct Factor {
+    cholesky: Cholesky<f64, Dyn>,
+    /// One over the norm of each row.
+    inverse_norms: Vec<f64>,
+    /// What was added to the diagonal because rows are dependent, or 0.
+    ridge: f64,
+    work: [DVector<f64>; 2],
+}
+
+impl<'a, T: Scalar> Metric<'a, T> {
+    /// M = I, with the caller's preconditioner if there is one.
+    pub fn new(given: Option<Operator<'a, T>>) -> Result<Self, Error> {
+        let given =
+            given.map(|given| Ok::<_, Error>((given, memory::zeroed(given.scratch_len(), "the preconditioner")?)));
+        Ok(Self { scales: None, typical: 1.0, factor: None, given: given.transpose()?, given_is_metric: false })
+    }
+
+    /// Makes the caller's preconditioner M, if `may_use_given`. Otherwise evens out the rows, if
+    /// the operator says that they need it.
+    pub fn equilibrate(&mut self, operator: Operator<T>, rows: Layout, may_use_given: bool) -> Result<(), Error> {
+        self.given_is_metric = may_use_given && self.given.is_some();
+        if self.given_is_metric || operator.has_orthonormal_rows() {
+            return Ok(());
+        }
+        let mut norms = rows.space.agree(memory::zeroed(rows.len, "the row norms").map_err(Error::from))?;
+        if operator.squared_row_norms(&mut norms) {
+            self.scale_by(norms, rows);
+        }
+        Ok(())
+    }
+
+    /// Evens out rows with these squared norms, and returns whether they were uneven.
+    pub fn scale_by(&mut self, mut norms: Vec<f64>, rows: Layout) -> bool {
+        let logs = || norms.iter().filter(|norm| norm.is_normal()).map(|norm| norm.ln());
+        let [sum, count] = rows.space.total([logs().sum(), logs().count() as f64]);
+        let [high, negated_low] =
+            rows.space.greatest([1.0, -1.0].map(|sign| logs().fold(f64::MIN, |top, log| top.max(sign * log))));
+        if count == 0.0 || high + negated_low <= EVEN.ln() {
+            return false;
+        }
+        self.typical = (sum / count).exp();
+        norms.iter_mut().for_each(|norm| *norm = if norm.is_normal() { self.typical / *norm } else { 1.0 });
+        self.scales = Some(norms);
+        true
+    }
+
+    pub fn is_identity(&self) -> bool {
+        self.scales.is_none() && self.factor.is_none() && !self.given_is_metric
+    }
+
+    pub fn has_given(&self) -> bool {
+        self.given.is_some()
+    }
+
+    /// The number that turns M into (AA*)⁻¹, if one does.
+    pub fn exact_inverse_scale(&self) -> Option<f64> {
+        self.factor.as_ref().filter(|factor| factor.ridge == 0.0).map(|_| 1.0 / self.typical)
+    }
+
+    /// M · vector, which is in `out` unless M = I.
+    pub fn weigh<'v>(&mut self, vector: &'v [T], out: &'v mut [T]) -> &'v [T] {
+        if let Some(factor) = &mut self.factor {
+            factor.solve(parts(vector), self.typical, parts_mut(out));
+        } else if let Some((given, scratch)) = self.given.as_mut().filter(|_| self.given_is_metric) {
+            given.apply(vector, out, scratch);
+        } else {
+            return self.even_out(vector, out);
+        }
+        out
+    }
+
+    /// The vector that is orthogonal to the range of A if `residual` is a least-squares residual in
+    /// this metric. That is M · residual, but for a factored M, which vanishes there.
+    pub fn witness<'v>(&mut self, residual: &'v [T], out: &'v mut [T]) -> &'v [T] {
+        let Some(factor) = &self.factor else { return self.weigh(residual, out) };
+        let scaled = parts(residual).iter().zip(&factor.inverse_norms);
+        for (out, (entry, scale)) in parts_mut(out).iter_mut().zip(scaled) {
+            *out = Scalar::of(entry.widen().re * if *scale > 0.0 { self.typical * scale * scale } else { 1.0 });
+        }
+        out
+    }
+
+    /// The product of `vector` with the row scales alone.
+    fn even_out<'v>(&self, vector: &'v [T], out: &'v mut [T]) -> &'v [T] {
+        let Some(scales) = &self.scales else { return vector };
+        out.copy_from_slice(vector);
+        update(out, scales, |entry, scale| entry.times(Scalar::of(scale)));
+        out
+    }
+
+    /// Multiplies `vector` by a matrix S with SS* = M and returns true, if there is one at hand.
+    pub fn multiply_by_root(&mut self, vector: &mut [T]) -> bool {
+        if let Some(factor) = &mut self.factor {
+            factor.multiply_by_root(parts_mut(vector), self.typical.sqrt());
+        } else if let Some(scales) = &self.scales {
+            update(vector, scales, |entry, scale| entry.times(Scalar::of(scale.sqrt())));
+        }
+        !self.given_is_metric
+    }
+
+    /// out += M⁻¹ · vector. M must be diagonal.
+    pub fn add_inverse(&self, vector: &[T], out: &mut [T]) {
+        let Some(scales) = &self.scales else { return combine(1.0, out, 1.0, vector) };
+        for ((out, entry), scale) in out.iter_mut().zip(vector).zip(scales) {
+            *out += entry.times(Scalar::of(1.0 / scale));
+        }
+    }
+
+    /// An approximation of a multiple of (AA*)⁻¹ · residual.
+    pub fn precondition(&mut self, residual: &[T], out: &mut [T]) {
+        if let Some((given, scratch)) = &mut self.given {
+            given.apply(residual, out, scratch);
+        } else if self.is_identity() {
+            assign(out, 1.0, residual);
+        } else {
+            self.weigh(residual, out);
+        }
+    }
+
+    /// Whether AA* is small enough to factor, and nothing stands in the way.
+    pub fn can_factor(&self, operator: Operator<T>) -> bool {
+        let is_small = operator.rows() * width_of::<T>() <= MAX_FACTORED;
+        is_small && operator.partition().is_none() && !operator.has_orthonormal_rows() && self.given.is_none()
+    }
+
+    /// Forms AA* from products and makes its inverse M. `rows` and `columns` are scratch.
+    pub fn factor(
+        &mut self,
+        counted: &mut Counted<T>,
+        rows: &mut [T],
+        columns: &mut [T],
+        watch: Watch,
+    ) -> Result<(), Error> {
+        let (size, width) = (parts(rows).len(), width_of::<T>());
+        let mut gram = DMatrix::from_vec(size, size, memory::zeroed(size * size, "the factor of AA*")?);
+        for row in 0..rows.len() {
+            if watch.alarm().is_some() {
+                return Ok(());
+            }
+            clear(rows);
+            rows[row] = T::of(1.0);
+            counted.adjoint(rows, columns);
+            // Unit rows keep the next product within the range of single precision.
+            let norm = watch.space.norm(columns);
+            crate::vector::scale(columns, if norm > 0.0 { 1.0 / norm } else { 0.0 });
+            counted.apply(columns, rows);
+            crate::vector::require_finite(rows, "a product of the operator")?;
+            for (other, entry) in rows.iter().map(|entry| entry.widen() * norm).enumerate() {
+                let real_form = [[entry.re, -entry.im], [entry.im, entry.re]];
+                (0..width * width).for_each(|k| {
+                    gram[(other * width + k / width, row * width + k % width)] = real_form[k / width][k % width]
+                });
+            }
+        }
+        let norms: Vec<f64> = (0..rows.len()).map(|row| gram[(row * width, row * width)]).collect();
+        self.typical = norms.iter().sum::<f64>() / norms.len() as f64;
+        self.scale_by(norms, Layout::of_rows(counted.operator));
+        self.factor = Factor::new(gram, T::PRECISION);
+        Ok(())
+    }
+}
+
+impl Factor {
+    fn new(mut gram: DMatrix<f64>, precision: f64) -> Option<Self> {
+        let size = gram.nrows();
+        let inverse_norms: Vec<f64> =
+            gram.diagonal().iter().map(|&norm| if norm > 0.0 { norm.sqrt().recip() } else { 0.0 }).collect();
+        for (column, mut entries) in gram.column_iter_mut().enumerate() {
+            entries.iter_mut().zip(&inverse_norms).for_each(|(entry, scale)| *entry *= scale * inverse_norms[column]);
+            entries[column] = 1.0;
+        }
+        let least_pivot = precision.powf(0.72);
+        let is_sound = |cholesky: &Cholesky<f64, Dyn>| cholesky.l_dirty().diagonal().min().powi(2) > least_pivot;
+        let attempt = |ridge: f64| {
+            let mut shifted = gram.clone();
+            shifted.fill_diagonal(1.0 + ridge);
+            Cholesky::new(shifted).filter(is_sound).map(|cholesky| (cholesky, ridge))
+        };
+        let (cholesky, ridge) = [0.0, precision.powf(0.58), precision.powf(0.4)].into_iter().find_map(attempt)?;
+        Some(Self { cholesky, inverse_norms, ridge, work: [DVector::zeros(size), DVector::zeros(size)] })
+    }
+
+    fn multiply_by_root<R: Scalar>(&mut self, vector: &mut [R], factor: f64) {
+        let work = &mut self.work[0];
+        work.iter_mut().zip(&*vector).for_each(|(out, entry)| *out = entry.widen().re);
+        self.cholesky.l_dirty().tr_solve_lower_triangular_unchecked_mut(work);
+        vector
+            .iter_mut()
+            .zip(work.iter())
+            .zip(&self.inverse_norms)
+            .for_each(|((out, entry), scale)| *out = R::of(factor * entry * scale));
+    }
+
+    /// out = factor · (AA*)⁺ vector.
+    fn solve<R: Scalar>(&mut self, vector: &[R], factor: f64, out: &mut [R]) {
+        let [once, twice] = &mut self.work;
+        once.iter_mut()
+            .zip(vector)
+            .zip(&self.inverse_norms)
+            .for_each(|((out, entry), scale)| *out = entry.widen().re * scale);
+        solve_in_place(&self.cholesky, once);
+        if self.ridge > 0.0 {
+            // (K + δ)⁻¹ K (K + δ)⁻¹ vanishes on the null space of K, where (K + δ)⁻¹ is huge.
+            twice.copy_from(once);
+            solve_in_place(&self.cholesky, twice);
+            once.axpy(-self.ridge, twice, 1.0);
+        }
+        out.iter_mut()
+            .zip(once.iter())
+            .zip(&self.inverse_norms)
+            .for_each(|((out, entry), scale)| *out = R::of(factor * entry * scale));
+    }
+}
+
+/// Not generic, so that it is compiled once.
+fn solve_in_place(cholesky: &Cholesky<f64, Dyn>, vector: &mut DVector<f64>) {
+    cholesky.solve_mut(vector);
+}
