@@ -6,6 +6,7 @@ mod convert;
 mod demo;
 mod failure;
 mod mask;
+mod outcome;
 mod recon;
 mod solve;
 

@@ -1,0 +1,203 @@
+//! The options of `pursuit solve`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{ArgGroup, ValueEnum};
+use pursuit::{Method, Settings, System};
+
+use crate::common::{ReportArg, Shape, ThreadsArg};
+use crate::failure::Failure;
+
+#[derive(clap::Args)]
+#[command(group(ArgGroup::new("operator").required(true).args(["matrix", "transform"])))]
+#[command(group(ArgGroup::new("form").args(["sigma", "lambda", "tau"])))]
+#[command(group(
+    ArgGroup::new("sparsifier")
+        .args(["analysis", "analysis_matrix"])
+        .conflicts_with_all(["tau", "weights", "groups", "nonnegative", "power", "sparsity", "start_dual"])
+))]
+pub struct Args {
+    /// The matrix A, dense or sparse
+    #[arg(long, value_name = "FILE", help_heading = "Operator")]
+    pub matrix: Option<PathBuf>,
+    /// A is some rows of this unitary transform
+    #[arg(long, requires_all = ["shape", "samples"], help_heading = "Operator")]
+    pub transform: Option<Transform>,
+    /// The grid of x, such as 4096 or 256x256
+    #[arg(long, help_heading = "Operator")]
+    pub shape: Option<Shape>,
+    /// The rows of the transform: indices into the grid in C order, coordinates, or a mask
+    #[arg(long, value_name = "FILE", conflicts_with = "matrix", help_heading = "Operator")]
+    pub samples: Option<PathBuf>,
+    /// Sample indices count from 1
+    #[arg(long, requires = "samples", help_heading = "Operator")]
+    pub one_based: bool,
+
+    /// The measurements y. Several columns are several vectors that share a support
+    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    pub data: PathBuf,
+    /// Where to write x
+    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    pub out: PathBuf,
+    /// Where to write the certificate z
+    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    pub dual: Option<PathBuf>,
+
+    /// Denoising: allow ‖Ax − y‖ ≤ S
+    #[arg(long, value_name = "S", value_parser = not_negative, allow_negative_numbers = true, help_heading = "Problem")]
+    pub sigma: Option<f64>,
+    /// Lasso: minimise ½‖Ax − y‖² + L‖x‖₁
+    #[arg(long, value_name = "L", value_parser = positive, allow_negative_numbers = true, help_heading = "Problem")]
+    pub lambda: Option<f64>,
+    /// Minimise ‖Ax − y‖ subject to ‖x‖₁ ≤ T
+    #[arg(long, value_name = "T", value_parser = not_negative, allow_negative_numbers = true, help_heading = "Problem")]
+    pub tau: Option<f64>,
+    /// x is real although A or y is complex
+    #[arg(long, help_heading = "Problem")]
+    pub real: bool,
+    /// x is real and not negative
+    #[arg(long, help_heading = "Problem")]
+    pub nonnegative: bool,
+    /// A weight for each entry of x, or for each group. Zero is no penalty
+    #[arg(long, value_name = "FILE", help_heading = "Problem")]
+    pub weights: Option<PathBuf>,
+    /// A group number for each entry of x. The penalty is the sum of the groups' norms
+    #[arg(long, value_name = "FILE", help_heading = "Problem")]
+    pub groups: Option<PathBuf>,
+    /// Penalise Σ|x|^P, for 0 < P ≤ 1. Below 1 there is no certificate
+    #[arg(long, value_name = "P", value_parser = power, conflicts_with = "tau", help_heading = "Problem")]
+    pub power: Option<f64>,
+    /// Penalise ‖Dx‖₁ for this D on the grid of --shape
+    #[arg(long, value_name = "D", requires = "shape", help_heading = "Problem")]
+    pub analysis: Option<Sparsifier>,
+    /// Penalise ‖Dx‖₁ for the matrix D in this file
+    #[arg(long, value_name = "FILE", help_heading = "Problem")]
+    pub analysis_matrix: Option<PathBuf>,
+
+    /// The bound on the relative gap and infeasibility [default: 1e-6; 1e-4 in single precision]
+    #[arg(long, value_name = "T", value_parser = fraction, allow_negative_numbers = true, help_heading = "Solver")]
+    tol: Option<f64>,
+    /// The limit on outer iterations [default: 100000]
+    #[arg(long, value_name = "K", help_heading = "Solver")]
+    max_iterations: Option<usize>,
+    /// The limit on the solve's time
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Solver")]
+    time_limit: Option<Duration>,
+    /// The variant of IRLS
+    #[arg(long, default_value = "accelerated", help_heading = "Solver")]
+    method: MethodName,
+    /// The textbook method's estimate of the number of nonzeros
+    #[arg(long, value_name = "S", required_if_eq("method", "textbook"), help_heading = "Solver")]
+    sparsity: Option<usize>,
+    /// The linear system of each step
+    #[arg(long, default_value = "auto", help_heading = "Solver")]
+    system: SystemName,
+    /// Start from this x
+    #[arg(long, value_name = "FILE", help_heading = "Solver")]
+    pub start: Option<PathBuf>,
+    /// The certificate that goes with --start
+    #[arg(long, value_name = "FILE", requires = "start", help_heading = "Solver")]
+    pub start_dual: Option<PathBuf>,
+    /// Save the state here at intervals and on an early stop, and resume from it if it exists
+    #[arg(long, value_name = "FILE", help_heading = "Solver")]
+    pub checkpoint: Option<PathBuf>,
+    /// The time between checkpoints
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds, requires = "checkpoint", help_heading = "Solver")]
+    pub checkpoint_interval: Duration,
+
+    #[command(flatten)]
+    pub threads: ThreadsArg,
+    #[command(flatten)]
+    pub report: ReportArg,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Transform {
+    /// NumPy's fftn(norm="ortho")
+    Fft,
+    /// The same with the origin in the middle of both grids, as in MRI
+    CenteredFft,
+    /// SciPy's dctn(norm="ortho")
+    Dct,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Sparsifier {
+    /// Isotropic total variation
+    Tv,
+    /// The details of an undecimated db2 wavelet transform
+    Wavelet,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum MethodName {
+    /// Needs no tuning
+    Accelerated,
+    /// The paper's Algorithm 1
+    Textbook,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum SystemName {
+    /// Reduced once the active set is small
+    Auto,
+    /// The m × m system
+    Full,
+    /// The Woodbury system
+    Reduced,
+}
+
+impl Args {
+    pub fn settings(&self) -> Result<Settings, Failure> {
+        let mut settings = Settings::default();
+        (settings.tolerance, settings.time_limit) = (self.tol, self.time_limit);
+        settings.max_iterations = self.max_iterations.unwrap_or(settings.max_iterations);
+        settings.system = match self.system {
+            SystemName::Auto => System::Auto,
+            SystemName::Full => System::Full,
+            SystemName::Reduced => System::Reduced,
+        };
+        let is_plain = self.sigma.or(self.lambda).or(self.tau).or(self.power).is_none()
+            && self.weights.as_ref().or(self.groups.as_ref()).or(self.start_dual.as_ref()).is_none()
+            && !self.nonnegative;
+        settings.method = match (self.method, self.sparsity) {
+            (MethodName::Accelerated, None) => Method::Accelerated,
+            (MethodName::Textbook, Some(sparsity)) if is_plain => Method::Textbook { sparsity },
+            (MethodName::Textbook, _) => {
+                return Err(Failure::Usage("--method textbook solves plain basis pursuit only".into()));
+            }
+            (MethodName::Accelerated, Some(_)) => {
+                return Err(Failure::Usage("--sparsity goes with --method textbook: the default needs none".into()));
+            }
+        };
+        Ok(settings)
+    }
+}
+
+fn number(text: &str, is_valid: fn(f64) -> bool, domain: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|&value: &f64| value.is_finite() && is_valid(value))
+        .ok_or_else(|| format!("give a number {domain}"))
+}
+
+fn not_negative(text: &str) -> Result<f64, String> {
+    number(text, |value| value >= 0.0, "that is 0 or more")
+}
+
+fn positive(text: &str) -> Result<f64, String> {
+    number(text, |value| value > 0.0, "above 0")
+}
+
+fn fraction(text: &str) -> Result<f64, String> {
+    number(text, |value| value > 0.0 && value < 1.0, "between 0 and 1")
+}
+
+fn power(text: &str) -> Result<f64, String> {
+    number(text, |value| value > 0.0 && value <= 1.0, "above 0 and at most 1")
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    not_negative(text).map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+}
