@@ -20,6 +20,27 @@ pub fn root(k: usize, n: usize) -> Complex64 {
     }
 }
 
+/// All the roots of one order, from two tables as long as its square root.
+pub struct Roots {
+    coarse: Vec<Complex64>,
+    fine: Vec<Complex64>,
+    shift: u32,
+}
+
+impl Roots {
+    pub fn new(order: usize) -> Self {
+        let shift = order.ilog2().div_ceil(2);
+        let coarse = (0..=order >> shift).map(|k| root(k << shift, order)).collect();
+        Self { coarse, fine: (0..1 << shift).map(|k| root(k, order)).collect(), shift }
+    }
+
+    /// [`root`] number `k`, which is below the order.
+    #[inline(always)]
+    pub fn get(&self, k: usize) -> Complex64 {
+        self.coarse[k >> self.shift] * self.fine[k & ((1 << self.shift) - 1)]
+    }
+}
+
 /// ab mod n, without overflow.
 pub fn product_mod(a: usize, b: usize, n: usize) -> usize {
     (a as u128 * b as u128 % n as u128) as usize

@@ -12,11 +12,15 @@ const MOST_WORKERS: usize = 128;
 /// A worker is worth waking for so many points.
 const POINTS_PER_WORKER: usize = 1 << 14;
 
+/// The cores that this process may use. Asking rayon would start its global pool.
+pub fn cores() -> usize {
+    static CORES: OnceLock<usize> = OnceLock::new();
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(MOST_WORKERS, usize::from))
+}
+
 /// The most threads worth using on `tasks` tasks that cover `points` points between them.
 pub fn worth_using(tasks: usize, points: usize) -> usize {
-    static CORES: OnceLock<usize> = OnceLock::new();
-    let cores = *CORES.get_or_init(|| std::thread::available_parallelism().map_or(MOST_WORKERS, usize::from));
-    cores.min(tasks).min(points / POINTS_PER_WORKER).clamp(1, MOST_WORKERS)
+    cores().min(tasks).min(points / POINTS_PER_WORKER).clamp(1, MOST_WORKERS)
 }
 
 /// Runs `task(index, buffer)` once for each index below `tasks`, on up to `workers` threads that

@@ -4,9 +4,12 @@ use bytemuck::Zeroable;
 
 use super::Axis;
 use crate::fourier::lanes::simd::{self, Isa, Pack, with_simd};
-use crate::fourier::lanes::{self, Float, LANES, LaneFft, Lanes, Way};
+use crate::fourier::lanes::{self, Float, LANES, LaneFft, Lanes, Way, cache};
 use crate::fourier::numbers::uncentered;
 use crate::fourier::workers::{self, Interleaved};
+
+/// How far ahead a strided copy asks for its cache lines.
+const ROWS_AHEAD: usize = 6;
 
 pub struct Lines<R> {
     axis: Axis,
@@ -55,10 +58,10 @@ impl<R: Float> Lines<R> {
             let (factors, spare) = buffer.split_at_mut(len.div_ceil(2));
             // SAFETY: a task touches only the entries of its own lines, one part at a time.
             let part = |start, len| unsafe { data.part(start, len) };
-            with_simd!(simd => self.load::<_, 2>(simd, &group, |start, len| part(start, len), from, tile.as_flattened_mut()));
+            with_simd!(simd => self.load::<_, 2>(simd, &group, #[inline(always)] |start, len| part(start, len), from, tile.as_flattened_mut()));
             if way == Way::Both {
                 let (factors, places) = (factors.as_flattened_mut(), &self.places[1]);
-                with_simd!(simd => self.load::<_, 1>(simd, &group, |start, len| &weights[start..][..len], places, factors));
+                with_simd!(simd => self.load::<_, 1>(simd, &group, #[inline(always)] |start, len| &weights[start..][..len], places, factors));
                 self.fft.visit(way, tile, spare, &mut |start, piece| {
                     with_simd!(simd => weigh(simd, piece, &factors[start * LANES..]));
                 });
@@ -87,10 +90,12 @@ impl<R: Float> Lines<R> {
     ) {
         let (Axis { len, inner, .. }, width) = (self.axis, simd::width::<R, S>());
         if group.adjacent {
+            let origin = part(PARTS * group.starts[0], 0).as_ptr();
             for (index, &place) in places.iter().enumerate() {
+                cache::prefetch_run(origin.wrapping_add(PARTS * (index + ROWS_AHEAD) * inner), PARTS * LANES);
                 let run = part(PARTS * (group.starts[0] + index * inner), PARTS * group.count);
                 if PARTS == 2 {
-                    lanes::deinterleave(run, &mut tile.as_chunks_mut().0[place as usize], R::one());
+                    lanes::deinterleave(simd, run, &mut tile.as_chunks_mut().0[place as usize], R::one());
                 } else if let Some(run) = run.first_chunk::<LANES>() {
                     tile.as_chunks_mut().0[place as usize] = *run;
                 } else {
@@ -140,7 +145,7 @@ impl<R: Float> Lines<R> {
         if group.adjacent {
             for (index, &place) in places.iter().enumerate() {
                 let run = part(2 * (group.starts[0] + index * inner), 2 * group.count);
-                lanes::interleave(&tile[place as usize], run, scale);
+                lanes::interleave(simd, &tile[place as usize], run, scale);
             }
         } else if inner == 1 && 2 * len >= width {
             let (mut square, scale) = ([Zeroable::zeroed(); LANES], R::splat(simd, scale));

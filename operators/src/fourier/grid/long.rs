@@ -8,7 +8,7 @@ use rustfft::{Fft, FftPlanner};
 use super::Axis;
 use super::lines::Lines;
 use crate::fourier::lanes::{Float, LANES, Lanes, Way};
-use crate::fourier::numbers::{root, rounded, uncentered};
+use crate::fourier::numbers::{Roots, rounded, uncentered};
 use crate::fourier::workers::{self, Interleaved};
 use crate::parallel::{self, GRAIN, Runs};
 
@@ -18,24 +18,19 @@ pub struct FourStep<R> {
     height: usize,
     down: Lines<R>,
     across: Lines<R>,
-    /// Root k of the axis is `coarse[k >> shift] * fine[k mod 2^shift]`.
-    coarse: Vec<Complex<R>>,
-    fine: Vec<Complex<R>>,
-    shift: u32,
+    roots: Roots,
 }
 
 impl<R: Float> FourStep<R> {
     pub fn new(axis: Axis, height: usize) -> Self {
         let Axis { outer, len, inner, .. } = axis;
-        let (width, shift) = (len / height, len.ilog2().div_ceil(2));
+        let width = len / height;
         Self {
             axis,
             height,
             down: Lines::new(Axis { outer, len: height, inner: width * inner, centered: false }),
             across: Lines::new(Axis { outer, len: width, inner: height * inner, centered: false }),
-            coarse: (0..=len >> shift).map(|k| rounded(root(k << shift, len))).collect(),
-            fine: (0..1 << shift).map(|k| rounded(root(k, len))).collect(),
-            shift,
+            roots: Roots::new(len),
         }
     }
 
@@ -69,8 +64,7 @@ impl<R: Float> FourStep<R> {
             parallel::for_each((0..width, Runs(to, height * inner)), LANES, |(columns, Runs(to, _))| {
                 for row in 0..height {
                     for (local, column) in columns.clone().enumerate() {
-                        let k = row * column;
-                        let twiddle = self.coarse[k >> self.shift] * self.fine[k & ((1 << self.shift) - 1)];
+                        let twiddle = rounded::<R>(self.roots.get(row * column));
                         let twiddle = if way == Way::Inverse { twiddle.conj() } else { twiddle };
                         let from = &from[(row * width + column) * inner..][..inner];
                         let to = &mut to[(local * height + row) * inner..][..inner];

@@ -4,12 +4,14 @@
 //! digit-reversed order, which the adjoint takes as it is, so nothing is ever sorted. Lanes never
 //! mix, so the kernels need no shuffles.
 
+pub mod cache;
 mod fold;
 pub mod simd;
 mod stage;
 
 pub use fold::{Fold, cosine_place, cosine_source, fold_pairs};
 pub use simd::Float;
+use simd::{Isa, Pack};
 use stage::Stage;
 
 /// The transforms in one tile.
@@ -17,6 +19,11 @@ pub const LANES: usize = 16;
 
 /// One element of each transform: the real parts, then the imaginary parts.
 pub type Lanes<R> = [R; 2 * LANES];
+
+/// A value that starts on a cache line, so that no register of it straddles two.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct Aligned<T>(pub T);
 
 /// A block of at most so many bytes stays in the first-level cache through all its stages.
 const LEAF_BYTES: usize = 16 << 10;
@@ -109,10 +116,10 @@ fn radices(len: usize) -> Vec<usize> {
             prime += 2;
         }
     }
-    let fours = if twos == 1 { 0 } else { [0, 2, 1][twos % 3] };
-    radices.extend(std::iter::repeat_n(8, (twos - 2 * fours) / 3));
-    radices.extend(std::iter::repeat_n(4, fours));
-    radices.extend((twos == 1).then_some(2));
+    // Sixteen legs fit the first-level cache only as neighbours, so that radix comes last or not at all.
+    let last = if twos % 3 == 1 && twos > 1 { 4 } else { twos % 3 };
+    radices.extend(std::iter::repeat_n(8, (twos - last) / 3));
+    radices.extend((last > 0).then_some(1 << last));
     radices
 }
 
@@ -140,30 +147,43 @@ pub fn aligned<R: Float>(scratch: &mut [u8]) -> &mut [Lanes<R>] {
 
 /// Copies up to [`LANES`] interleaved complex numbers into `element`, with zeros after them.
 #[inline(always)]
-pub fn deinterleave<T: Float, R: Float>(numbers: &[T], element: &mut Lanes<R>, scale: R) {
-    let mut padded = [T::ZERO; 2 * LANES];
-    let whole = numbers.first_chunk().unwrap_or_else(|| {
-        padded[..numbers.len()].copy_from_slice(numbers);
-        &padded
-    });
-    for lane in 0..LANES {
-        element[lane] = convert::<T, R>(whole[2 * lane]) * scale;
-        element[LANES + lane] = convert::<T, R>(whole[2 * lane + 1]) * scale;
+pub fn deinterleave<S: Isa, T: Float, R: Float>(simd: S, numbers: &[T], element: &mut Lanes<R>, scale: R) {
+    let Some(whole) = numbers.first_chunk() else {
+        *element = [R::ZERO; 2 * LANES];
+        for (lane, &[re, im]) in numbers.as_chunks().0.iter().enumerate() {
+            [element[lane], element[LANES + lane]] = [convert::<T, R>(re) * scale, convert::<T, R>(im) * scale];
+        }
+        return;
+    };
+    let whole = converted(whole);
+    for part in 0..Pack::<R, S>::PARTS {
+        Pack::load_interleaved(simd, &whole, part).scaled(scale).store(element, part);
     }
 }
 
 /// The reverse of [`deinterleave`], for as many numbers as fit.
 #[inline(always)]
-pub fn interleave<T: Float, R: Float>(element: &Lanes<R>, numbers: &mut [T], scale: R) {
-    let mut whole = [T::ZERO; 2 * LANES];
-    for lane in 0..LANES {
-        whole[2 * lane] = convert(element[lane] * scale);
-        whole[2 * lane + 1] = convert(element[LANES + lane] * scale);
+pub fn interleave<S: Isa, T: Float, R: Float>(simd: S, element: &Lanes<R>, numbers: &mut [T], scale: R) {
+    let Some(whole) = numbers.first_chunk_mut() else {
+        for (lane, number) in numbers.as_chunks_mut().0.iter_mut().enumerate() {
+            *number = [convert(element[lane] * scale), convert(element[LANES + lane] * scale)];
+        }
+        return;
+    };
+    let mut mixed = [R::ZERO; 2 * LANES];
+    for part in 0..Pack::<R, S>::PARTS {
+        Pack::load(simd, element, part).scaled(scale).store_interleaved(&mut mixed, part);
     }
-    match numbers.first_chunk_mut() {
-        Some(numbers) => *numbers = whole,
-        None => numbers.copy_from_slice(&whole[..numbers.len()]),
+    *whole = converted(&mixed);
+}
+
+#[inline(always)]
+fn converted<A: Float, B: Float>(values: &Lanes<A>) -> Lanes<B> {
+    let mut converted = [B::ZERO; 2 * LANES];
+    for slot in 0..2 * LANES {
+        converted[slot] = convert(values[slot]);
     }
+    converted
 }
 
 #[inline(always)]

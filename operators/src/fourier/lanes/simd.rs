@@ -214,16 +214,6 @@ pub fn transpose<R: Float, S: Isa>(simd: S, rows: &mut [R::Vector<S>; LANES]) {
     }
 }
 
-/// Asks for the cache line of `place`, which need not be valid.
-#[inline(always)]
-pub fn prefetch<T>(_place: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has the instruction, and it never faults.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_place.cast());
-    }
-}
-
 /// One register of real parts and one of imaginary parts.
 #[derive(Clone, Copy)]
 pub struct Pack<R: Float, S: Isa> {
@@ -257,6 +247,25 @@ impl<R: Float, S: Isa> Pack<R, S> {
         let at = part * width::<R, S>();
         write::<R, S>(&mut lanes[at..], self.re);
         write::<R, S>(&mut lanes[LANES + at..], self.im);
+    }
+
+    /// A pack of 16 complex numbers whose parts alternate.
+    #[inline(always)]
+    pub fn load_interleaved(simd: S, numbers: &[R; 2 * LANES], part: usize) -> Self {
+        let width = width::<R, S>();
+        let mut pair = [read::<R, S>(&numbers[2 * part * width..]), read::<R, S>(&numbers[(2 * part + 1) * width..])];
+        // A zip rotates the bits of an index, so the rest of a whole turn undoes one.
+        for _ in 0..width.ilog2() {
+            pair = R::zip(simd, pair[0], pair[1]);
+        }
+        Self { simd, re: pair[0], im: pair[1] }
+    }
+
+    #[inline(always)]
+    pub fn store_interleaved(self, numbers: &mut [R; 2 * LANES], part: usize) {
+        let (width, [low, high]) = (width::<R, S>(), R::zip(self.simd, self.re, self.im));
+        write::<R, S>(&mut numbers[2 * part * width..], low);
+        write::<R, S>(&mut numbers[(2 * part + 1) * width..], high);
     }
 
     /// i · conj(self), if `swap`. Swapping before and after a linear map conjugates the map.

@@ -7,11 +7,30 @@ use num_complex::Complex;
 use rustfft::{Fft, FftPlanner};
 
 use super::simd::{Float, Isa, Pack, with_simd};
-use super::{LANES, Lanes};
+use super::{Aligned, LANES, Lanes};
 use crate::fourier::numbers::{root, rounded};
 
 /// Prime radices from here on go to `rustfft`; smaller ones are summed directly.
 const LARGE_RADIX: usize = 64;
+
+/// A loop over the legs of a butterfly. The compiler keeps them in registers only if it is unrolled.
+macro_rules! for_legs {
+    ($leg:ident in $legs:expr, $room:ident => $body:expr) => {
+        if $room == LARGE_RADIX {
+            for $leg in 0..$legs {
+                $body;
+            }
+        } else {
+            for_legs!($leg, $room, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
+        }
+    };
+    ($leg:ident, $room:ident, $body:expr, $($index:literal)*) => {
+        $(if const { $index < $room } {
+            let $leg: usize = $index;
+            $body;
+        })*
+    };
+}
 
 /// A decimation-in-frequency step on blocks of `radix` × `stride` elements, and its adjoint.
 pub struct Stage<R> {
@@ -62,6 +81,7 @@ impl<R: Float> Stage<R> {
             (_, 4) => with_simd!(simd => self.sweep::<_, 4, INVERSE>(simd, data)),
             (_, 5) => with_simd!(simd => self.sweep::<_, 5, INVERSE>(simd, data)),
             (_, 8) => with_simd!(simd => self.sweep::<_, 8, INVERSE>(simd, data)),
+            (_, 16) => with_simd!(simd => self.sweep::<_, 16, INVERSE>(simd, data)),
             _ => with_simd!(simd => self.sweep::<_, LARGE_RADIX, INVERSE>(simd, data)),
         }
     }
@@ -76,19 +96,18 @@ impl<R: Float> Stage<R> {
     #[inline(always)]
     fn sweep<S: Isa, const ROOM: usize, const INVERSE: bool>(&self, simd: S, data: &mut [Lanes<R>]) {
         let (radix, stride) = (if ROOM == LARGE_RADIX { self.radix } else { ROOM }, self.stride);
-        let (mut legs, mut sums) = ([Pack::zero(simd); ROOM], [Pack::zero(simd); ROOM]);
-        let (legs, sums) = (&mut legs[..radix], &mut sums[..radix]);
+        let (mut legs, mut sums) = (Aligned([Pack::zero(simd); ROOM]), Aligned([Pack::zero(simd); ROOM]));
+        let (legs, sums) = (&mut legs.0[..radix], &mut sums.0[..radix]);
         for block in data.chunks_exact_mut(radix * stride) {
             let (mut step, mut step_end) = (0, self.inner);
             for first in 0..stride {
                 if first == step_end {
                     (step, step_end) = (step + 1, step_end + self.inner);
                 }
-                let twiddles = self.twiddles_at(step, radix);
+                // The radices 2, 4 and 16 only ever end an axis.
+                let twiddles = if matches!(ROOM, 2 | 4 | 16) { None } else { self.twiddles_at(step, radix) };
                 for part in 0..Pack::<R, S>::PARTS {
-                    for leg in 0..radix {
-                        legs[leg] = Pack::load(simd, &block[first + leg * stride], part).swapped_if(INVERSE);
-                    }
+                    for_legs!(leg in radix, ROOM => legs[leg] = Pack::load(simd, &block[first + leg * stride], part).swapped_if(INVERSE));
                     if INVERSE {
                         twiddle(simd, legs, twiddles);
                     }
@@ -96,14 +115,13 @@ impl<R: Float> Stage<R> {
                         2 => [legs[0], legs[1]] = [legs[0] + legs[1], legs[0] - legs[1]],
                         4 => [legs[0], legs[1], legs[2], legs[3]] = four(legs[0], legs[1], legs[2], legs[3]),
                         8 => eight(legs),
+                        16 => sixteen(simd, legs),
                         _ => odd(legs, sums, &self.roots),
                     }
                     if !INVERSE {
                         twiddle(simd, legs, twiddles);
                     }
-                    for leg in 0..radix {
-                        legs[leg].swapped_if(INVERSE).store(&mut block[first + leg * stride], part);
-                    }
+                    for_legs!(leg in radix, ROOM => legs[leg].swapped_if(INVERSE).store(&mut block[first + leg * stride], part));
                 }
             }
         }
@@ -173,6 +191,25 @@ fn eight<R: Float, S: Isa>(legs: &mut [Pack<R, S>]) {
     [legs[3], legs[7]] = [even[3].add_scaled(-half, third), even[3].add_scaled(half, third)];
 }
 
+#[inline(always)]
+fn sixteen<R: Float, S: Isa>(simd: S, legs: &mut [Pack<R, S>]) {
+    const COS: f64 = 0.923_879_532_511_286_7;
+    const SIN: f64 = 0.382_683_432_365_089_8;
+    let first = Pack::splat(simd, Complex::new(R::of(COS), R::of(-SIN)));
+    let third = Pack::splat(simd, Complex::new(R::of(SIN), R::of(-COS)));
+    let (half, zero) = (R::of(FRAC_1_SQRT_2), Pack::zero(simd));
+    let a = four(legs[0], legs[4], legs[8], legs[12]);
+    let b = four(legs[1], legs[5], legs[9], legs[13]);
+    let c = four(legs[2], legs[6], legs[10], legs[14]);
+    let d = four(legs[3], legs[7], legs[11], legs[15]);
+    [legs[0], legs[4], legs[8], legs[12]] = four(a[0], b[0], c[0], d[0]);
+    [legs[1], legs[5], legs[9], legs[13]] = four(a[1], b[1] * first, c[1].sub_i(c[1]).scaled(half), d[1] * third);
+    [legs[2], legs[6], legs[10], legs[14]] =
+        four(a[2], b[2].sub_i(b[2]).scaled(half), zero.sub_i(c[2]), d[2].add_i(d[2]).scaled(-half));
+    [legs[3], legs[7], legs[11], legs[15]] =
+        four(a[3], b[3] * third, c[3].add_i(c[3]).scaled(-half), d[3] * (zero - first));
+}
+
 /// A DFT of odd length. Legs j and −j meet the same cosines and opposite sines.
 #[inline(always)]
 fn odd<R: Float, S: Isa>(legs: &mut [Pack<R, S>], pairs: &mut [Pack<R, S>], roots: &[Complex<R>]) {
@@ -182,13 +219,21 @@ fn odd<R: Float, S: Isa>(legs: &mut [Pack<R, S>], pairs: &mut [Pack<R, S>], root
         (sums[j], differences[j]) = (legs[j + 1] + legs[radix - 1 - j], legs[j + 1] - legs[radix - 1 - j]);
         legs[0] = legs[0] + sums[j];
     }
-    for k in 0..half {
-        let roots = &roots[k * half..][..half];
-        let (mut cosines, mut sines) = (first.add_scaled(roots[0].re, sums[0]), differences[0].scaled(roots[0].im));
+    // Two frequencies at a time share their loads.
+    for pair in 0..half.div_ceil(2) {
+        let ks = [2 * pair, (2 * pair + 1).min(half - 1)];
+        let roots = [&roots[ks[0] * half..][..half], &roots[ks[1] * half..][..half]];
+        let mut cosines = [first.add_scaled(roots[0][0].re, sums[0]), first.add_scaled(roots[1][0].re, sums[0])];
+        let mut sines = [differences[0].scaled(roots[0][0].im), differences[0].scaled(roots[1][0].im)];
         for j in 1..half {
-            cosines = cosines.add_scaled(roots[j].re, sums[j]);
-            sines = sines.add_scaled(roots[j].im, differences[j]);
+            for side in 0..2 {
+                cosines[side] = cosines[side].add_scaled(roots[side][j].re, sums[j]);
+                sines[side] = sines[side].add_scaled(roots[side][j].im, differences[j]);
+            }
         }
-        (legs[k + 1], legs[radix - 1 - k]) = (cosines.add_i(sines), cosines.sub_i(sines));
+        for side in 0..2 {
+            legs[ks[side] + 1] = cosines[side].add_i(sines[side]);
+            legs[radix - 1 - ks[side]] = cosines[side].sub_i(sines[side]);
+        }
     }
 }

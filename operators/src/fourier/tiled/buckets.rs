@@ -64,7 +64,9 @@ impl Buckets {
         parallel::for_each(parts, 1, |(Runs(places, _), Runs(entries, _), Runs(bounds, _))| {
             let (items, cursors) = (&items[places.clone()], &mut bounds[1..self.bounds_per_part]);
             cursors.fill(0);
-            items.iter().for_each(|&item| cursors[locate(item).0] += 1);
+            for &item in items {
+                cursors[locate(item).0] += 1;
+            }
             cursors.iter_mut().fold(0, |start, cursor| start + std::mem::replace(cursor, start));
             for (place, &item) in places.zip(items) {
                 let (tile, slot) = locate(item);

@@ -2,15 +2,15 @@
 
 use super::buckets::{Buckets, Entry};
 use super::layout::Layout;
-use crate::fourier::lanes::simd::prefetch;
+use crate::fourier::lanes::cache::{prefetch, prefetch_run};
+use crate::fourier::lanes::simd::with_simd;
 use crate::fourier::lanes::{self, Float, LANES, Lanes, convert, cosine_source};
 use crate::fourier::numbers::map_axes;
 use crate::fourier::workers::Interleaved;
-use crate::parallel::vectorized;
 
 /// How many entries, or rows, ahead a copy asks for its cache lines.
 const ENTRIES_AHEAD: usize = 24;
-const ROWS_AHEAD: usize = 8;
+const ROWS_AHEAD: usize = 4;
 
 /// One end of a product: which numbers of a vector go with which slots.
 #[derive(Clone, Copy)]
@@ -50,16 +50,13 @@ impl End<'_> {
                 slots.fill(R::ZERO);
                 self.each_reordered(index, |at, slot| slots[slot] = convert::<T, R>(vector[at]) * scales[0]);
             }
-            None => vectorized(
-                #[inline(always)]
-                || {
-                    let (first, len, step) = self.runs(index);
-                    for (row, element) in tile.iter_mut().enumerate() {
-                        prefetch_run(vector.as_ptr().wrapping_add(first + (row + ROWS_AHEAD) * step));
-                        lanes::deinterleave(&vector[first + row * step..][..len], element, scales[0]);
-                    }
-                },
-            ),
+            None => with_simd!(simd => {
+                let (first, len, step) = self.runs(index);
+                for (row, element) in tile.iter_mut().enumerate() {
+                    prefetch_run(vector.as_ptr().wrapping_add(first + (row + ROWS_AHEAD) * step), 2 * LANES);
+                    lanes::deinterleave(simd, &vector[first + row * step..][..len], element, scales[0]);
+                }
+            }),
         }
     }
 
@@ -80,16 +77,13 @@ impl End<'_> {
                 part(at, 2).copy_from_slice(&value);
             }),
             None if self.layout.cut.real => self.each_reordered(index, store_real),
-            None => vectorized(
-                #[inline(always)]
-                || {
-                    let (first, len, step) = self.runs(index);
-                    for (row, element) in tile.iter().enumerate() {
-                        prefetch_run(vector.address(first + (row + ROWS_AHEAD) * step));
-                        lanes::interleave(element, part(first + row * step, len), scales[0]);
-                    }
-                },
-            ),
+            None => with_simd!(simd => {
+                let (first, len, step) = self.runs(index);
+                for (row, element) in tile.iter().enumerate() {
+                    prefetch_run(vector.address(first + (row + ROWS_AHEAD) * step), 2 * LANES);
+                    lanes::interleave(simd, element, part(first + row * step, len), scales[0]);
+                }
+            }),
         }
     }
 
@@ -143,13 +137,5 @@ impl End<'_> {
                 }
             }
         }
-    }
-}
-
-/// Asks for the 16 complex numbers from `start`.
-#[inline(always)]
-fn prefetch_run<T>(start: *const T) {
-    for line in 0..=2 * LANES * size_of::<T>() / 64 {
-        prefetch(start.wrapping_byte_add(64 * line));
     }
 }

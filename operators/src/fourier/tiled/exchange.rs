@@ -6,10 +6,6 @@ use super::layout::Layout;
 use crate::fourier::workers::share;
 use crate::parallel::{self, Runs};
 
-/// The bytes of which every message is a multiple: one block in single precision.
-#[cfg(feature = "mpi")]
-pub const MESSAGE_UNIT: usize = 2048;
-
 /// For each process, its bytes of a buffer.
 pub type Parts<'a> = &'a dyn Fn(usize) -> Range<usize>;
 

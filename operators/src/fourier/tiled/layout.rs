@@ -104,10 +104,14 @@ impl Layout {
             return buckets.fill(unknowns, |index| locate(index, LANES));
         }
         let len = self.cut.axis_len();
-        buckets.fill(unknowns, |index| {
-            let (outer, along, inner) = self.coordinates(index);
-            let line = self.leading[outer] as usize * len + cosine_place(along, len);
-            locate(line * self.trailing.len() + self.trailing[inner] as usize, 2 * LANES)
-        });
+        buckets.fill(
+            unknowns,
+            #[inline(always)]
+            |index| {
+                let (outer, along, inner) = self.coordinates(index);
+                let line = self.leading[outer] as usize * len + cosine_place(along, len);
+                locate(line * self.trailing.len() + self.trailing[inner] as usize, 2 * LANES)
+            },
+        );
     }
 }

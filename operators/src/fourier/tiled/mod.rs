@@ -23,9 +23,9 @@ pub use buckets::Buckets;
 pub use cut::Cut;
 use ends::End;
 pub use exchange::Exchange;
-use exchange::Rounds;
 #[cfg(feature = "mpi")]
-pub use exchange::{MESSAGE_UNIT, Parts};
+pub use exchange::Parts;
+use exchange::Rounds;
 pub use layout::{Layout, Member};
 use phases::Phases;
 pub use samples::Samples;

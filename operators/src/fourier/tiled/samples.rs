@@ -21,10 +21,14 @@ impl Samples {
     pub fn new(layout: &Layout, samples: &[usize]) -> Result<Self, Error> {
         let (tiles, pitch, real) = (layout.row_tiles.len(), layout.cut.pitch(), layout.cut.real);
         let mut buckets = Buckets::new(tiles, samples.len())?;
-        buckets.fill(samples, |sample| {
-            let (tile, slot) = layout.locate_sample(sample);
-            (tile - layout.row_tiles.start, slot)
-        });
+        buckets.fill(
+            samples,
+            #[inline(always)]
+            |sample| {
+                let (tile, slot) = layout.locate_sample(sample);
+                (tile - layout.row_tiles.start, slot)
+            },
+        );
         let (mut mask, mut repeats) = (memory::zeroed(tiles * pitch, "the sampling mask")?, vec![Vec::new(); tiles]);
         let grain = (4 * parallel::GRAIN).div_ceil(pitch * LANES);
         parallel::for_each(

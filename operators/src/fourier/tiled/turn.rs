@@ -3,15 +3,19 @@
 use bytemuck::Zeroable;
 
 use super::layout::Layout;
+use crate::fourier::lanes::cache::prefetch_element;
 use crate::fourier::lanes::simd::{self, Isa, Pack, with_simd};
-use crate::fourier::lanes::{self, Float, LANES, Lanes};
-use crate::fourier::numbers::{product_mod, root};
+use crate::fourier::lanes::{self, Aligned, Float, LANES, Lanes};
+use crate::fourier::numbers::{Divisor, Roots};
 use crate::parallel;
 
 type Block<R> = [Lanes<R>; LANES];
 
 /// The base in which the frequency of a row is written to find its twiddles.
 const BASE: usize = 16;
+
+/// How many row tiles ahead the blocks are asked for.
+const BLOCKS_AHEAD: usize = 2;
 
 /// A kept row of the matrix.
 struct Row {
@@ -27,7 +31,7 @@ pub struct Turn<R> {
     real: bool,
     /// For each 16 columns, the twiddles for each value of the three digits of a frequency. Their
     /// product is the twiddle, which saves a table as large as the grid.
-    twiddles: Vec<Lanes<R>>,
+    twiddles: Vec<Aligned<Lanes<R>>>,
     twiddles_per_block: usize,
 }
 
@@ -40,18 +44,18 @@ impl<R: Float> Turn<R> {
         }));
         let twiddles_per_block = if cut.has_twiddles() { 2 * BASE + kept.div_ceil(BASE * BASE) } else { 0 };
         let blocks = layout.column_tiles() * cut.span() / LANES;
-        let mut twiddles = vec![[R::ZERO; 2 * LANES]; blocks * twiddles_per_block];
+        let mut twiddles = vec![Aligned([R::ZERO; 2 * LANES]); blocks * twiddles_per_block];
         // The cosine transform's shift by a quarter step along the cut axis rides on the twiddles.
-        let (order, shift) = (4 * cut.axis_len(), usize::from(cut.real));
+        let (roots, shift, by_inner) = (Roots::new(4 * cut.axis_len()), usize::from(cut.real), Divisor::new(inner));
         let grain = parallel::GRAIN / LANES;
         parallel::for_each((0..twiddles.len(), &mut twiddles[..]), grain, |(indices, table)| {
-            for (index, element) in indices.zip(table) {
+            for (index, Aligned(element)) in indices.zip(table) {
                 let (block, digit) = (index / twiddles_per_block, index % twiddles_per_block);
                 let place = (digit / BASE).min(2);
                 let frequency = (digit - place * BASE) * BASE.pow(place as u32);
                 for lane in 0..if frequency < kept { LANES } else { 0 } {
-                    let along = (layout.columns.start + block * LANES + lane) / inner;
-                    let twiddle = root(product_mod(frequency, 4 * along + shift, order), order);
+                    let along = by_inner.divide(layout.columns.start + block * LANES + lane).0.min(cut.width - 1);
+                    let twiddle = roots.get(frequency * (4 * along + shift));
                     (element[lane], element[LANES + lane]) = (R::of(twiddle.re), R::of(twiddle.im));
                 }
             }
@@ -77,6 +81,12 @@ impl<R: Float> Turn<R> {
         }
     }
 
+    /// The address of the blocks to ask for while those of `row_tile` are worked on.
+    #[inline(always)]
+    fn ahead(&self, row_tile: usize, address: impl Fn(usize) -> *const Lanes<R>) -> *const Lanes<R> {
+        address((row_tile + BLOCKS_AHEAD).min((self.rows.len() - 1) / LANES))
+    }
+
     #[inline(always)]
     fn twiddler<S: Isa>(&self, simd: S, block: usize, part: usize) -> Twiddler<'_, R, S> {
         let table = &self.twiddles[block * self.twiddles_per_block..][..self.twiddles_per_block];
@@ -93,14 +103,18 @@ impl<R: Float> Turn<R> {
         tile: &[Lanes<R>],
         part_of: &dyn Fn(usize) -> &'a mut [Lanes<R>],
     ) {
-        let mut staged = Staged([[R::ZERO; 2 * LANES]; LANES]);
+        let mut staged = Aligned([[R::ZERO; 2 * LANES]; LANES]);
         for (row_tile, rows) in self.rows.chunks(LANES).enumerate() {
             staged.0[rows.len()..].fill([R::ZERO; 2 * LANES]);
+            let later = self.ahead(row_tile, |at| part_of(at).as_ptr());
             let blocks = &mut part_of(row_tile).as_chunks_mut().0[..BLOCKS];
             for (half, block) in blocks.iter_mut().enumerate() {
                 for part in 0..Pack::<R, S>::PARTS {
                     let mut twiddler = self.twiddler(simd, index * BLOCKS + half, part);
-                    for (row, element) in rows.iter().zip(&mut staged.0) {
+                    for (at, (row, element)) in rows.iter().zip(&mut staged.0).enumerate() {
+                        if part == 0 {
+                            prefetch_element(later.wrapping_add(half * LANES + at));
+                        }
                         let mut value = Pack::load(simd, &tile[row.position as usize], part);
                         if BLOCKS == 2 {
                             let opposite = Pack::load(simd, &tile[row.opposite as usize], part).conj();
@@ -122,8 +136,9 @@ impl<R: Float> Turn<R> {
         tile: &mut [Lanes<R>],
         part_of: &dyn Fn(usize) -> &'a [Lanes<R>],
     ) {
-        let mut staged = [Staged([[R::ZERO; 2 * LANES]; LANES]); BLOCKS];
+        let mut staged = [Aligned([[R::ZERO; 2 * LANES]; LANES]); BLOCKS];
         for (row_tile, rows) in self.rows.chunks(LANES).enumerate() {
+            let later = self.ahead(row_tile, |at| part_of(at).as_ptr());
             for (block, staged) in part_of(row_tile).as_chunks().0.iter().zip(&mut staged) {
                 transpose(simd, block, &mut staged.0);
             }
@@ -131,6 +146,9 @@ impl<R: Float> Turn<R> {
                 let mut first = self.twiddler(simd, index * BLOCKS, part);
                 let mut last = self.twiddler(simd, index * BLOCKS + BLOCKS - 1, part);
                 for (at, row) in rows.iter().enumerate() {
+                    for half in 0..if part == 0 { BLOCKS } else { 0 } {
+                        prefetch_element(later.wrapping_add(half * LANES + at));
+                    }
                     let mut value = first.apply(row, Pack::load(simd, &staged[0].0[at], part), true);
                     if BLOCKS == 2 {
                         let second = last.apply(row, Pack::load(simd, &staged[BLOCKS - 1].0[at], part), true);
@@ -148,14 +166,10 @@ impl<R: Float> Turn<R> {
     }
 }
 
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Staged<R>(Block<R>);
-
 /// Makes the twiddles of consecutive rows, which mostly share their high digits.
 struct Twiddler<'a, R: Float, S: Isa> {
     simd: S,
-    table: &'a [Lanes<R>],
+    table: &'a [Aligned<Lanes<R>>],
     part: usize,
     high_digits: usize,
     high: Pack<R, S>,
@@ -164,7 +178,7 @@ struct Twiddler<'a, R: Float, S: Isa> {
 impl<R: Float, S: Isa> Twiddler<'_, R, S> {
     #[inline(always)]
     fn entry(&self, index: usize) -> Pack<R, S> {
-        Pack::load(self.simd, &self.table[index], self.part)
+        Pack::load(self.simd, &self.table[index].0, self.part)
     }
 
     #[inline(always)]
