@@ -1,3 +1,27 @@
-//! MRI reconstruction.
+//! MRI reconstruction: from k-space in the caller's buffers to an image, in single precision.
+//!
+//! [`Recon`] does it all, with no tuning. [`Sense`] is the encoding operator, for use with the
+//! other solvers, and [`sampling`] makes masks and trajectories.
 
+mod axes;
+mod calibration;
+mod canvas;
+mod encoding;
+mod espirit;
+mod frame;
+mod noise;
+mod penalty;
+mod pipeline;
+mod recon;
 pub mod sampling;
+mod scan;
+mod scheme;
+mod sense;
+mod tensor;
+mod trajectory;
+
+pub use penalty::Penalty;
+pub use recon::{Recon, Reconstruction};
+pub use sense::Sense;
+pub use tensor::{Order, Tensor};
+pub use trajectory::TrajectoryUnit;

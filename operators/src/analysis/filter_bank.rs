@@ -42,11 +42,14 @@ impl<R: Real> Filter<R> {
             || {
                 let (mut base, mut within, mut rest) = (start - start % block, start % block, out);
                 while !rest.is_empty() {
-                    let from = taps
-                        .map(|(shift, _)| if within + shift < block { within + shift } else { within + shift - block });
-                    let len = from.iter().fold(rest.len().min(block - within), |len, from| len.min(block - from));
+                    // The run ends where the output, or any of the inputs, wraps.
+                    let (mut len, mut inputs) = (rest.len().min(block - within), [source; K]);
+                    for (input, (shift, _)) in inputs.iter_mut().zip(taps) {
+                        let from = if within + shift < block { within + shift } else { within + shift - block };
+                        (len, *input) = (len.min(block - from), &source[base + from..]);
+                    }
+                    inputs.iter_mut().for_each(|input| *input = &input[..len]);
                     let (out, tail) = rest.split_at_mut(len);
-                    let inputs = from.map(|from| &source[base + from..][..len]);
                     let term =
                         |i: usize| (1..K).fold(taps[0].1 * inputs[0][i], |sum, t| sum + taps[t].1 * inputs[t][i]);
                     if add {

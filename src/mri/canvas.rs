@@ -1,0 +1,76 @@
+//! The output array.
+
+use pursuit_operators::Complex32;
+use pursuit_operators::memory::zeroed;
+
+use super::axes::{self, Axis, Placement, Role, long};
+use super::scan::{Scan, rescaled};
+use super::tensor::{Order, sizes, without_trailing_ones};
+use crate::Error;
+
+/// The output array, which frames are drawn into.
+pub(super) struct Canvas {
+    pub image: Vec<Complex32>,
+    pub shape: Vec<usize>,
+    /// Each space axis, slowest first, with its length on the solver's grid.
+    space: Vec<(Axis, usize)>,
+    set_stride: usize,
+    placement: Placement,
+}
+
+impl Canvas {
+    /// The output, with space cropped or padded to `crop`.
+    pub fn new(scan: &Scan, crop: Option<&[usize]>) -> Result<Self, Error> {
+        let mut axes = scan.image_axes.clone();
+        if let Some(crop) = crop {
+            let all: Vec<usize> = (0..axes.len()).filter(|&index| axes[index].role == Role::Space).collect();
+            let space = if crop.len() == all.len() { all } else { long(&axes, |role| role == Role::Space) };
+            if space.len() != crop.len() || crop.contains(&0) {
+                let image = sizes(&space.iter().map(|&index| axes[index].len).collect::<Vec<_>>());
+                return Err(Error::Shape(format!("an image of {image} cannot be cropped to {}", sizes(crop))));
+            }
+            space.into_iter().zip(crop).for_each(|(index, &len)| axes[index].len = len);
+        }
+        let mut sources: Vec<usize> = scan.image_axes.iter().map(|axis| axis.len).collect();
+        let coil = axes.iter().position(|axis| axis.role == Role::Coil);
+        axes.iter_mut().filter(|axis| axis.role == Role::Coil).for_each(|axis| axis.len = 1);
+        let set = if scan.has_bart_axes { 4 } else { coil.unwrap_or(axes.len()) };
+        axes.resize(axes.len().max(set + 1), Axis { role: Role::Coil, len: 1, stride: 0 });
+        sources.resize(axes.len(), 1);
+        axes[set] = Axis { role: Role::Set, len: scan.sets, stride: 0 };
+        axes::pack(&mut axes, scan.order);
+
+        let kept = axes
+            .iter()
+            .filter(|axis| scan.has_bart_axes || axis.len > 1 || !matches!(axis.role, Role::Set | Role::Coil));
+        let mut shape: Vec<usize> = kept.map(|axis| axis.len).collect();
+        if scan.has_bart_axes {
+            shape.truncate(without_trailing_ones(&shape).len());
+        }
+        let len = shape.iter().fold(1usize, |len, &size| len.saturating_mul(size));
+        let mut space: Vec<_> =
+            axes.iter().copied().zip(sources).filter(|(axis, _)| axis.role == Role::Space).collect();
+        if scan.order == Order::Fortran {
+            space.reverse();
+        }
+        let placement = Placement::new(&axes, scan.order);
+        Ok(Self { image: zeroed(len, "the image")?, shape, space, set_stride: axes[set].stride, placement })
+    }
+
+    /// Writes `factor` times the solver's `x`, centre on centre.
+    pub fn draw(&mut self, frame: usize, x: &[Complex32], factor: f64) {
+        let points = self.space.iter().map(|&(_, len)| len).product();
+        for (set, x) in x.chunks(points).enumerate() {
+            let origin = self.placement.origin(frame, 0) + set * self.set_stride;
+            draw(&self.space, x, &mut self.image[origin..], factor);
+        }
+    }
+}
+
+fn draw(space: &[(Axis, usize)], source: &[Complex32], target: &mut [Complex32], factor: f64) {
+    let Some((&(axis, len), inner)) = space.split_first() else { return target[0] = rescaled(source[0], factor) };
+    let (skip, indent) = ((len / 2).saturating_sub(axis.len / 2), (axis.len / 2).saturating_sub(len / 2));
+    for (index, part) in (indent..axis.len).zip(source.chunks(source.len() / len).skip(skip)) {
+        draw(inner, part, &mut target[index * axis.stride..], factor);
+    }
+}

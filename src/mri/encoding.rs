@@ -1,0 +1,107 @@
+//! The Fourier operator of one coil, on or off the grid.
+
+use pursuit_operators::memory::zeroed;
+use pursuit_operators::{Complex32, LinearOperator, Nufft, SubsampledFft, Toeplitz};
+
+use super::scan::{Locations, Samples};
+use crate::Error;
+
+/// Far below the noise of a scan, and of the error that undersampling leaves.
+pub(super) const NUFFT_TOLERANCE: f64 = 1e-4;
+
+pub(super) type Fourier = Box<dyn LinearOperator<Scalar = Complex32> + Send>;
+
+/// Where samples lie denser than this many to a cell of the grid, they share that much weight.
+const MOST_WEIGHT_IN_A_CELL: f64 = 1.0;
+
+pub(super) struct Encoding {
+    pub fourier: Fourier,
+    /// The weighted sampling density on the centred grid.
+    pub density: Vec<f32>,
+    /// The factor by which the weights change the noise in F*y.
+    pub noise_gain: f64,
+}
+
+impl Encoding {
+    /// The operator F of `samples`. Off the grid, F and the samples are both weighted.
+    ///
+    /// The centre of a radial or spiral scan is sampled hundreds of times over, and would set the
+    /// condition number. Capping its weight makes the system look Cartesian, and costs the image
+    /// nothing, since the data outweigh the penalty there either way.
+    pub fn new(grid: &[usize], samples: &mut Samples) -> Result<Self, Error> {
+        let points = match &samples.locations {
+            Locations::Points(points) => points,
+            Locations::Grid(places) => {
+                let mut density = zeroed(grid.iter().product(), "the sampling density")?;
+                places.iter().for_each(|&place| density[place] = 1.0);
+                let fourier = Box::new(SubsampledFft::<f32>::centered(grid, places)?);
+                return Ok(Self { fourier, density, noise_gain: 1.0 });
+            }
+        };
+        let products = Nufft::<f32>::new(grid, points, NUFFT_TOLERANCE)?;
+        let root = |area: f64| (MOST_WEIGHT_IN_A_CELL * area).min(1.0).sqrt();
+        let roots: Vec<f64> = products.density_weights()?.into_iter().map(root).collect();
+        samples.values.iter_mut().zip(roots.iter().cycle()).for_each(|(value, &root)| *value *= root as f32);
+        let moment = |power| roots.iter().map(|root| root.powi(power)).sum::<f64>();
+        let products = products.with_weights(&roots)?;
+        let normal = products.toeplitz()?;
+        let density = density_of(&normal, grid)?;
+        Ok(Self {
+            fourier: Box::new(OffGrid { products, normal }),
+            density,
+            noise_gain: (moment(4) / moment(2)).sqrt(),
+        })
+    }
+}
+
+/// The spectrum of the circulant matrix that is nearest to `normal`, on the centred grid.
+pub(super) fn density_of(normal: &Toeplitz<f32>, grid: &[usize]) -> Result<Vec<f32>, Error> {
+    let mut density = zeroed(normal.cols(), "the sampling density")?;
+    for (mut place, value) in normal.circulant_spectrum()?.into_iter().enumerate() {
+        let (mut centred, mut stride) = (0, 1);
+        for &len in grid.iter().rev() {
+            centred += (place % len + len / 2) % len * stride;
+            (place, stride) = (place / len, stride * len);
+        }
+        density[centred] = value.max(0.0) as f32;
+    }
+    Ok(density)
+}
+
+/// A NUFFT whose F*F needs no interpolation.
+struct OffGrid {
+    products: Nufft<f32>,
+    normal: Toeplitz<f32>,
+}
+
+impl LinearOperator for OffGrid {
+    type Scalar = Complex32;
+
+    fn rows(&self) -> usize {
+        self.products.rows()
+    }
+
+    fn cols(&self) -> usize {
+        self.products.cols()
+    }
+
+    fn scratch_len(&self) -> usize {
+        self.products.scratch_len()
+    }
+
+    fn apply(&self, image: &[Complex32], samples: &mut [Complex32], scratch: &mut [Complex32]) {
+        self.products.apply(image, samples, scratch);
+    }
+
+    fn adjoint(&self, samples: &[Complex32], image: &mut [Complex32], scratch: &mut [Complex32]) {
+        self.products.adjoint(samples, image, scratch);
+    }
+
+    fn normal_scratch_len(&self) -> usize {
+        self.normal.scratch_len()
+    }
+
+    fn normal(&self, image: &[Complex32], out: &mut [Complex32], scratch: &mut [Complex32]) {
+        self.normal.apply(image, out, scratch);
+    }
+}

@@ -1,0 +1,53 @@
+//! The noise level, from the edge of k-space.
+
+use pursuit_operators::{Complex64, Scalar};
+
+use super::scan::Samples;
+
+/// The share of the samples that counts as the edge, and the most of them that are looked at.
+const EDGE: f64 = 0.15;
+const MOST: usize = 2048;
+
+/// An estimate from above of the standard deviation of one sample's noise.
+///
+/// Little signal is left at the edge of k-space, and what is left is shared between coils. So the
+/// estimate is the median, over coils, of what the coils before it cannot predict.
+pub(super) fn noise_level(samples: &Samples, grid: &[usize]) -> f64 {
+    let radius = |index: usize| {
+        let frequency = samples.frequency(index, grid);
+        (frequency.iter().zip(grid).map(|(k, &len)| (k / len as f64).powi(2)).sum::<f64>(), index)
+    };
+    // An odd step does not fall in with the period of a regular pattern.
+    let step = (samples.count as f64 * EDGE / MOST as f64) as usize | 1;
+    let mut radii: Vec<(f64, usize)> = (0..samples.count).step_by(step).map(radius).collect();
+    let count = ((radii.len() as f64 * EDGE) as usize).max(16).min(radii.len());
+    if count == 0 {
+        return 0.0;
+    }
+    radii.select_nth_unstable_by(count - 1, |a, b| b.0.total_cmp(&a.0));
+
+    let mut basis: Vec<Vec<Complex64>> = Vec::new();
+    let mut levels = Vec::new();
+    for coil in samples.values.chunks(samples.count) {
+        let mut rest: Vec<Complex64> = radii[..count].iter().map(|&(_, index)| coil[index].widen()).collect();
+        for direction in &basis {
+            let share: Complex64 = direction.iter().zip(&rest).map(|(a, b)| a.conj() * b).sum();
+            rest.iter_mut().zip(direction).for_each(|(rest, direction)| *rest -= share * direction);
+        }
+        let mut powers: Vec<f64> = rest.iter().map(Complex64::norm_sqr).collect();
+        let norm = powers.iter().sum::<f64>().sqrt();
+        if norm == 0.0 {
+            continue;
+        }
+        // The power of complex Gaussian noise has the median σ² ln 2.
+        levels.push(median(&mut powers) / std::f64::consts::LN_2 * count as f64 / (count - basis.len()) as f64);
+        if 4 * basis.len() < count - 1 {
+            basis.push(rest.iter().map(|value| value / norm).collect());
+        }
+    }
+    if levels.is_empty() { 0.0 } else { median(&mut levels).sqrt() }
+}
+
+fn median(values: &mut [f64]) -> f64 {
+    *values.select_nth_unstable_by((values.len() - 1) / 2, f64::total_cmp).1
+}

@@ -1,0 +1,150 @@
+//! The coordinates of non-Cartesian samples: their layout, their unit and the grid that they imply.
+
+use std::f64::consts::{PI, TAU};
+
+use pursuit_operators::Complex32;
+
+use super::axes::{Axis, Placement, Role, align, long};
+use super::tensor::{Tensor, sizes};
+use crate::Error;
+
+/// The unit of a trajectory's coordinates.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TrajectoryUnit {
+    /// Cycles per field of view, about ±N/2, as in BART and SigPy.
+    CyclesPerFieldOfView,
+    /// Cycles per pixel, ±0.5.
+    CyclesPerPixel,
+    /// Radians per pixel, ±π.
+    Radians,
+}
+
+/// A trajectory, lined up with its k-space.
+pub(super) struct Trajectory<'a> {
+    tensor: &'a Tensor<'a, Complex32>,
+    /// Where each coordinate of a point lies, in real numbers from the point's own offset.
+    components: Vec<usize>,
+    /// The largest magnitude of each coordinate.
+    reach: Vec<f64>,
+    /// What turns each coordinate into cycles per field of view.
+    factors: Vec<f64>,
+    pub axes: Vec<Axis>,
+}
+
+impl<'a> Trajectory<'a> {
+    /// Finds the axis of coordinates, such that the other axes fit those of the k-space.
+    pub fn line_up(tensor: &'a Tensor<'a, Complex32>, kspace: &[Axis], kspace_has_bart_axes: bool) -> Option<Self> {
+        let own = tensor.axes();
+        let last = own.len().checked_sub(1)?;
+        let mut readings = Vec::new();
+        if tensor.data.iter().any(|value| value.im != 0.0) && !(tensor.has_bart_axes && own[0].len == 3) {
+            // Complex numbers kx + i ky.
+            readings.push((own.clone(), vec![0, 1]));
+        }
+        for index in if tensor.has_bart_axes || kspace_has_bart_axes { [0, last] } else { [last, 0] } {
+            if own[index].len <= 3 {
+                let mut rest = own.clone();
+                rest[index].len = 1;
+                readings.push((rest, (0..own[index].len).map(|component| 2 * component * own[index].stride).collect()));
+            }
+        }
+        readings.into_iter().find_map(|(rest, components)| {
+            let axes = align(&rest, kspace, kspace_has_bart_axes, |role| role != Role::Space)?;
+            let every_point = rest.iter().map(|&axis| Axis { role: Role::Space, ..axis }).collect::<Vec<_>>();
+            let offsets = Placement::new(&every_point, tensor.order).offsets();
+            let numbers: &[f32] = bytemuck::cast_slice(tensor.data);
+            let reach = |component: &usize| {
+                offsets.iter().map(|offset| f64::from(numbers[2 * offset + component].abs())).fold(0.0, f64::max)
+            };
+            let reach = components.iter().map(reach).collect();
+            Some(Self { tensor, factors: vec![1.0; components.len()], components, reach, axes })
+        })
+    }
+
+    /// One coordinate of the point at `offset`, in cycles per field of view.
+    pub fn coordinate(&self, offset: usize, component: usize) -> f64 {
+        let numbers: &[f32] = bytemuck::cast_slice(self.tensor.data);
+        f64::from(numbers[2 * offset + self.components[component]]) * self.factors[component]
+    }
+
+    /// Settles the unit, and returns the grid's size for each coordinate. `given` may leave out
+    /// the axes along which the trajectory does not move.
+    pub fn fit_grid(&mut self, given: Option<&[usize]>, unit: Option<TrajectoryUnit>) -> Result<Vec<usize>, Error> {
+        let name = self.tensor.describe("trajectory");
+        let reach = self.reach.iter().copied().fold(0.0, f64::max);
+        let given = given.map(|shape| self.spread(shape)).transpose()?;
+        let is_tiny = given.as_ref().is_some_and(|grid| grid.iter().all(|&len| len as f64 <= 4.0 * reach));
+        if reach == 0.0 {
+            return Err(Error::Invalid(format!("every coordinate of {name} is 0")));
+        }
+        if unit.is_none() && reach <= 1.05 * PI && !is_tiny {
+            let likely = if reach <= 0.75 { "cycles per pixel (±0.5)" } else { "radians (±π)" };
+            let value = if reach <= 0.75 { "cycles-per-pixel" } else { "radians" };
+            return Err(Error::Invalid(format!(
+                "{name} reaches only ±{reach:.3}, where cycles per field of view (about ±N/2) are expected. \
+                 It is probably in {likely}: if so, set the trajectory's unit to `{value}`"
+            )));
+        }
+        let period = match unit {
+            Some(TrajectoryUnit::CyclesPerPixel) => Some(1.0),
+            Some(TrajectoryUnit::Radians) => Some(TAU),
+            _ => None,
+        };
+        let grid = given.unwrap_or_else(|| {
+            // Few spokes reach a little less far along one axis than another, yet the grid is square.
+            let size = |own: f64| match period {
+                _ if own <= 1e-6 * reach => 1,
+                Some(period) => (2.0 * (0.5 * period / self.usual_step() - 0.25).ceil().max(1.0)) as usize,
+                None => (2.0 * (if own > 0.9 * reach { reach } else { own } - 1e-3).ceil().max(1.0)) as usize,
+            };
+            self.reach.iter().map(|&own| size(own)).collect()
+        });
+        for (component, &len) in grid.iter().enumerate() {
+            self.factors[component] = period.map_or(1.0, |period| len as f64 / period);
+            let reach = self.reach[component] * self.factors[component];
+            if reach > if len == 1 { 0.5 } else { 0.55 * len as f64 + 1.0 } {
+                return Err(Error::Shape(format!(
+                    "{name} reaches ±{reach:.1} along axis {component}, which does not fit an image of {}",
+                    sizes(&grid)
+                )));
+            }
+        }
+        Ok(grid)
+    }
+
+    /// `shape` with one size for each coordinate.
+    fn spread(&self, shape: &[usize]) -> Result<Vec<usize>, Error> {
+        let count = self.components.len();
+        let reach = self.reach.iter().copied().fold(0.0, f64::max);
+        let moves: Vec<bool> = self.reach.iter().map(|&own| own > 1e-6 * reach).collect();
+        let long: Vec<usize> = shape.iter().copied().filter(|&len| len > 1).collect();
+        if long.len() == moves.iter().filter(|&&moves| moves).count() {
+            let mut long = long.into_iter();
+            return Ok(moves.iter().map(|&moves| if moves { long.next().unwrap_or(1) } else { 1 }).collect());
+        }
+        if long.is_empty() || shape.iter().skip(count).any(|&len| len > 1) {
+            let name = self.tensor.describe("trajectory");
+            return Err(Error::Shape(format!(
+                "{name} has {count} coordinates, which do not fit an image of {}",
+                sizes(shape)
+            )));
+        }
+        Ok((0..count).map(|index| shape.get(index).copied().unwrap_or(1)).collect())
+    }
+
+    /// The median distance between neighbours along a readout, which is the axis where it is least.
+    fn usual_step(&self) -> f64 {
+        let along = |index: usize| {
+            let Axis { len, stride, .. } = self.axes[index];
+            let step = |i: usize| {
+                let change = |c: usize| (self.coordinate(i * stride, c) - self.coordinate((i - 1) * stride, c)).powi(2);
+                (0..self.components.len()).map(change).sum::<f64>().sqrt()
+            };
+            let mut steps: Vec<f64> = (1..len).map(step).collect();
+            *steps.select_nth_unstable_by((len - 1) / 2, f64::total_cmp).1
+        };
+        let steps = long(&self.axes, |role| role == Role::Space).into_iter().map(along);
+        steps.filter(|&step| step > 0.0).fold(f64::INFINITY, f64::min)
+    }
+}

@@ -1,0 +1,219 @@
+//! The analysis form, against closed forms and its own certificates.
+
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use pursuit::operators::{Dense, FnOperator, Gradient, Restriction, SubsampledFft, UndecimatedWavelet, Wavelet};
+use pursuit::{Analysis, AnalysisSolution, Complex32, Complex64, LinearOperator, Scalar, Status};
+
+use crate::simulation::{error, gaussian, phantom, pool, random_mask, scaled};
+
+#[derive(Clone, Copy, Debug)]
+enum Form {
+    Sigma(f64),
+    Lambda(f64),
+}
+
+type Operator<'a, T> = &'a dyn LinearOperator<Scalar = T>;
+
+fn norm<T: Scalar>(values: &[T]) -> f64 {
+    values.iter().map(|value| value.magnitude_squared()).sum::<f64>().sqrt()
+}
+
+fn group_norms<T: Scalar>(values: &[T], bands: usize) -> Vec<f64> {
+    let groups = values.len() / bands;
+    (0..groups).map(|group| norm(&values[group..].iter().step_by(groups).copied().collect::<Vec<_>>())).collect()
+}
+
+/// Solves, and checks the claim of optimality from x, z and u alone.
+fn certified<T: Scalar>(a: Operator<T>, y: &[T], d: Operator<T>, bands: usize, form: Form) -> AnalysisSolution<T> {
+    let problem = Analysis::new(a, y, d).group_bands(bands);
+    let (problem, weight) = match form {
+        Form::Sigma(sigma) => (problem.sigma(sigma), 1.0),
+        Form::Lambda(lambda) => (problem.lambda(lambda), lambda),
+    };
+    let solution = problem.solve().unwrap();
+    assert_eq!(solution.status, Status::Optimal, "{form:?}: {:?}", solution.history.last());
+    let tolerance = if T::PRECISION > 1e-10 { 1.1e-4 } else { 1.001e-6 };
+    let (z, u) = (&solution.dual, &solution.subgradient);
+    assert!(error(&a.rmatvec(z).unwrap(), &d.rmatvec(u).unwrap()) < 1e4 * T::PRECISION);
+    assert!(group_norms(u, bands).iter().all(|&size| size <= weight));
+    let residual = error(&a.matvec(&solution.x).unwrap(), y) * norm(y);
+    let penalty = weight * group_norms(&d.matvec(&solution.x).unwrap(), bands).iter().sum::<f64>();
+    let along: f64 = z.iter().zip(y).map(|(z, &y)| z.inner(y)).sum();
+    let (objective, bound) = match form {
+        Form::Sigma(sigma) => {
+            assert!(residual <= sigma + tolerance * norm(y));
+            (penalty, along - sigma * norm(z))
+        }
+        Form::Lambda(_) => (penalty + 0.5 * residual * residual, along - 0.5 * norm(z).powi(2)),
+    };
+    assert!(objective - bound <= tolerance * objective, "{objective} against {bound}");
+    assert!((solution.objective - objective).abs() <= tolerance * objective);
+    solution
+}
+
+/// Gaussian measurements of a staircase.
+fn staircase<T: Scalar>(seed: u64) -> (Dense<'static, T>, Vec<T>, Gradient<T>, Vec<T>) {
+    let x: Vec<T> = gaussian::<T>(6, seed).into_iter().flat_map(|level| [level; 16]).collect();
+    let a = Dense::row_major(36, 96, gaussian::<T>(36 * 96, seed + 100)).unwrap();
+    let y = a.matvec(&x).unwrap();
+    (a, y, Gradient::new(&[96]).unwrap(), x)
+}
+
+fn identity(len: usize) -> Restriction<f64> {
+    Restriction::new(len, &(0..len).collect::<Vec<_>>()).unwrap()
+}
+
+#[test]
+fn denoising_a_step_shrinks_it_by_the_closed_form() {
+    let y = [0.0, 0.0, 0.0, 0.0, 3.0, 3.0];
+    let solution = certified(&identity(6), &y, &Gradient::new(&[6]).unwrap(), 1, Form::Lambda(0.8));
+    assert!(error(&solution.x, &[0.2, 0.2, 0.2, 0.2, 2.6, 2.6]) < 1e-4);
+    let flattened = certified(&identity(6), &y, &Gradient::new(&[6]).unwrap(), 1, Form::Lambda(1e3));
+    assert!(error(&flattened.x, &[1.0; 6]) < 1e-3);
+}
+
+fn every_form<T: Scalar>(seed: u64) {
+    let (a, y, d, x) = staircase::<T>(seed);
+    assert!(error(&certified(&a, &y, &d, 1, Form::Sigma(0.0)).x, &x) < 2e-3);
+    let denoised = certified(&a, &y, &d, 1, Form::Sigma(0.1 * norm(&y)));
+    let penalised = certified(&a, &y, &d, 1, Form::Lambda(denoised.lambda));
+    assert!(error(&penalised.x, &denoised.x) < 2e-2);
+    certified(&a, &y, &d, 1, Form::Lambda(0.05));
+}
+
+#[test]
+fn every_form_is_certified_in_every_type() {
+    for seed in 0..4 {
+        every_form::<f64>(seed);
+        every_form::<Complex64>(seed);
+        every_form::<f32>(seed);
+        every_form::<Complex32>(seed);
+    }
+}
+
+#[test]
+fn images_are_certified_with_total_variation_and_with_wavelets() {
+    let shape = [24, 27];
+    let image: Vec<Complex64> = phantom(&shape).iter().map(|value| value.widen()).collect();
+    let mask = random_mask(&shape, 0.15, 3);
+    let a = SubsampledFft::<f64>::centered(&shape, &(0..mask.len()).filter(|&k| mask[k]).collect::<Vec<_>>()).unwrap();
+    let (y, d) = (a.matvec(&image).unwrap(), Gradient::new(&shape).unwrap());
+    assert!(error(&certified(&a, &y, &d, d.bands(), Form::Sigma(0.0)).x, &image) < 1e-3);
+    certified(&a, &y, &d, d.bands(), Form::Lambda(0.01));
+    let d = UndecimatedWavelet::new(&shape, Wavelet::Haar, 2).unwrap().details(0.5).unwrap();
+    certified(&a, &y, &d, 1, Form::Sigma(0.3));
+}
+
+#[test]
+fn scale_changes_nothing() {
+    let (_, y, d, x) = staircase::<f32>(1);
+    for (a_scale, y_scale) in [(1e-14, 1.0), (1e14, 1e14), (1.0, 1e-14), (1e-14, 1e14)] {
+        let a = Dense::row_major(36, 96, scaled(&gaussian::<f32>(36 * 96, 101), a_scale)).unwrap();
+        let solution = certified(&a, &scaled(&y, y_scale), &d, 1, Form::Sigma(0.0));
+        assert!(error(&solution.x, &scaled(&x, y_scale / a_scale)) < 2e-3);
+    }
+}
+
+#[test]
+fn trivial_problems_end_at_once() {
+    let (a, y, d, _) = staircase::<f64>(0);
+    let zeros = [0.0; 36];
+    for problem in [
+        Analysis::new(&a, &zeros, &d),
+        Analysis::new(&a, &zeros, &d).lambda(1.0),
+        Analysis::new(&a, &y, &d).sigma(norm(&y) * 1.001),
+    ] {
+        let solution = problem.solve().unwrap();
+        assert_eq!((solution.status, solution.iterations, norm(&solution.x)), (Status::Optimal, 0, 0.0));
+    }
+    let constant = Analysis::new(&a, &a.matvec(&[2.0; 96]).unwrap(), &d).solve().unwrap();
+    assert!(constant.status.is_success() && error(&constant.x, &[2.0; 96]) < 1e-6);
+}
+
+#[test]
+fn contradictory_rows_are_infeasible() {
+    let a = Dense::row_major(3, 3, vec![1.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0]).unwrap();
+    let d = Gradient::new(&[3]).unwrap();
+    certified(&a, &[1.0, 1.0, 4.0], &d, 1, Form::Sigma(0.0));
+    certified(&a, &[1.0, 2.0, 4.0], &d, 1, Form::Sigma(0.8));
+    for sigma in [0.0, 0.6] {
+        assert_eq!(Analysis::new(&a, &[1.0, 2.0, 4.0], &d).sigma(sigma).solve().unwrap().status, Status::Infeasible);
+    }
+}
+
+#[test]
+fn early_stops_are_honest() {
+    let (a, y, d, _) = staircase::<f64>(2);
+    let problem = || Analysis::new(&a, &y, &d).lambda(2.0);
+    let best = problem().solve().unwrap().objective;
+    for (problem, status) in [
+        (problem().max_iterations(0), Status::IterationLimit),
+        (problem().max_iterations(5), Status::IterationLimit),
+        (problem().time_limit(Duration::ZERO), Status::TimeLimit),
+        (problem().on_progress(|_| ControlFlow::Break(())), Status::Interrupted),
+        (problem().tolerance(1e-18), Status::Stalled),
+    ] {
+        let solution = problem.solve().unwrap();
+        assert_eq!(solution.status, status);
+        assert!(solution.lower_bound <= best && solution.objective >= best * (1.0 - 1e-6));
+    }
+}
+
+#[test]
+fn a_warm_start_saves_products_and_a_checkpoint_resumes() {
+    let (a, y, d, x) = staircase::<f64>(3);
+    let cold = Analysis::new(&a, &y, &d).solve().unwrap();
+    let warm = Analysis::new(&a, &y, &d).warm_start(&x).solve().unwrap();
+    assert!(warm.status == Status::Optimal && warm.products < cold.products, "{} {}", warm.products, cold.products);
+    let far = Analysis::new(&a, &y, &d).warm_start(&scaled(&gaussian(96, 5), 1e4)).solve().unwrap();
+    assert!(far.status == Status::Optimal && error(&far.x, &x) < 1e-4);
+
+    let folder = tempfile::tempdir().unwrap();
+    let saved = || Analysis::new(&a, &y, &d).checkpoint(folder.path().join("state"), Duration::MAX);
+    assert_eq!(saved().max_iterations(10).solve().unwrap().status, Status::IterationLimit);
+    assert!(saved().lambda(1.0).solve().is_err());
+    assert_eq!(saved().solve().unwrap().x, cold.x);
+}
+
+#[test]
+fn threads_do_not_change_the_bits() {
+    let (a, d, y) = (identity(200 * 190), Gradient::new(&[200, 190]).unwrap(), gaussian(200 * 190, 4));
+    let run = |threads| {
+        Analysis::new(&a, &y, &d)
+            .group_bands(2)
+            .lambda(0.3)
+            .tolerance(1e-2)
+            .thread_pool(&pool(threads))
+            .solve()
+            .unwrap()
+    };
+    assert_eq!(run(1).x, run(7).x);
+}
+
+#[test]
+fn bad_input_is_named() {
+    let (a, y, d, _) = staircase::<f64>(0);
+    let (short, mut spoiled) = (Gradient::new(&[95]).unwrap(), y.clone());
+    spoiled[7] = f64::NAN;
+    let wrong = FnOperator::new(
+        96,
+        96,
+        |x: &[f64], y: &mut [f64]| y.copy_from_slice(x),
+        |y: &[f64], x: &mut [f64]| x.fill(y[0]),
+    );
+    for (problem, words) in [
+        (Analysis::new(&a, &y[1..], &d), "35 entries"),
+        (Analysis::new(&a, &y, &short), "95 × 95"),
+        (Analysis::new(&a, &spoiled, &d), "entry 7 of y"),
+        (Analysis::new(&a, &y, &wrong), "adjoint"),
+        (Analysis::new(&a, &y, &d).group_bands(5), "5 equal bands"),
+        (Analysis::new(&a, &y, &d).group_bands(0), "0 equal bands"),
+        (Analysis::new(&a, &y, &d).lambda(-1.0), "lambda is -1"),
+        (Analysis::new(&a, &y, &d).lambda(1.0).sigma(1.0), "one of them"),
+    ] {
+        let message = problem.solve().unwrap_err().to_string();
+        assert!(message.contains(words), "{message}");
+    }
+}

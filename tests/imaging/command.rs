@@ -1,0 +1,104 @@
+//! `pursuit recon`, through its files.
+
+use std::path::Path;
+use std::process::Command;
+
+use pursuit::Complex32;
+use pursuit::io::{self, Order, Output, View};
+use serde_json::Value;
+use tempfile::TempDir;
+
+use crate::simulation::*;
+
+struct Folder(TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn write(&self, name: &str, view: View) {
+        Output::create(&self.0.path().join(name)).unwrap().write(view).unwrap().commit().unwrap();
+    }
+
+    fn read(&self, name: &str) -> Vec<Complex32> {
+        io::read_dense(&self.0.path().join(name)).unwrap().into_vec().unwrap()
+    }
+
+    /// The exit code, and everything printed.
+    fn run(&self, kspace: impl AsRef<Path>, options: &str) -> (i32, String) {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_pursuit"));
+        command.current_dir(&self.0).arg("recon").arg(kspace.as_ref()).args(["--report", "report.json"]);
+        let output = command.args(options.split_whitespace()).output().unwrap();
+        (output.status.code().unwrap(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+    }
+
+    /// The image and the report of a run that must succeed.
+    fn recon(&self, kspace: impl AsRef<Path>, options: &str) -> (Vec<Complex32>, Value) {
+        let (code, text) = self.run(kspace, &format!("--out image.cfl {options}"));
+        assert_eq!(code, 0, "{text}");
+        let report = std::fs::read(self.0.path().join("report.json")).unwrap();
+        (self.read("image.cfl"), serde_json::from_slice(&report).unwrap())
+    }
+}
+
+#[test]
+fn the_reported_lambda_repeats_the_run_and_each_option_has_an_effect() {
+    let (folder, [image, maps, kspace]) = (Folder::new(), scan(&[45, 50], 4));
+    folder.write("k.cfl", View::new(&kspace, &[50, 45, 1, 4], Order::Fortran));
+    folder.write("maps.cfl", View::new(&maps, &[50, 45, 1, 4], Order::Fortran));
+    folder.write("mask.npy", View::mask(&random_mask(&[45, 50], 0.2, 1), &[50, 45], Order::Fortran));
+    let (plain, report) = folder.recon("k", "--out image.png");
+    assert!(magnitude_error(&plain, &image) < 0.07 && report["status"] == "converged");
+    assert!(std::fs::read(folder.0.path().join("image.png")).unwrap().starts_with(b"\x89PNG"));
+    assert_eq!(folder.recon("k.hdr", &format!("--lambda {}", report["lambda"])).0, plain);
+    for option in [
+        "--maps maps.cfl",
+        "--mask mask.npy",
+        "--lambda 0.1",
+        "--noise 0.1",
+        "--tol 1e-4",
+        "--penalty tv",
+        "--crop 8x8",
+        "--axes xyzs",
+    ] {
+        assert_ne!(folder.recon("k.cfl", option).0, plain, "{option}");
+    }
+    for (options, code, word) in [
+        ("--max-iterations 1", 3, "iteration_limit"),
+        ("--time-limit 0", 3, "time_limit"),
+        ("--lambda -1", 2, "0 or more"),
+        ("--shape 8x8", 2, "--trajectory"),
+        ("--maps mask.npy", 1, "mask.npy, 50x45"),
+        ("--out missing/image.npy", 1, "missing"),
+    ] {
+        let (found, text) = folder.run("k.cfl", &format!("--out other.npy {options}"));
+        assert!(found == code && text.contains(word), "{options}: {found}, {text}");
+    }
+}
+
+#[test]
+fn a_trajectory_in_barts_layout_works() {
+    let (folder, image, points) = (Folder::new(), phantom(&[32, 32]), spokes(32, 30));
+    let trajectory: Vec<f64> = points.iter().flat_map(|&[down, across]| [across, down, 0.0]).collect();
+    folder.write("t.cfl", View::new(&trajectory, &[3, 64, 30], Order::Fortran));
+    folder.write("k.cfl", View::new(&transform_at(&image, 32, &points), &[1, 64, 30], Order::Fortran));
+    assert!(error(&folder.recon("k.cfl", "--trajectory t.cfl").0, &image) < 0.1);
+}
+
+#[test]
+fn an_undersampled_brain_is_close_to_the_fully_sampled_one() {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/mri/espirit_brain_full.cfl");
+    if !path.exists() {
+        return eprintln!("skipped: {} is absent", path.display());
+    }
+    let (folder, kspace) = (Folder::new(), io::read_dense(&path).unwrap().into_vec::<Complex32>().unwrap());
+    // The inverse transform is the conjugate of the transform of the conjugate.
+    let coils = transform(&kspace.iter().map(Complex32::conj).collect::<Vec<_>>(), &[180, 230]);
+    let combined =
+        |pixel| coils[pixel..].iter().step_by(180 * 230).fold(0.0, |sum: f32, value| sum.hypot(value.norm())).into();
+    let truth: Vec<Complex32> = (0..180 * 230).map(combined).collect();
+    folder.write("mask.npy", View::mask(&random_mask(&[180, 230], 0.35, 1), &[230, 180], Order::Fortran));
+    let error = magnitude_error(&folder.recon(&path, "--mask mask.npy").0, &truth);
+    assert!(error < 0.12, "{error}");
+}

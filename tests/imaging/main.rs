@@ -1,0 +1,9 @@
+//! The analysis form, its operators, and MRI reconstruction.
+
+mod analysis;
+#[cfg(feature = "cli")]
+mod command;
+mod recon;
+mod recon_inputs;
+mod simulation;
+mod transforms;
