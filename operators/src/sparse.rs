@@ -125,11 +125,9 @@ impl<'a, T: Scalar> Sparse<'a, T> {
         let sums = &mut bytemuck::pod_align_to_mut::<T, f64>(scratch).1[..shares * len];
         for_each((0..shares, Runs(&mut *sums, len)), 1, |(share, Runs(sums, _))| {
             sums.fill(0.0);
-            for index in v.len() * share.start / shares..v.len() * share.end / shares {
-                if v[index] == T::ZERO {
-                    continue;
-                }
-                let weight = v[index].widen();
+            let columns = v.len() * share.start / shares..v.len() * share.end / shares;
+            for (index, weight) in columns.clone().zip(&v[columns]).filter(|(_, weight)| **weight != T::ZERO) {
+                let weight = weight.widen();
                 for (row, value) in self.column(index) {
                     let term = product::<T>(value, weight);
                     sums[row * parts] += term.re;

@@ -97,6 +97,7 @@ fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
 
 /// The values are `coeffs_to_array(wavedecn(x, name, "periodization", 2))` for xᵢ = i² mod 11.
 #[test]
+#[expect(clippy::approx_constant, reason = "recorded output, some of which is √2")]
 fn even_sizes_match_pywavelets() {
     #[rustfmt::skip]
     let cases: [(&str, &[usize], &[f64]); 4] = [
