@@ -27,6 +27,7 @@ struct Group {
     adjacent: bool,
 }
 
+#[allow(clippy::needless_range_loop, reason = "counted loops unroll, which keeps a square in registers")]
 impl<R: Float> Lines<R> {
     pub fn new(axis: Axis) -> Self {
         let Axis { len, centered, .. } = axis;
