@@ -2,6 +2,7 @@
 
 mod array;
 mod cfl;
+mod decimal;
 mod encoding;
 mod error;
 mod format;

@@ -21,7 +21,6 @@ pub(super) fn write_part(out: &mut dyn Write, view: View<'_>, position: usize, i
 }
 
 /// The float at the start of `text`, and its length. Fortran's `1.5D+03` counts too.
-#[inline]
 pub(super) fn leading_float(text: &[u8]) -> Option<(f64, usize)> {
     let (value, len) = fast_float2::parse_partial(text).ok()?;
     if matches!(text.get(len), Some(b'd' | b'D')) {

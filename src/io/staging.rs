@@ -1,7 +1,7 @@
 //! Files that are written under a temporary name, and renamed once they are whole.
 //!
-//! Nothing is synced to the disk. The rename alone protects against a kill or a full disk, and a sync would take
-//! longer than many solves.
+//! Nothing is synced to the disk. The rename alone protects against a kill or a full disk, and a sync would make every
+//! run wait for the disk.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};

@@ -62,3 +62,25 @@ fn a_long_shuffled_file_adds_up_like_a_dense_matrix() {
     }
     assert!(load(&Scratch::new().with("a.mtx", text)).1 == real(&dense));
 }
+
+#[test]
+fn floats_are_rounded_like_the_standard_library_does() {
+    let mut rng = ChaCha8Rng::seed_from_u64(2);
+    let mut words: Vec<String> =
+        ["9007199254740993", "9007199.254740993e9", "-0.0", "1.", ".5", "+1e+0", "0e99", "1e-400"]
+            .map(String::from)
+            .into();
+    for _ in 0..50_000 {
+        let value = (rng.random::<f64>() - 0.5) * 10f64.powi(rng.random_range(-35..35));
+        let digits = rng.random_range(0..22);
+        // An odd number of 54 bits lies halfway between two floats.
+        let tie = (rng.random_range(1u64 << 53..1 << 54) | 1).to_string();
+        let tie = format!("{}.{}E{}", &tie[..1], &tie[1..], tie.len() - 1);
+        words.extend([format!("{value:e}"), format!("{value:.digits$e}"), format!("{value:.digits$}"), tie]);
+    }
+    let text = format!("%%MatrixMarket vector array real general\n{}\n{}", words.len(), words.join("\n"));
+    let values = io::read_dense(&Scratch::new().with("a.mtx", text)).unwrap().into_vec::<f64>().unwrap();
+    for (word, value) in words.iter().zip(values) {
+        assert_eq!(value.to_bits(), word.parse::<f64>().unwrap().to_bits(), "{word}");
+    }
+}

@@ -47,9 +47,9 @@ static ALLOCATOR: Watched = Watched;
 fn mutate(original: &[u8], rng: &mut ChaCha8Rng) -> Vec<u8> {
     const WORDS: [&str; 14] =
         ["9999999999", "-", ",", ";", "\"", "\n", "\t", " ", "e9", "j", "#", "é", "18446744073709551615", " + "];
-    // HDF5 files are mostly zeros that nothing reads, so aim near the other bytes.
     let mut bytes = original.to_vec();
     for _ in 0..rng.random_range(1..=3) {
+        // HDF5 files are mostly zeros that nothing reads, so aim near the other bytes.
         let busy = (0..20).map(|_| rng.random_range(0..original.len())).find(|&at| original[at] != 0).unwrap_or(0);
         let at = (busy + rng.random_range(0..8)).saturating_sub(2).min(bytes.len());
         let end = bytes.len().min(at + (1 << rng.random_range(0..4)));
@@ -58,7 +58,7 @@ fn mutate(original: &[u8], rng: &mut ChaCha8Rng) -> Vec<u8> {
             1 => drop(bytes.drain(at..end)),
             2..=4 if original.is_ascii() => drop(bytes.splice(at..at, WORDS[rng.random_range(0..WORDS.len())].bytes())),
             2..=6 => bytes[at..end].fill([0, 1, 0x7f, 0xff][rng.random_range(0..4)]),
-            7..=8 => bytes.copy_within(at..end, 0.max(at as isize - 8 * rng.random_range(1..9) as isize) as usize),
+            7..=8 => bytes.copy_within(at..end, at.saturating_sub(8 * rng.random_range(1..9))),
             9..=11 => bytes[at..end].iter_mut().take(1).for_each(|byte| *byte = rng.random()),
             _ => bytes[at..end].iter_mut().take(1).for_each(|byte| *byte ^= 1 << rng.random_range(0..8)),
         }
@@ -137,7 +137,12 @@ fn pictures_and_bart() {
 #[test]
 fn text() {
     fixtures_survive(&["packed.mtx.gz"]);
+    let long = format!(
+        "%%MatrixMarket matrix coordinate real general\n20 30 12\n{}",
+        "12 3 -1.2345678901234567e-1\n".repeat(12)
+    );
     for (name, text) in [
+        ("a.mtx", long.as_str()),
         ("a.mtx", "%%MatrixMarket matrix coordinate complex hermitian\n%\n3 3 3\n3 1 2 -1e3\n1 1 1 0\n3 2 .5 4\n"),
         ("a.mtx", "%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n2\n3\n"),
         ("a.csv", "Title\n;a;b\n0;1,5;\"1.234,5\"\n1;-2;3e2 # remark\n"),

@@ -6,6 +6,7 @@ use pursuit_operators::memory;
 use rayon::prelude::*;
 
 use super::header::{Header, MAX_LINE};
+use crate::io::decimal;
 use crate::io::error::{Cause, Result, bail, cause, quoted};
 use crate::io::number::leading_float;
 use crate::io::source::Source;
@@ -131,7 +132,11 @@ impl Cursor<'_> {
     /// Returns the number of entries, or where the first bad line starts and what is wrong with it.
     fn entries(&mut self, header: &Header, body: &mut Body) -> Result<usize, (usize, Cause)> {
         let (index_count, width, mut entries) = (header.index_count(), header.field.width(), 0);
-        while let Some(&byte) = self.text.get(self.at) {
+        loop {
+            if (index_count, width) == (2, 1) {
+                entries += self.usual_entries(header.shape, body);
+            }
+            let Some(&byte) = self.text.get(self.at) else { return Ok(entries) };
             if byte.is_ascii_whitespace() || byte == 0x1a {
                 self.at += 1;
                 continue;
@@ -159,7 +164,31 @@ impl Cursor<'_> {
             }
             entries += 1;
         }
-        Ok(entries)
+    }
+
+    /// Takes lines like `12 345 -6.7e-1` for as long as they come. Nearly all of a large file is like that.
+    #[inline(never)]
+    fn usual_entries(&mut self, shape: [usize; 2], body: &mut Body) -> usize {
+        let Body { indices: [rows, columns], parts } = body;
+        let (before, mut rest) = (rows.len(), &self.text[self.at..]);
+        while let Some(line) = rest.first_chunk::<80>()
+            && let Some((row, gap)) = decimal::digits(line)
+            && let Some((column, len)) = decimal::digits(&line[gap + 1..])
+            && let (row, column, start) = (row.wrapping_sub(1), column.wrapping_sub(1), gap + len + 2)
+            && line[gap] == b' '
+            && line[start - 1] == b' '
+            && row < shape[0] as u64
+            && column < shape[1] as u64
+            && let Some((value, len)) = decimal::float(&line[start..])
+            && ends_line(&line[start + len])
+        {
+            rows.push(row as u32);
+            columns.push(column as u32);
+            parts.push(value);
+            rest = &rest[start + len + 1..];
+        }
+        self.at = self.text.len() - rest.len();
+        rows.len() - before
     }
 
     /// Moves past a word of `len` bytes and the blanks after it, if the word does end there.
@@ -175,24 +204,22 @@ impl Cursor<'_> {
 
     #[inline(always)]
     fn index(&mut self) -> Option<u64> {
-        let (start, mut index, mut len) = (self.at, 0, 0);
-        while let Some(digit @ b'0'..=b'9') = self.text.get(start + len)
-            && len < 18
+        let start = self.at;
+        if let Some((index, len)) = decimal::digits(&self.text[start..])
+            && self.end_word(len).is_some()
         {
-            index = 10 * index + u64::from(digit - b'0');
-            len += 1;
-        }
-        if self.end_word(len).is_some() {
             return Some(index);
         }
-        // Programs that hold a table of floats write indices like `1.000e+00`.
         self.at = start;
-        self.float().filter(|index| index.fract() == 0.0).map(|index| index as u64)
+        // A long index, one at the very end, or one like `1.000e+00` from a program that holds a table of floats.
+        let (index, len) = leading_float(&self.text[start..]).filter(|(index, _)| index.fract() == 0.0)?;
+        self.end_word(len).map(|()| index as u64)
     }
 
     #[inline(always)]
     fn float(&mut self) -> Option<f64> {
-        let (value, len) = leading_float(&self.text[self.at..])?;
+        let text = &self.text[self.at..];
+        let (value, len) = decimal::float(text).or_else(|| leading_float(text))?;
         self.end_word(len).map(|()| value)
     }
 }

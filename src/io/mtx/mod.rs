@@ -21,7 +21,8 @@ use header::{Field, Header, Symmetry};
 pub(super) fn read(source: Source) -> Result<Data> {
     let source = plain_text(source)?;
     let header = Header::read(&source)?;
-    let mut body = body::read(&source, &header)?;
+    // From inside the pool, the many short rounds do not each wake a thread.
+    let mut body = rayon::scope(|_| body::read(&source, &header))?;
     if !header.coordinate {
         return Ok(Data::Dense(dense(&header, body.parts)?));
     }

@@ -43,8 +43,12 @@ pub(super) fn read(source: &Source, usual: char) -> Result<Array> {
     let start = titles::skip(lines, &columns)?;
     let array = parse_rows(&lines[start.first_row..], &columns, start.labelled)?;
     // This is how a single column shows a missing value, which a blank line would hide.
-    if let Some(gap) = encoding::lines(&text).position(|line| line == "\"\"").filter(|_| array.shape.len() == 1) {
-        bail!("line {} is an empty cell, and a number is needed", gap + 1);
+    let titles_end = if start.first_row == 0 { 0 } else { lines[start.first_row].number };
+    let is_gap = |&(line, number): &(&str, usize)| line == "\"\"" && number > titles_end;
+    if array.shape.len() == 1
+        && let Some((_, number)) = encoding::lines(&text).zip(1..).find(is_gap)
+    {
+        bail!("line {number} is an empty cell, and a number is needed");
     }
     let remarks: Vec<_> = [remark, columns.remark(), start.remark].into_iter().flatten().collect();
     Ok(Array { remark: (!remarks.is_empty()).then(|| remarks.join("; ")), ..array })
