@@ -159,13 +159,12 @@ impl Entries {
         Self::gather(shape, values, places.map(|(place, at)| ([place[outer_axis], place[1 - outer_axis]], at)))
     }
 
-    /// Compresses the axis along which the entries are already sorted, if there is one.
+    /// Compresses the axis along which the entries are already sorted, and else the columns, which solves prefer.
     pub fn assemble(self, source: &Source) -> Result<Sparse> {
         let shorter = usize::from(self.shape[1] < self.shape[0]);
         let worthwhile = |axis: usize| self.shape[axis] / 16 <= self.values.len();
-        let sorted =
-            [shorter, 1 - shorter].into_iter().find(|&axis| worthwhile(axis) && self.indices[axis].is_sorted());
-        let outer_axis = sorted.unwrap_or(shorter);
+        let sorted = [1, 0].into_iter().find(|&axis| worthwhile(axis) && self.indices[axis].is_sorted());
+        let outer_axis = sorted.unwrap_or(if worthwhile(1) { 1 } else { shorter });
         source.allow_unpacked(8 * self.shape[outer_axis] as u64)?;
         self.compress(outer_axis)
     }
