@@ -11,9 +11,6 @@ pub(super) const NUFFT_TOLERANCE: f64 = 1e-4;
 
 pub(super) type Fourier = Box<dyn LinearOperator<Scalar = Complex32> + Send>;
 
-/// Where samples lie denser than this many to a cell of the grid, they share that much weight.
-const MOST_WEIGHT_IN_A_CELL: f64 = 1.0;
-
 pub(super) struct Encoding {
     pub fourier: Fourier,
     /// The weighted sampling density on the centred grid.
@@ -26,8 +23,8 @@ impl Encoding {
     /// The operator F of `samples`. Off the grid, F and the samples are both weighted.
     ///
     /// The centre of a radial or spiral scan is sampled hundreds of times over, and would set the
-    /// condition number. Capping its weight makes the system look Cartesian, and costs the image
-    /// nothing, since the data outweigh the penalty there either way.
+    /// condition number. The samples in one cell of the grid therefore share one weight, which makes
+    /// the system look Cartesian. It costs the image nothing, since the data outweigh the penalty there either way.
     pub fn new(grid: &[usize], samples: &mut Samples) -> Result<Self, Error> {
         let points = match &samples.locations {
             Locations::Points(points) => points,
@@ -39,8 +36,7 @@ impl Encoding {
             }
         };
         let products = Nufft::<f32>::new(grid, points, NUFFT_TOLERANCE)?;
-        let root = |area: f64| (MOST_WEIGHT_IN_A_CELL * area).min(1.0).sqrt();
-        let roots: Vec<f64> = products.density_weights()?.into_iter().map(root).collect();
+        let roots: Vec<f64> = products.density_weights()?.into_iter().map(|area| area.min(1.0).sqrt()).collect();
         samples.values.iter_mut().zip(roots.iter().cycle()).for_each(|(value, &root)| *value *= root as f32);
         let moment = |power| roots.iter().map(|root| root.powi(power)).sum::<f64>();
         let products = products.with_weights(&roots)?;

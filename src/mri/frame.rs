@@ -1,7 +1,7 @@
 //! The weighted least-squares system of one image, (A*A + D*WD) x = A*y, and its preconditioner.
 
 use pursuit_operators::memory::zeroed;
-use pursuit_operators::parallel::GRAIN;
+use pursuit_operators::parallel::{GRAIN, sum_pairs};
 use pursuit_operators::{Complex32, Fft, LinearOperator, Scalar};
 
 use super::encoding::{Encoding, Fourier};
@@ -157,6 +157,13 @@ impl<'a> Frame<'a> {
             [penalty.iter().copied().map(f64::from).sum(), solved.sum()]
         });
         [white, solved * self.last_step.powi(2)].map(|sum| sum / self.data_spectrum.len() as f64)
+    }
+
+    /// The preconditioner's mean eigenvalue.
+    pub fn magnification(&self) -> f64 {
+        let [sum] = Space::default()
+            .sum(&self.inverse_spectrum[..], GRAIN, |part| [sum_pairs(part, part, |value, _| value.into())]);
+        sum / self.inverse_spectrum.len() as f64
     }
 
     /// Fits the preconditioner to weights of this mean.

@@ -60,6 +60,7 @@ pub(super) fn reconstruct(inputs: &Inputs, options: &Options) -> Result<Reconstr
     } else {
         let (maps, note) = pipeline.maps(&first, noise)?;
         notes.extend(note);
+        notes.extend((maps.covered == 0).then(|| "the coil maps are 0 everywhere, and so is the image".into()));
         lambda = pipeline.frame(
             strongest,
             samples,

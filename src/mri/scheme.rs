@@ -24,6 +24,8 @@ const LAST_EPSILON: f64 = 0.003;
 const KNEE: f64 = 0.015;
 /// The momentum starts here, and grows as Nesterov's does.
 const LEAST_MOMENTUM: f64 = 0.65;
+/// The relative size of what single precision leaves in a residual.
+const ROUNDING: f64 = 1e-6;
 /// The iterations without a smaller change that count as a stall.
 const STALL: usize = 100;
 
@@ -114,8 +116,9 @@ impl<'a> ImageScheme<'a> {
     fn descend(&mut self, x: &mut [Complex32], max_steps: usize) -> Result<usize, Error> {
         let [direction, product] = &mut self.cg_work;
         let vectors = CgVectors { solution: x, residual: &mut self.residual, direction, product };
-        // Below the floor the residual is rounding, which the preconditioner would magnify.
-        let goal = CgGoal { reduction: 0.1, floor: 1e-7 * self.data_energy.sqrt(), max_steps };
+        // Below the floor the residual is rounding, and a step along it would swamp the unsampled frequencies.
+        let floor = ROUNDING * (self.data_energy * self.frame.magnification()).sqrt();
+        let goal = CgGoal { reduction: 0.1, floor, max_steps };
         Ok(conjugate_gradient(&mut self.frame, Space::default(), vectors, goal)?.steps)
     }
 
@@ -148,7 +151,7 @@ impl<'a> ImageScheme<'a> {
         let share = (0.8 * noise * solved / size.max(f64::MIN_POSITIVE)).min(1.0);
         // With one coil the estimate of σ holds signal too, so σq stands in for it; and the system
         // has no small eigenvalues that would magnify noise.
-        let strength = if frame.maps.coils == 1 { 0.45 * share.powi(3) } else { 0.7 * share };
+        let strength = if frame.maps.coils == 1 { (1.2 * share.powi(3)).min(0.35) } else { 0.8 * share };
         // More samples bring in more noise. Complete ones need no prior, and get the plain image.
         let sampling = (1.0 + frame.coverage) * (1.0 - frame.coverage.powi(4)).max(0.0);
         (strength * noise / white).max(1e-4 * intensity) * sampling
@@ -216,7 +219,8 @@ impl Scheme<Complex32> for ImageScheme<'_> {
 
         let is_final = profile.epsilon <= self.last_epsilon || profile.lambda == 0.0;
         let status = match self.frame.watch.alarm() {
-            None if is_final && change <= self.tolerance => Some(Status::Converged),
+            None if is_final && cg_steps == 0 && self.tolerance < ROUNDING => Some(Status::Stalled),
+            None if is_final && (cg_steps == 0 || change <= self.tolerance) => Some(Status::Converged),
             None if self.idle > STALL => Some(Status::Stalled),
             alarm => alarm,
         };

@@ -1,6 +1,6 @@
 //! `pursuit recon`, through its files.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use pursuit::Complex32;
@@ -9,6 +9,15 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::simulation::*;
+
+/// A file of the public test data, which is kept outside the repository.
+fn public_data(name: &str) -> Option<PathBuf> {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(name);
+    if !path.exists() {
+        eprintln!("skipped: {} is absent", path.display());
+    }
+    path.exists().then_some(path)
+}
 
 struct Folder(TempDir);
 
@@ -87,11 +96,19 @@ fn a_trajectory_in_barts_layout_works() {
 }
 
 #[test]
+fn an_ismrmrd_file_needs_no_option() {
+    let Some(path) = public_data("formats/ismrmrd/grappa2_1rep.h5") else { return };
+    let (image, report) = Folder::new().recon(&path, "");
+    assert_eq!(report["shape"], serde_json::json!([256, 256]));
+    // The phantom leaves the first and last lines empty. Every second line was skipped, so its
+    // alias would lie there.
+    let mean = |line: usize| image[line * 256..][96..160].iter().map(|value| value.norm()).sum::<f32>();
+    assert!(mean(2) < 0.25 * mean(130), "{} against {}", mean(2), mean(130));
+}
+
+#[test]
 fn an_undersampled_brain_is_close_to_the_fully_sampled_one() {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/mri/espirit_brain_full.cfl");
-    if !path.exists() {
-        return eprintln!("skipped: {} is absent", path.display());
-    }
+    let Some(path) = public_data("mri/espirit_brain_full.cfl") else { return };
     let (folder, kspace) = (Folder::new(), io::read_dense(&path).unwrap().into_vec::<Complex32>().unwrap());
     // The inverse transform is the conjugate of the transform of the conjugate.
     let coils = transform(&kspace.iter().map(Complex32::conj).collect::<Vec<_>>(), &[180, 230]);

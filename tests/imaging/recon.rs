@@ -46,6 +46,17 @@ fn every_penalty_recovers_one_coil_without_maps() {
 }
 
 #[test]
+fn without_a_penalty_one_coil_gives_the_zero_filled_image() {
+    for shape in [[45, 50], [128, 128]] {
+        let [_, _, kspace] = scan(&shape, 1);
+        for tolerance in [5e-3, 1e-6] {
+            let result = recon(&kspace, &shape).lambda(0.0).tolerance(tolerance).solve().unwrap();
+            assert!(result.status.is_success() && error(&transform(&result.image, &shape), &kspace) < 1e-3);
+        }
+    }
+}
+
+#[test]
 fn total_variation_approaches_the_certified_minimiser() {
     let [_, maps, kspace] = scan(&SHAPE, 4);
     let samples: Vec<usize> = (0..45 * 50).filter(|&k| kspace[k] != Complex32::ZERO).collect();
