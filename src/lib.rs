@@ -1,4 +1,9 @@
 //! Fast, certified, matrix-free sparse recovery.
+//!
+//! [`BasisPursuit`] states and solves min ‖x‖₁ subject to Ax = y and its noisy forms, and
+//! [`Analysis`] those with a penalty ‖Dx‖₁. A is any [`LinearOperator`]; [`operators`] has the
+//! common ones. Each [`Solution`] carries a dual vector that proves how near the minimum it is.
+//! [`mri`] reconstructs images from k-space.
 
 mod analysis;
 mod cg;
@@ -23,7 +28,6 @@ mod workspace;
 #[doc(hidden)]
 pub mod io;
 
-#[allow(unused_imports)]
 pub use analysis::*;
 pub use argmin;
 pub use error::Error;
@@ -34,3 +38,8 @@ pub use pursuit_operators::{Complex, Complex32, Complex64, LinearOperator, Real,
 pub use settings::{Method, Settings, System};
 pub use solution::{Iteration, Solution, Status};
 pub use workspace::Workspace;
+
+/// Compiles and runs the README's example.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -117,9 +117,18 @@ impl<'a> Space<'a> {
     ///
     /// Such numbers sort as their bits do, so a few counting passes find it without moving any.
     pub fn kth_largest(self, values: &[f64], rank: usize) -> f64 {
+        self.leading_bytes(values, rank, 8)
+    }
+
+    /// The same, rounded down by at most one part in 4096.
+    pub fn near_kth_largest(self, values: &[f64], rank: usize) -> f64 {
+        self.leading_bytes(values, rank, 3)
+    }
+
+    fn leading_bytes(self, values: &[f64], rank: usize, bytes: u32) -> f64 {
         const DIGIT: u32 = 8;
         let (mut found, mut rank) = (0u64, rank as f64);
-        for shift in (0..u64::BITS).step_by(DIGIT as usize).rev() {
+        for shift in (0..u64::BITS).step_by(DIGIT as usize).rev().take(bytes as usize) {
             let counts = self.sum(Runs(values, GRAIN), 4, |Runs(values, _)| {
                 let mut counts = [0.0; 1 << DIGIT];
                 for bits in values.iter().map(|value| value.to_bits() >> shift) {
@@ -136,7 +145,7 @@ impl<'a> Space<'a> {
             }
             found = found << DIGIT | digit as u64;
         }
-        f64::from_bits(found)
+        f64::from_bits(found << (u64::BITS - bytes * DIGIT))
     }
 }
 

@@ -9,11 +9,15 @@ use crate::form::Form;
 use crate::irls::engine::Taper;
 
 /// ε falls until this many new blocks enter, as a share of those that the data can determine.
-pub(super) const NEWCOMERS: f64 = 0.2;
+pub(super) const NEWCOMERS: f64 = 0.3;
 /// The least and the most of ε that an iteration keeps.
 const FALL: [f64; 2] = [0.3, 0.95];
 /// The finish starts at this relative residual.
 const FINISH_FROM: f64 = 0.4;
+/// The finish admits far fewer, because a false block that loses its penalty is slow to leave.
+const FINISH_NEWCOMERS: f64 = 0.012;
+/// In the finish, a block loses its penalty at this many times the size at which it enters.
+const KNEE: f64 = 2.0;
 /// The finish ends at this share of the tolerance, which leaves the rest for the certificate.
 const FINISH_TO: f64 = 0.25;
 /// A support above this share of what the data can determine is not a sparse minimiser's.
@@ -37,10 +41,13 @@ impl<T: Scalar> Accelerated<'_, T> {
         self.prepare(Taper::None)?;
         let turn = self.descend(ONE_STEP, self.estimate_error())?;
         if self.phase == Phase::Continuation {
-            if self.engine.form != Form::Equality {
-                self.use_multiplier_if_crowded(target);
-            } else if self.relative_residual() <= FINISH_FROM || self.patience.note(self.relative_residual(), 0.9) > 3 {
-                self.enter(Phase::Finish);
+            let residual = self.relative_residual();
+            let is_slow = self.patience.note(residual, 0.9) > 3;
+            match self.engine.form {
+                Form::Equality if is_slow || residual <= FINISH_FROM => self.enter(Phase::Finish),
+                Form::Equality => {}
+                Form::Ball(_) if is_slow || residual <= self.goal => self.begin_steering(self.smoothing),
+                _ => self.use_multiplier_if_crowded(target),
             }
         }
         Ok(turn)
@@ -67,9 +74,10 @@ impl<T: Scalar> Accelerated<'_, T> {
             self.use_full_accuracy()?;
         }
         self.correlate();
-        let level = self.engine.entry_level(0.1 * self.engine.freedom);
+        let level =
+            self.engine.entry_level((FINISH_NEWCOMERS * self.engine.freedom).max(0.3 * self.engine.freedom.sqrt()));
         self.smoothing = (0.97 * level).clamp(0.01 * self.smoothing, self.smoothing);
-        self.prepare(Taper::Firm { knee: 1.6 })?;
+        self.prepare(Taper::Firm { knee: KNEE })?;
         let goal = CgGoal { max_steps: 1 + 2 * self.patience.waited.saturating_sub(1), ..ONE_STEP };
         let mut turn = self.descend(goal, 0.0)?;
         turn.error = self.relative_residual();

@@ -25,8 +25,9 @@ use crate::{Error, Iteration, Status, System};
 
 /// After this many iterations a solve counts as slow, and looks into its conditioning.
 const SLOW: usize = 40;
-/// The inner solve of a phase that must converge, and not only move on.
-const CONVERGING: CgGoal = CgGoal { reduction: 0.3, floor: 0.0, max_steps: 60 };
+/// The limit on the CG steps of a converging phase. It grows from the first towards the second
+/// while solves keep reaching it.
+const CG_STEPS: [usize; 2] = [60, 1000];
 
 /// What the iterations are doing. The order is that of the checkpoint format.
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -67,6 +68,8 @@ pub(crate) struct Accelerated<'a, T> {
     damping: f64,
     /// The tolerance, or the least that the precision allows.
     goal: f64,
+    /// The share of it that the running estimate must reach before a verification.
+    caution: f64,
     iterations: usize,
     /// Whether the correlation is already that of the present residual.
     is_correlated: bool,
@@ -80,6 +83,8 @@ pub(crate) struct Accelerated<'a, T> {
     suspended_smoothing: f64,
     /// The change in γ since the last multiplier update, and its running ratio to the residual.
     moved: [f64; 2],
+    /// The size of the multiplier's updates at the present ε.
+    updates: Patience,
     /// The phase's own measure of progress.
     patience: Patience,
     /// The residual, to tell when it is worth testing for infeasibility.
@@ -105,6 +110,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
             smoothing: 0.0,
             lambda: 0.0,
             damping: 0.0,
+            caution: 0.8,
             iterations: 0,
             is_correlated: false,
             is_strengthened: false,
@@ -113,6 +119,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
             suspended_smoothing: f64::INFINITY,
             moved: [0.0, 1.0],
             patience: Patience::default(),
+            updates: Patience::default(),
             stagnation: Patience::default(),
             verified: Patience::default(),
             steering: Steering::default(),
@@ -161,6 +168,12 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         Ok(Turn { descent: Some(descent), active: self.figures.blocks, error, status: None })
     }
 
+    /// The inner solve of a phase that must converge, and not only move on.
+    fn converging(&self) -> CgGoal {
+        let last_steps = self.last.map_or(0, |last| last.cg_steps);
+        CgGoal { reduction: 0.3, floor: 0.0, max_steps: (2 * last_steps).clamp(CG_STEPS[0], CG_STEPS[1]) }
+    }
+
     fn relative_residual(&self) -> f64 {
         let Engine { residual_norms, data_norms, .. } = self.engine;
         (residual_norms[0] / data_norms[0]).max(residual_norms[1] / data_norms[1])
@@ -206,6 +219,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         if status.is_none() {
             self.engine.set_accuracy(Accuracy::Full);
             self.engine.adopt_verified_residual()?;
+            self.caution *= 0.3;
         }
         let error =
             if self.engine.terms.penalty.is_convex() { verdict.bounds.error } else { verdict.bounds.infeasibility };
@@ -214,12 +228,12 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
 
     /// Ends the iteration of a converging phase, if `error` is small enough or has long been stuck.
     fn settle(&mut self, x: &mut [T], error: f64) -> Result<Option<Turn>, Error> {
-        if error <= 0.8 * self.goal {
+        if error <= self.caution * self.goal {
             return self.judge_iterate(x).map(Some);
         }
         let is_near_rounding = self.patience.best < 1e3 * T::PRECISION;
         let waited = self.patience.note(error, 0.9);
-        let allowed = if is_near_rounding { 50 } else { 500 } + (self.iterations - waited.min(self.iterations));
+        let allowed = if is_near_rounding { 50 } else { 3000 + 2 * self.iterations.saturating_sub(waited) };
         let stalled = Turn { descent: None, active: self.figures.blocks, error, status: Some(Status::Stalled) };
         Ok((waited > allowed).then_some(stalled))
     }

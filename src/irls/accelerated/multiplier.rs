@@ -7,7 +7,7 @@ use pursuit_operators::Scalar;
 use pursuit_operators::parallel::{GRAIN, sum_pairs};
 
 use super::continuation::CROWDED;
-use super::{Accelerated, CONVERGING, Phase, Turn};
+use super::{Accelerated, Phase, Turn};
 use crate::Error;
 use crate::form::Form;
 use crate::irls::engine::Taper;
@@ -21,6 +21,8 @@ const ACCURACY: f64 = 0.4;
 /// ε is halved when γ moves by less than this share of the residual between updates: z is then
 /// creeping towards small blocks that have yet to enter.
 const CREEPING: f64 = 0.8;
+/// ε is also halved after this many updates that fail to halve in size, as under ill-conditioned rows.
+const SLOW_UPDATES: usize = 20;
 
 impl<T: Scalar> Accelerated<'_, T> {
     /// The ε at which the multiplier method is about fastest.
@@ -85,7 +87,7 @@ impl<T: Scalar> Accelerated<'_, T> {
             self.correlate();
             self.prepare(Taper::None)?;
         }
-        let turn = self.descend(CONVERGING, error)?;
+        let turn = self.descend(self.converging(), error)?;
         self.moved[0] += turn.descent.map_or(0.0, |descent| descent.moved);
         let is_sparse = !self.is_crowded(self.figures.support, CROWDED);
         if self.engine.form == Form::Equality
@@ -125,7 +127,8 @@ impl<T: Scalar> Accelerated<'_, T> {
             self.lambda = sigma / engine.rows.space.norm(engine.multiplier);
         }
         self.moved = [0.0, 0.5 * (self.moved[1] + (self.moved[0] / change).min(4.0))];
-        if self.moved[1] < CREEPING {
+        if self.updates.note(change, 0.5) > SLOW_UPDATES || self.moved[1] < CREEPING {
+            self.updates = Default::default();
             self.smoothing = (0.5 * self.smoothing).max(T::PRECISION * self.balanced_smoothing());
         }
         if self.lambda > 0.5 * self.smoothing {

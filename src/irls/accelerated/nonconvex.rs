@@ -5,7 +5,7 @@
 
 use pursuit_operators::Scalar;
 
-use super::{Accelerated, CONVERGING, Phase, Turn};
+use super::{Accelerated, Phase, Turn};
 use crate::Error;
 use crate::form::Form;
 use crate::irls::engine::Taper;
@@ -59,7 +59,7 @@ impl<T: Scalar> Accelerated<'_, T> {
             self.smoothing = next.max(floor);
             self.prepare(self.taper())?;
         }
-        self.descend(CONVERGING, error)
+        self.descend(self.converging(), error)
     }
 
     /// The gradient that a change of ε by 1 makes, counting a few blocks that may be about to enter.

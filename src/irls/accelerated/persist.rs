@@ -2,10 +2,11 @@
 
 use pursuit_operators::{Accuracy, Scalar};
 
-use super::{Accelerated, Certifier, Phase};
-use crate::Error;
+use super::{Accelerated, CG_STEPS, Certifier, Phase, Steering};
 use crate::checkpoint::{Loader, Saver};
+use crate::irls::engine::Descent;
 use crate::irls::patience::Patience;
+use crate::{Error, System};
 
 const PHASES: [Phase; 7] = [
     Phase::Continuation,
@@ -31,7 +32,11 @@ impl<T: Scalar> Accelerated<'_, T> {
         saver.numbers(&flags);
         saver.numbers(&[engine.unit, self.smoothing, self.lambda, self.certifier.cut, self.certifier.margin]);
         saver.numbers(&[engine.curvature, engine.stride, self.damping, self.finish_below, self.suspended_smoothing]);
-        saver.numbers(&[patience.best, patience.waited as f64]);
+        saver.numbers(&[patience.best, patience.waited as f64, self.moved[0], self.moved[1]]);
+        saver.numbers(&self.steering.to_numbers());
+        saver.numbers(
+            &self.last.map_or([f64::NAN; 3], |last| [last.penalty, last.smoothed_objective, last.cg_steps as f64]),
+        );
         self.engine.store_in_correlation();
         self.is_correlated = false;
         let engine = &self.engine;
@@ -50,7 +55,18 @@ impl<T: Scalar> Accelerated<'_, T> {
         let [has_multiplier, is_strengthened, is_accurate] = loader.numbers()?.map(|flag| flag > 0.0);
         let [unit, smoothing, lambda, cut, margin] = loader.numbers()?;
         let [curvature, stride, damping, finish_below, suspended_smoothing] = loader.numbers()?;
-        let [best, waited] = loader.numbers()?;
+        let [best, waited, moved, moved_ratio] = loader.numbers()?;
+        (self.moved, self.steering) = ([moved, moved_ratio], Steering::from_numbers(loader.numbers()?));
+        let [penalty, smoothed_objective, cg_steps] = loader.numbers()?;
+        let last = Descent {
+            system: System::Reduced,
+            cg_steps: (cg_steps as usize).min(CG_STEPS[1]),
+            length: 1.0,
+            moved: 0.0,
+            penalty,
+            smoothed_objective,
+        };
+        self.last = (!penalty.is_nan()).then_some(last);
         let is_sane = [unit, smoothing, stride].iter().all(|number| number.is_normal() && *number > 0.0);
         self.phase = *PHASES.get(phase as usize).filter(|_| is_sane).ok_or_else(|| loader.malformed())?;
         // ‖y‖ may round to the other side of a power of two on another number of processes.

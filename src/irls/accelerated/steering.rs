@@ -5,7 +5,7 @@
 
 use pursuit_operators::Scalar;
 
-use super::{Accelerated, CONVERGING, Phase, Turn};
+use super::{Accelerated, CG_STEPS, Phase, Turn};
 use crate::Error;
 use crate::form::Form;
 use crate::irls::engine::Taper;
@@ -31,6 +31,23 @@ impl Default for Steering {
     }
 }
 
+impl Steering {
+    /// The fields, for a checkpoint.
+    pub fn to_numbers(self) -> [f64; 5] {
+        let [place, figure] = self.previous.unwrap_or([f64::NAN; 2]);
+        [place, figure, self.last_change, self.reach, self.accuracy]
+    }
+
+    pub fn from_numbers([place, figure, last_change, reach, accuracy]: [f64; 5]) -> Self {
+        Self {
+            previous: (!place.is_nan()).then_some([place, figure]),
+            last_change,
+            reach: reach.abs().min(f64::MAX),
+            accuracy,
+        }
+    }
+}
+
 impl<T: Scalar> Accelerated<'_, T> {
     pub(super) fn begin_steering(&mut self, smoothing: f64) {
         self.smoothing = if let Form::Lasso(lambda) = self.engine.form { lambda } else { smoothing };
@@ -39,7 +56,7 @@ impl<T: Scalar> Accelerated<'_, T> {
     }
 
     pub(super) fn steer(&mut self, x: &mut [T]) -> Result<Turn, Error> {
-        let is_straining = self.last.is_some_and(|last| last.cg_steps == CONVERGING.max_steps);
+        let is_straining = self.last.is_some_and(|last| last.cg_steps >= CG_STEPS[0]);
         if is_straining || (self.goal < 5e-7 && self.patience.best < 1e-5) {
             self.use_full_accuracy()?;
         }
@@ -50,7 +67,7 @@ impl<T: Scalar> Accelerated<'_, T> {
             return Ok(turn);
         }
         self.adjust_smoothing(WIDEST, &|_| Taper::None)?;
-        let turn = self.descend(CONVERGING, error)?;
+        let turn = self.descend(self.converging(), error)?;
         if let Form::Denoising(sigma) = self.engine.form {
             self.use_multiplier_if_crowded(self.smoothing * sigma / self.engine.residual_norms[0]);
         }
@@ -77,16 +94,15 @@ impl<T: Scalar> Accelerated<'_, T> {
             .map_or(2.0 * compliance, |slope| slope.max(0.05 * compliance));
         let root = point[0] + (wanted - point[1]) / slope.min(steepest);
         let root = if let Form::Denoising(_) = engine.form { root.max(0.0).sqrt() } else { root };
+        if root.is_nan() {
+            return Ok(());
+        }
         let mut change = root.clamp(smoothing / widest, smoothing * widest) - smoothing;
         let turns_round = change * steering.last_change < 0.0;
         let reach = if turns_round { 0.7 * steering.last_change.abs() } else { 2.0 * steering.reach };
-        change = change.clamp(-reach, reach);
+        change = change.max(-reach).min(reach);
         let is_resolved = smoothing + change > T::PRECISION.powi(2) * engine.curvature.sqrt() / engine.typical_weight;
-        if change.is_nan()
-            || change == 0.0
-            || !is_resolved
-            || figures.gradient > steering.accuracy * change.abs() * compliance.sqrt()
-        {
+        if change == 0.0 || !is_resolved || figures.gradient > steering.accuracy * change.abs() * compliance.sqrt() {
             return Ok(());
         }
         // An overshoot that is nearly undone means that the solves were too loose to steer by.

@@ -35,7 +35,8 @@ impl<T: Scalar> Engine<'_, T> {
         }
         let entries = self.set.columns().len();
         self.select()?;
-        let is_known = self.products.counted.squared_norms(&mut self.set.vectors().direction[..entries]);
+        let is_known =
+            self.products.counted.squared_norms(&mut self.set.vectors(self.columns.space).direction[..entries]);
         if self.columns.space.any(!is_known) || !self.products.metric.is_identity() {
             self.estimate_column_norms()?;
         }

@@ -5,8 +5,7 @@
 use pursuit_operators::Scalar;
 
 use super::Engine;
-use super::sweep::{Block, Frame, NO_TALLY};
-use super::weights::divide;
+use super::weights::Diagonal;
 use super::working_set::Vectors;
 use crate::Error;
 use crate::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
@@ -24,10 +23,8 @@ const GOAL: CgGoal = CgGoal { reduction: 1e-3, floor: 0.0, max_steps: 200 };
 
 struct Full<'f, 'a, T> {
     products: &'f mut Products<'a, T>,
-    frame: Frame<'a>,
     watch: Watch<'a>,
-    blocks: &'f mut [Block],
-    unit: &'f [f64],
+    diagonal: Diagonal<'f>,
     packed: &'f mut [f64],
     divided: &'f mut [f64],
 }
@@ -35,7 +32,7 @@ struct Full<'f, 'a, T> {
 impl<T: Scalar> PositiveSystem<T> for Full<'_, '_, T> {
     fn apply(&mut self, direction: &[T], product: &mut [T]) -> Result<(), Error> {
         self.products.adjoint_packed(direction, self.packed);
-        divide_all(self.frame, self.blocks, self.unit, self.packed, self.divided);
+        self.diagonal.divide(SHIFT, self.packed, self.divided);
         self.products.apply_packed(self.divided, product);
         self.products.metric.add_inverse(direction, product);
         Ok(())
@@ -54,28 +51,33 @@ impl<T: Scalar> PositiveSystem<T> for Full<'_, '_, T> {
 impl<T: Scalar> Engine<'_, T> {
     /// Solves for δ, and leaves A_I* M A_I δ in place of the residual. Returns the steps taken.
     pub(super) fn solve_full(&mut self) -> Result<usize, Error> {
-        let (frame, watch, rows) = (self.frame, self.watch, self.rows);
-        let Vectors { blocks, unit, step, residual: gradient, direction: packed, change: divided, .. } =
-            self.set.vectors();
-        self.frame.space.agree(fit(&mut self.full_vectors, FULL_VECTORS * rows.len).map(drop))?;
+        let (space, watch, rows) = (self.columns.space, self.watch, self.rows);
+        let Vectors {
+            frame,
+            curvature,
+            radial,
+            tangential,
+            floor,
+            unit,
+            step,
+            residual: gradient,
+            direction: packed,
+            change: divided,
+            ..
+        } = self.set.vectors(space);
+        let diagonal = Diagonal { frame, curvature, radial, tangential, floor, unit };
+        space.agree(fit(&mut self.full_vectors, FULL_VECTORS * rows.len).map(drop))?;
         let [solution, residual, direction, product] = super::split(&mut self.full_vectors, rows.len);
-        divide_all(frame, blocks, unit, gradient, divided);
+        diagonal.divide(SHIFT, gradient, divided);
         self.products.apply_packed(divided, residual);
         clear(solution);
-        let mut system = Full { products: &mut self.products, frame, watch, blocks, unit, packed, divided };
+        let mut system = Full { products: &mut self.products, watch, diagonal, packed, divided };
         let outcome =
             conjugate_gradient(&mut system, rows.space, CgVectors { solution, residual, direction, product }, GOAL)?;
         self.products.adjoint_packed(solution, packed);
         combine(-1.0, packed, 1.0, gradient);
-        divide_all(frame, blocks, unit, packed, step);
+        diagonal.divide(SHIFT, packed, step);
         self.products.gram(step, gradient);
         Ok(outcome.steps)
     }
-}
-
-fn divide_all(frame: Frame, blocks: &mut [Block], unit: &[f64], vector: &[f64], out: &mut [f64]) {
-    frame.sweep(blocks, [unit, vector], [out], |block, [unit, vector], [out]| {
-        divide(block, unit, SHIFT, vector, out);
-        NO_TALLY
-    });
 }

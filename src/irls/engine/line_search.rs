@@ -4,11 +4,12 @@
 //! threshold. The search minimises the smoothed objective of x, which is smooth and convex in the
 //! length of the step.
 
-use super::sweep::{Block, Frame, inner};
+use super::lanes::{Lanes, inner};
+use super::sweep::sweep;
 use super::working_set::Vectors;
 
 /// The farthest that a step is stretched.
-const LONGEST: f64 = 1.5;
+pub(crate) const LONGEST: f64 = 1.5;
 /// The search ends once the slope is this share of the first.
 const FLAT: f64 = 0.05;
 const MAX_TRIALS: usize = 12;
@@ -29,78 +30,87 @@ pub(crate) struct Proposal {
     pub cross_terms: f64,
 }
 
-/// Searches along δ and writes the change in γ, without making it.
+/// Searches along δ, up to `longest` times it, and writes the change in γ, without making it.
 ///
 /// `stride` is t times a block's curvature. It is lowered if δ shows that it is too long.
-pub(crate) fn propose(frame: Frame, set: Vectors, stride: &mut f64) -> Proposal {
-    let Vectors { blocks, value, correlation, step, residual: image, change, .. } = set;
-    let reads: [&[f64]; 4] = [value, correlation, step, image];
-    let ([curved, squared], []) = frame.sweep(
-        blocks,
-        [step, image],
-        [],
-        #[inline(always)]
-        |block, [step, image], []| ([inner(step, image), block.curvature * inner(step, step)], []),
-    );
+pub(crate) fn propose(set: Vectors, stride: &mut f64, longest: f64) -> Proposal {
+    let Vectors {
+        frame, weight, curvature, floor, value, correlation, step, residual: image, direction, change, ..
+    } = set;
+    let ([curved, squared], []) =
+        sweep!(frame, ([curvature], [], [step, image], []), |[curvature], [step, image], []| {
+            ([], ([inner(step, image), curvature * inner(step, step)], []))
+        });
     if curved * *stride > 0.9 * squared {
         *stride = 0.9 * squared / curved;
     }
     let stride = *stride;
+    let (given, reads): ([&[f64]; 3], [&[f64]; 4]) = ([weight, curvature, floor], [value, correlation, step, image]);
     let mut slope = |length: f64| {
-        let ([slope], []) = frame.sweep(
-            blocks,
-            reads,
-            [],
-            #[inline(always)]
-            |block, reads @ [_, _, step, image], []| {
-                let (t, mut slope) = (stride / block.curvature, 0.0);
-                threshold(block, reads, length, t, |part, change| {
-                    slope += (length * step[part] - change) * (step[part] - t * image[part]);
-                });
-                ([slope * block.curvature], [])
-            },
+        let ([slope], []) = sweep!(
+            frame,
+            (given, [], reads, [direction]),
+            |given @ [_, curvature, _], reads @ [_, _, step, image], [change]| {
+                threshold(given, reads, length, stride, change);
+                let mut slope = Lanes::from(0.0);
+                for part in 0..step.len() {
+                    slope =
+                        slope + (step[part] * length - change[part]) * (curvature * step[part] - image[part] * stride);
+                }
+                ([], ([slope], []))
+            }
         );
         slope
     };
-    let length = if squared > 0.0 && squared.is_finite() { search(&mut slope) } else { 0.0 };
-    let ([alignment, penalty_rise, squared_size, squared_correction, crossed], []) = frame.sweep(
-        blocks,
-        reads,
-        [change],
-        #[inline(always)]
-        |block, reads @ [value, correlation, step, image], [change]| {
-            threshold(block, reads, length, stride / block.curvature, |part, moved| change[part] = moved);
-            let (squared_change, before) = (inner(change, change), inner(value, value).sqrt());
-            let after = value.iter().zip(&*change).map(|(value, change)| (value + change).powi(2)).sum::<f64>().sqrt();
+    let length = if squared > 0.0 && squared.is_finite() { search(&mut slope).min(longest) } else { 0.0 };
+    let (sums, []) =
+        sweep!(frame, (given, [], reads, [change]), |given @ [weight, curvature, _],
+                                                     reads @ [value, correlation, step, image],
+                                                     [change]| {
+            threshold(given, reads, length, stride, change);
+            let (mut after, mut correction) = (Lanes::from(0.0), Lanes::from(0.0));
+            for part in 0..value.len() {
+                after = after + (value[part] + change[part]).squared();
+                correction = correction + (change[part] - step[part] * length).squared();
+            }
             // The difference of two nearly equal norms, without cancellation.
-            let growth = if squared_change > 0.0 {
-                (2.0 * inner(value, change) + squared_change) / (before + after)
-            } else {
-                0.0
-            };
-            let correction: f64 = change.iter().zip(step).map(|(change, step)| (change - length * step).powi(2)).sum();
-            let sizes = [block.curvature * squared_change, block.curvature * correction];
-            ([inner(correlation, change), block.weight * growth, sizes[0], sizes[1], inner(change, image)], [])
-        },
-    );
+            let squared = inner(change, change);
+            let growth = squared.above(
+                0.0,
+                (inner(value, change) * 2.0 + squared) / (inner(value, value).sqrt() + after.sqrt()),
+                0.0,
+            );
+            (
+                [],
+                (
+                    [
+                        inner(correlation, change),
+                        weight * growth,
+                        curvature * squared,
+                        curvature * correction,
+                        inner(change, image),
+                    ],
+                    [],
+                ),
+            )
+        });
+    let [alignment, penalty_rise, squared_size, squared_correction, crossed] = sums;
     let cross_terms = length * (length * curved - 2.0 * crossed);
     Proposal { length, alignment, penalty_rise, squared_size, squared_correction, cross_terms }
 }
 
 /// Makes the proposed change. Returns the problem's ℓ1 penalty, and the step's.
-pub(crate) fn accept(frame: Frame, set: Vectors) -> [f64; 2] {
-    let (penalties, []) = frame.sweep(
-        set.blocks,
-        [set.change],
-        [set.value],
-        #[inline(always)]
-        |block, [change], [value]| {
-            for (value, change) in value.iter_mut().zip(change) {
-                *value = if block.one_sided { (*value + change).max(0.0) } else { *value + change };
+pub(crate) fn accept(set: Vectors) -> [f64; 2] {
+    let (penalties, []) = sweep!(
+        set.frame,
+        ([set.base_weight, set.weight, set.floor], [], [set.change], [set.value]),
+        |[base_weight, weight, floor], [change], [value]| {
+            for part in 0..change.len() {
+                value[part] = floor.above(value[part] + change[part], floor, value[part] + change[part]);
             }
             let size = inner(value, value).sqrt();
-            ([block.base_weight * size, block.weight * size], [])
-        },
+            ([], ([base_weight * size, weight * size], []))
+        }
     );
     penalties
 }
@@ -127,22 +137,25 @@ fn search(slope: &mut dyn FnMut(f64) -> f64) -> f64 {
     low.0
 }
 
-/// Passes `write` each number of the change that takes γ to the soft threshold of x, after a step
-/// of `length`. The change is formed directly, so it keeps its digits however small it is.
+/// Writes the change that takes γ to the soft threshold of x, after a step of `length`. The change
+/// is formed directly, so it keeps its digits however small it is.
 #[inline(always)]
-fn threshold(
-    block: &Block,
-    [value, correlation, step, image]: [&[f64]; 4],
+fn threshold<const N: usize>(
+    [weight, curvature, floor]: [Lanes<N>; 3],
+    [value, correlation, step, image]: [&[Lanes<N>]; 4],
     length: f64,
-    t: f64,
-    mut write: impl FnMut(usize, f64),
+    stride: f64,
+    change: &mut [Lanes<N>],
 ) {
-    let shift = |part: usize| length * step[part] + t * (correlation[part] - length * image[part]);
-    let iterate =
-        |part: usize| if block.one_sided { (value[part] + shift(part)).max(0.0) } else { value[part] + shift(part) };
-    let size = (0..value.len()).map(|part| iterate(part).powi(2)).sum::<f64>().sqrt();
-    let shrink = t * block.weight / size;
-    for (part, value) in value.iter().enumerate() {
-        write(part, if shrink < 1.0 && iterate(part) != 0.0 { shift(part) - shrink * iterate(part) } else { -value });
+    let (t, mut squared) = (Lanes::from(stride) / curvature, Lanes::from(0.0));
+    for part in 0..value.len() {
+        change[part] = step[part] * length + t * (correlation[part] - image[part] * length);
+        squared = squared + (value[part] + change[part]).max(floor).squared();
+    }
+    let shrink = t * weight / squared.sqrt();
+    for part in 0..value.len() {
+        let iterate = value[part] + change[part];
+        let kept = iterate.above(floor, change[part] - shrink * iterate, -value[part]);
+        change[part] = Lanes::from(1.0).above(shrink, kept, -value[part]);
     }
 }

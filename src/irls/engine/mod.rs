@@ -12,7 +12,9 @@
 
 mod conditioning;
 mod full;
+mod lanes;
 mod line_search;
+mod marks;
 mod products;
 mod reduced;
 mod screening;
@@ -24,7 +26,6 @@ mod working_set;
 use pursuit_operators::{Accuracy, Scalar, memory};
 
 pub(crate) use self::products::Products;
-use self::sweep::Frame;
 pub(crate) use self::verify::{Verdict, not_finite};
 pub(crate) use self::weights::{Figures, Taper, Weighting};
 pub(crate) use self::working_set::{WorkingSet, width_of};
@@ -90,7 +91,6 @@ pub(crate) struct Engine<'a, T> {
     /// The steps that will still probe the operator's claims.
     checks_left: usize,
     accuracy: Accuracy,
-    frame: Frame<'a>,
     set: &'a mut WorkingSet,
     sample: &'a mut [f64],
     heaviest_weight: f64,
@@ -164,7 +164,6 @@ impl<'a, T: Scalar> Engine<'a, T> {
             dual_is_residual: true,
             checks_left: 2,
             accuracy: Accuracy::Full,
-            frame: Frame { width: penalty.groups.is_none().then_some(width_of::<T>()), space: columns.space },
             set,
             sample,
             heaviest_weight: if heaviest > 0.0 { heaviest } else { 1.0 },
@@ -236,7 +235,7 @@ impl<'a, T: Scalar> Engine<'a, T> {
     /// Recomputes the residual from γ.
     pub fn refresh_residual(&mut self) -> Result<(), Error> {
         self.select()?;
-        self.products.apply_into_image(self.set.vectors().value);
+        self.products.apply_into_image(self.set.vectors(self.columns.space).value);
         assign(self.residual, 1.0 / self.unit, self.terms.y);
         self.subtract_image()
     }
@@ -287,7 +286,12 @@ impl<'a, T: Scalar> Engine<'a, T> {
 
     /// Sets the weights of the next step, and measures γ against them.
     pub fn reweight(&mut self, weighting: Weighting) -> Figures {
-        weights::reweight(self.frame, self.set.vectors(), weighting, self.heaviest_weight)
+        weights::reweight(
+            self.set.vectors(self.columns.space),
+            weighting,
+            self.terms.penalty.nonnegative,
+            self.heaviest_weight,
+        )
     }
 
     /// Solves the weighted least-squares system as far as `goal`, searches along its solution and
@@ -307,10 +311,15 @@ impl<'a, T: Scalar> Engine<'a, T> {
         let cg_steps = if system == System::Full {
             self.solve_full()?
         } else {
-            reduced::solve(self.frame, self.watch, self.set.vectors(), &mut |v, out| self.products.gram(v, out), goal)?
+            reduced::solve(
+                self.set.vectors(self.columns.space),
+                self.watch,
+                &mut |v, out| self.products.gram(v, out),
+                goal,
+            )?
         };
         let (length, moved) = self.threshold()?;
-        let [penalty, weighted] = line_search::accept(self.frame, self.set.vectors());
+        let [penalty, weighted] = line_search::accept(self.set.vectors(self.columns.space));
         self.subtract_image()?;
         let smoothed_objective = 0.5 * self.residual_norms[1].powi(2) + weighted;
         Ok(Descent { system, cg_steps, length, moved, penalty, smoothed_objective })
@@ -320,9 +329,10 @@ impl<'a, T: Scalar> Engine<'a, T> {
     /// length of the step and the size of the change.
     fn threshold(&mut self) -> Result<(f64, f64), Error> {
         const ATTEMPTS: usize = 12;
+        let mut longest = line_search::LONGEST;
         for _ in 0..ATTEMPTS {
-            let proposal = line_search::propose(self.frame, self.set.vectors(), &mut self.stride);
-            self.products.apply_into_image(self.set.vectors().change);
+            let proposal = line_search::propose(self.set.vectors(self.columns.space), &mut self.stride, longest);
+            self.products.apply_into_image(self.set.vectors(self.columns.space).change);
             let Products { metric, image, spare, .. } = &mut self.products;
             let curved = self.rows.space.dot(metric.weigh(image, spare), image);
             self.check_adjoint(proposal.alignment, proposal.squared_size.sqrt(), curved)?;
@@ -331,13 +341,17 @@ impl<'a, T: Scalar> Engine<'a, T> {
             let steepness =
                 if is_measurable { (curved + proposal.cross_terms) / proposal.squared_correction } else { 0.0 };
             let rise = 0.5 * curved - proposal.alignment + proposal.penalty_rise;
-            let is_too_long = steepness * self.stride > 1.0;
+            let rounding = 1e-5 * curved + 64.0 * f64::EPSILON * proposal.alignment.abs();
+            // A rise is the fault of the thresholding's stride, or else of a search that reached too far.
+            if steepness * self.stride <= 1.0 {
+                longest = 0.5 * proposal.length;
+            }
             self.stride = (1.2 * self.stride).min(MAX_STRIDE).min(0.9 / steepness.max(f64::MIN_POSITIVE));
-            if rise <= 0.0 || !is_too_long {
+            if rise <= rounding {
                 return Ok((proposal.length, proposal.squared_size.sqrt()));
             }
         }
-        self.set.vectors().change.fill(0.0);
+        self.set.vectors(self.columns.space).change.fill(0.0);
         clear(self.products.image);
         Ok((0.0, 0.0))
     }

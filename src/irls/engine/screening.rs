@@ -2,8 +2,9 @@
 
 use pursuit_operators::Scalar;
 
-use super::sweep::{NO_TALLY, inner};
-use super::working_set::{Packed, Vectors, width_of};
+use super::lanes::inner;
+use super::sweep::{Frame, sweep};
+use super::working_set::{Vectors, pack, width_of};
 use super::{Engine, Terms};
 use crate::Error;
 use crate::layout::{Layout, mix, noise};
@@ -33,10 +34,10 @@ impl<T: Scalar> Engine<'_, T> {
             // The jitter keeps a periodic signal from hiding between the samples.
             let block = place * stride + ((u128::from(mix(place as u64)) * stride as u128) >> 64) as usize;
             let weight = penalty.weight(block);
-            let is_candidate = weight > 0.0 && !self.set.is_marked(block);
+            let is_candidate = weight > 0.0 && !self.set.marks.has(block);
             *pull = if is_candidate { penalty.squared_pull(self.correlation, block) / (weight * weight) } else { 0.0 };
         }
-        self.columns.space.kth_largest(self.sample, ((count / stride as f64) as usize).max(1)).sqrt()
+        self.columns.space.near_kth_largest(self.sample, ((count / stride as f64) as usize).max(1)).sqrt()
     }
 
     /// Makes the set γ's support, and the blocks that c pulls harder than `threshold`.
@@ -49,9 +50,9 @@ impl<T: Scalar> Engine<'_, T> {
     pub fn pin(&mut self, x: &[T], cut: f64) -> Result<(), Error> {
         let (penalty, factor) = (&self.terms.penalty, 1.0 / self.unit);
         self.set.mark_support(false);
-        self.set.mark_where(penalty.blocks(), |block| penalty.squared(x, factor, block) > cut * cut);
+        self.set.marks.add_where(penalty.blocks(), |block| penalty.squared(x, factor, block) > cut * cut);
         self.adopt()?;
-        self.set.vectors().correlation.fill(0.0);
+        self.set.vectors(self.columns.space).correlation.fill(0.0);
         self.aim_at(x, cut);
         // From here on the set's correlation is not A*r, which the probes need.
         self.checks_left = 0;
@@ -69,23 +70,17 @@ impl<T: Scalar> Engine<'_, T> {
 
     /// Pins the set's blocks where x is above `cut`, and measures their c from the signs of x.
     fn aim_at(&mut self, x: &[T], cut: f64) {
-        self.set.pack(x, 1.0 / self.unit, Packed::Unit);
-        let Vectors { blocks, unit, correlation, .. } = self.set.vectors();
-        self.frame.sweep(
-            blocks,
-            [unit],
-            [correlation],
-            #[inline(always)]
-            |block, [x], [correlation]| {
-                let squared = inner(x, x);
-                if squared > cut * cut {
-                    (block.pinned, block.one_sided) = (true, false);
-                    let factor = block.base_weight / squared.sqrt();
-                    correlation.iter_mut().zip(x).for_each(|(c, x)| *c -= factor * x);
-                }
-                NO_TALLY
-            },
-        );
+        let Vectors { frame, columns, base_weight, pinned, unit, correlation, .. } =
+            self.set.vectors(self.columns.space);
+        pack(x, columns, 1.0 / self.unit, unit);
+        sweep!(frame, ([base_weight], [pinned], [unit], [correlation]), |[base_weight], [x], [correlation]| {
+            let squared = inner(x, x);
+            let factor = squared.above(cut * cut, base_weight / squared.sqrt(), 0.0);
+            for part in 0..x.len() {
+                correlation[part] = correlation[part] - factor * x[part];
+            }
+            ([squared.above(cut * cut, 1.0, 0.0)], ([], []))
+        });
     }
 
     /// γ = factor · x, or factor times the correlation vector. The residual is left as it was.
@@ -93,29 +88,27 @@ impl<T: Scalar> Engine<'_, T> {
         let (penalty, source) = (&self.terms.penalty, x.unwrap_or(self.correlation));
         self.set.clear();
         self.set.mark_support(false);
-        self.set.mark_where(penalty.blocks(), |block| penalty.squared(source, factor, block) > 0.0);
+        self.set.marks.add_where(penalty.blocks(), |block| penalty.squared(source, factor, block) > 0.0);
         self.adopt()?;
-        self.set.pack(x.unwrap_or(self.correlation), factor, Packed::Value);
+        let Vectors { columns, value, .. } = self.set.vectors(self.columns.space);
+        pack(x.unwrap_or(self.correlation), columns, factor, value);
         Ok(())
     }
 
     /// Makes a caller's start fit to go on from: without forbidden signs, and no denser than a
     /// minimiser can be.
     pub fn trim(&mut self) {
-        let Vectors { blocks, value, direction: sizes, .. } = self.set.vectors();
-        self.frame.sweep(blocks, [], [&mut *value, &mut *sizes], |block, [], [value, sizes]| {
-            value.iter_mut().filter(|value| block.one_sided && **value < 0.0).for_each(|value| *value = 0.0);
-            sizes.fill(0.0);
-            sizes[0] = inner(value, value);
-            NO_TALLY
-        });
         let (space, densest) = (self.columns.space, self.rows.global_len * width_of::<T>());
+        let Vectors { frame, value, radial: sizes, .. } = self.set.vectors(space);
+        if self.terms.penalty.nonnegative {
+            value.iter_mut().for_each(|value| *value = value.max(0.0));
+        }
+        square_blocks(frame, value, sizes);
         if space.kth_largest(sizes, densest + 1) > 0.0 {
             let least = space.kth_largest(sizes, (self.freedom / 2.0) as usize + 1);
-            self.frame.sweep(blocks, [sizes], [value], |_, [sizes], [value]| {
-                value.iter_mut().filter(|_| sizes[0] <= least).for_each(|value| *value = 0.0);
-                NO_TALLY
-            });
+            for block in (0..frame.blocks).filter(|&block| sizes[block] <= least) {
+                value[frame.start(block)..frame.start(block + 1)].fill(0.0);
+            }
         }
     }
 
@@ -123,14 +116,11 @@ impl<T: Scalar> Engine<'_, T> {
     pub fn negligible_size(&mut self, share: f64) -> f64 {
         // One bin for each halving of the size.
         const BINS: usize = 64;
-        let Vectors { blocks, value, .. } = self.set.vectors();
-        let ([], [largest]) = self.frame.sweep(blocks, [value], [], |_, [value], []| ([], [inner(value, value)]));
-        let mut mass = [0.0; BINS];
-        for (place, block) in blocks.iter().enumerate() {
-            let value = &value[block.start..blocks.get(place + 1).map_or(value.len(), |next| next.start)];
-            let squared = inner(value, value);
-            let halvings = (largest.to_bits() - squared.to_bits()) >> (f64::MANTISSA_DIGITS - 1) >> 1;
-            mass[(halvings as usize).min(BINS - 1)] += block.base_weight * squared.sqrt();
+        let Vectors { frame, base_weight, value, radial: sizes, .. } = self.set.vectors(self.columns.space);
+        let (largest, mut mass) = (square_blocks(frame, value, sizes), [0.0; BINS]);
+        for (squared, weight) in sizes.iter().zip(base_weight) {
+            let halvings = largest.to_bits().saturating_sub(squared.to_bits()) >> f64::MANTISSA_DIGITS;
+            mass[(halvings as usize).min(BINS - 1)] += *weight * squared.sqrt();
         }
         let mass = self.columns.space.total(mass);
         let (budget, mut spent) = (share * mass.iter().sum::<f64>(), 0.0);
@@ -143,16 +133,17 @@ impl<T: Scalar> Engine<'_, T> {
     }
 
     fn admit(&mut self, threshold: f64) -> Result<(), Error> {
-        let energy = self.set.mark_violators(&self.terms.penalty, self.correlation, threshold, self.columns.space);
+        let energy = self.set.marks.add_violators(&self.terms.penalty, self.correlation, threshold, self.columns.space);
         self.check_correlation(energy)?;
         self.adopt()?;
-        self.set.pack(self.correlation, 1.0, Packed::Correlation);
+        let Vectors { columns, correlation, .. } = self.set.vectors(self.columns.space);
+        pack(self.correlation, columns, 1.0, correlation);
         self.select()?;
         self.set_curvatures()
     }
 
     fn adopt(&mut self) -> Result<(), Error> {
-        self.columns.space.agree(self.set.adopt_marked(&self.terms.penalty, width_of::<T>()))
+        self.columns.space.agree(self.set.adopt_marked(&self.terms.penalty))
     }
 
     pub(super) fn select(&mut self) -> Result<(), Error> {
@@ -163,27 +154,33 @@ impl<T: Scalar> Engine<'_, T> {
 
     /// Gives each block its curvature: estimated, from the operator, or the same for all.
     fn set_curvatures(&mut self) -> Result<(), Error> {
-        let (entries, width) = (self.set.columns().len(), width_of::<T>());
-        let is_estimated = !self.column_norms.is_empty();
-        let is_known = if is_estimated {
-            self.set.pack_norms(&self.column_norms, self.curvature);
-            true
-        } else {
-            let norms = &mut self.set.vectors().direction[..entries];
+        let Vectors { frame, columns, direction, .. } = self.set.vectors(self.columns.space);
+        let norms = &mut direction[..columns.len()];
+        let is_known = if self.column_norms.is_empty() {
             let is_known = self.products.metric.is_identity() && self.products.counted.squared_norms(norms);
-            !self.columns.space.any(!is_known)
+            !frame.space.any(!is_known)
+        } else {
+            norms
+                .iter_mut()
+                .zip(columns)
+                .for_each(|(norm, &column)| *norm = self.curvature * f64::from(self.column_norms[column]));
+            true
         };
         if self.curvature == 0.0 {
             self.find_typical_curvature(is_known)?;
         }
-        let Vectors { blocks, direction: norms, .. } = self.set.vectors();
+        let Vectors { frame, curvature, direction: norms, .. } = self.set.vectors(self.columns.space);
         let typical = if self.curvature > 0.0 { self.curvature } else { 1.0 };
-        let mut end = entries;
-        for block in blocks.iter_mut().rev() {
-            let start = block.start / width;
-            let own = if is_known { norms[start..end].iter().sum::<f64>() / (end - start) as f64 } else { typical };
-            block.curvature = own.max(1e-24 * typical);
-            end = start;
+        let least = 1e-24 * typical;
+        match frame.starts {
+            _ if !is_known => curvature.fill(typical),
+            None => curvature.iter_mut().zip(norms).for_each(|(curvature, norm)| *curvature = norm.max(least)),
+            Some(starts) => {
+                for (curvature, ends) in curvature.iter_mut().zip(starts.windows(2)) {
+                    let norms = &norms[ends[0] / frame.width..ends[1] / frame.width];
+                    *curvature = (norms.iter().sum::<f64>() / norms.len() as f64).max(least);
+                }
+            }
         }
         Ok(())
     }
@@ -191,7 +188,7 @@ impl<T: Scalar> Engine<'_, T> {
     /// The mean over the set of the known squared norms, or else the gain on random signs.
     fn find_typical_curvature(&mut self, is_known: bool) -> Result<(), Error> {
         let entries = self.set.columns().len();
-        let Vectors { direction: norms, change: probe, .. } = self.set.vectors();
+        let Vectors { direction: norms, change: probe, .. } = self.set.vectors(self.columns.space);
         let [sum, count] = if is_known {
             self.columns.space.total([norms[..entries].iter().sum(), entries as f64])
         } else {
@@ -209,4 +206,13 @@ impl<T: Scalar> Engine<'_, T> {
         self.curvature = if count > 0.0 { sum / count } else { 0.0 };
         self.check_range()
     }
+}
+
+/// Writes each block's squared norm, and returns the largest.
+fn square_blocks(frame: Frame, value: &[f64], squares: &mut [f64]) -> f64 {
+    let ([], [largest]) = sweep!(frame, ([], [squares], [value], []), |[], [value], []| (
+        [inner(value, value)],
+        ([], [inner(value, value)])
+    ));
+    largest
 }

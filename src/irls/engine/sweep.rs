@@ -1,92 +1,136 @@
-//! One threaded pass over the blocks of the working set.
+//! One threaded, vectorised pass over the blocks of the working set.
+
+use std::ops::Range;
 
 use pursuit_operators::parallel::{self, Split};
 
+use super::lanes::Lanes;
 use crate::reduce::Space;
 
+/// The blocks that are visited together.
+const LANES: usize = 8;
 /// The blocks in one piece of a pass.
-const BLOCKS_A_PIECE: usize = 2048;
-
-/// An entry of x, or a group of them, in the working set.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Block {
-    /// Where its real numbers start in the set's vectors.
-    pub start: usize,
-    /// Its weight in the problem's penalty.
-    pub base_weight: f64,
-    /// Its weight in this step: the coefficient of ‖γᵦ‖.
-    pub weight: f64,
-    /// The squared norm of its columns, on average.
-    pub curvature: f64,
-    /// Its least-squares weight along its own direction.
-    pub radial: f64,
-    /// Its least-squares weight across that direction.
-    pub tangential: f64,
-    /// Whether its numbers must not be negative.
-    pub one_sided: bool,
-    /// Whether it stays in the set, without a penalty, even at zero.
-    pub pinned: bool,
-}
+const BLOCKS_A_PIECE: usize = 4096;
 
 /// How a set's vectors divide into blocks, and which processes share the set.
 #[derive(Clone, Copy)]
 pub(crate) struct Frame<'a> {
-    /// The real numbers in each block, if that is the same for all.
-    pub width: Option<usize>,
+    pub blocks: usize,
+    /// The real numbers in an entry of x.
+    pub width: usize,
+    /// Where each block's numbers start, and the last ends, if blocks are groups.
+    pub starts: Option<&'a [usize]>,
     pub space: Space<'a>,
 }
 
-/// `SUMS` numbers to add up, and `MAXIMA` to take the largest of.
-pub(crate) type Tally<const SUMS: usize, const MAXIMA: usize> = ([f64; SUMS], [f64; MAXIMA]);
+/// What a pass reads and writes: vectors with one number for each block, then vectors of blocks.
+pub(crate) type Operands<'o, const A: usize, const B: usize, const C: usize, const D: usize> =
+    ([&'o [f64]; A], [&'o mut [f64]; B], [&'o [f64]; C], [&'o mut [f64]; D]);
 
-/// What a pass returns if it only writes.
-pub(crate) const NO_TALLY: Tally<0, 0> = ([], []);
+/// Numbers to add up, and numbers to take the largest of.
+pub(crate) type Tally<L, const SUMS: usize, const MAXIMA: usize> = ([L; SUMS], [L; MAXIMA]);
 
-struct Piece<'p, const READS: usize, const WRITES: usize> {
-    blocks: &'p mut [Block],
-    reads: [&'p [f64]; READS],
-    writes: [&'p mut [f64]; WRITES],
-    len: usize,
+/// Runs a closure over the blocks of a [`Frame`]. The closure takes the first, third and fourth of
+/// the [`Operands`] as [`Lanes`], and returns the second with a [`Tally`]. It is written once and
+/// compiled for one lane and for many.
+macro_rules! sweep {
+    ($frame:expr, $operands:expr, $($visit:tt)+) => {
+        $frame.sweep($operands, #[inline(always)] $($visit)+, #[inline(always)] $($visit)+)
+    };
 }
 
-impl<const READS: usize, const WRITES: usize> Split for Piece<'_, READS, WRITES> {
+pub(crate) use sweep;
+
+struct Piece<'p, const A: usize, const B: usize, const C: usize, const D: usize> {
+    frame: Frame<'p>,
+    blocks: Range<usize>,
+    operands: Operands<'p, A, B, C, D>,
+}
+
+impl<const A: usize, const B: usize, const C: usize, const D: usize> Split for Piece<'_, A, B, C, D> {
     fn extent(&self) -> usize {
         self.blocks.len()
     }
 
-    fn cut(mut self, at: usize) -> (Self, Self) {
-        let len = self.blocks[at].start - self.blocks[0].start;
-        let (blocks, rest) = self.blocks.split_at_mut(at);
-        let writes = self.writes.each_mut().map(|write| write.split_off_mut(..len).unwrap_or_default());
-        let head = Self { blocks, reads: self.reads.map(|read| &read[..len]), writes, len };
+    fn cut(self, at: usize) -> (Self, Self) {
+        let Self { frame, blocks, operands: (mut given, mut found, mut reads, mut writes) } = self;
+        let parts = frame.start(blocks.start + at) - frame.start(blocks.start);
+        let head = (
+            given.each_mut().map(|vector| vector.split_off(..at).unwrap_or_default()),
+            found.each_mut().map(|vector| vector.split_off_mut(..at).unwrap_or_default()),
+            reads.each_mut().map(|vector| vector.split_off(..parts).unwrap_or_default()),
+            writes.each_mut().map(|vector| vector.split_off_mut(..parts).unwrap_or_default()),
+        );
+        let (first, rest) = blocks.cut(at);
         (
-            head,
-            Self { blocks: rest, reads: self.reads.map(|read| &read[len..]), writes: self.writes, len: self.len - len },
+            Self { frame, blocks: first, operands: head },
+            Self { frame, blocks: rest, operands: (given, found, reads, writes) },
         )
     }
 }
 
 impl Frame<'_> {
-    /// Calls `visit` with each block and its part of each vector.
+    /// Where the numbers of `block` start.
     #[inline(always)]
-    pub fn sweep<const READS: usize, const WRITES: usize, const SUMS: usize, const MAXIMA: usize>(
+    pub fn start(&self, block: usize) -> usize {
+        self.starts.map_or(block * self.width, |starts| starts[block])
+    }
+
+    /// See [`sweep!`].
+    #[inline(always)]
+    pub fn sweep<
+        const A: usize,
+        const B: usize,
+        const C: usize,
+        const D: usize,
+        const SUMS: usize,
+        const MAXIMA: usize,
+    >(
         self,
-        blocks: &mut [Block],
-        reads: [&[f64]; READS],
-        writes: [&mut [f64]; WRITES],
-        visit: impl Fn(&mut Block, [&[f64]; READS], [&mut [f64]; WRITES]) -> Tally<SUMS, MAXIMA> + Sync,
-    ) -> Tally<SUMS, MAXIMA> {
-        let len = reads.first().map_or_else(|| writes[0].len(), |read| read.len());
-        // A constant width lets the loops over a block's numbers unroll.
+        operands: Operands<A, B, C, D>,
+        many: impl Fn(
+            [Lanes<LANES>; A],
+            [&[Lanes<LANES>]; C],
+            [&mut [Lanes<LANES>]; D],
+        ) -> ([Lanes<LANES>; B], Tally<Lanes<LANES>, SUMS, MAXIMA>)
+        + Sync,
+        one: impl Fn(
+            [Lanes<1>; A],
+            [&[Lanes<1>]; C],
+            [&mut [Lanes<1>]; D],
+        ) -> ([Lanes<1>; B], Tally<Lanes<1>, SUMS, MAXIMA>)
+        + Sync,
+    ) -> Tally<f64, SUMS, MAXIMA> {
         let work = std::convert::identity(
             #[inline(always)]
-            |piece: Piece<READS, WRITES>| match self.width {
-                Some(1) => visit_all(piece, Some(1), &visit),
-                Some(2) => visit_all(piece, Some(2), &visit),
-                _ => visit_all(piece, None, &visit),
+            |Piece { frame, blocks, mut operands }: Piece<A, B, C, D>| {
+                let whole = if frame.starts.is_some() { 0 } else { blocks.len() / LANES * LANES };
+                let (sums, maxima) = match frame.width {
+                    1 => visit_many::<1, A, B, C, D, SUMS, MAXIMA>(&mut operands, whole, &many),
+                    _ => visit_many::<2, A, B, C, D, SUMS, MAXIMA>(&mut operands, whole, &many),
+                };
+                let mut tally = (
+                    sums.map(|sums| [sums.0.iter().sum()]).map(Lanes),
+                    maxima.map(|tops| [tops.0.into_iter().fold(0.0, f64::max)]).map(Lanes),
+                );
+                let (given, found, reads, writes) = &mut operands;
+                for place in whole..blocks.len() {
+                    let offset = |place: usize| frame.start(blocks.start + place) - frame.start(blocks.start);
+                    let parts = offset(place)..offset(place + 1);
+                    let (results, terms) = one(
+                        std::array::from_fn(|k| Lanes([given[k][place]])),
+                        std::array::from_fn(|k| bytemuck::cast_slice(&reads[k][parts.clone()])),
+                        writes.each_mut().map(|write| bytemuck::cast_slice_mut(&mut write[parts.clone()])),
+                    );
+                    (0..B).for_each(|k| found[k][place] = results[k].0[0]);
+                    tally = merge(tally, terms);
+                }
+                tally
             },
         );
-        let (sums, maxima) = parallel::reduce(Piece { blocks, reads, writes, len }, BLOCKS_A_PIECE, &work, &merge);
+        let piece = Piece { frame: self, blocks: 0..self.blocks, operands };
+        let (sums, maxima) = parallel::reduce(piece, BLOCKS_A_PIECE, &work, &merge);
+        let (sums, maxima) = (sums.map(|sum| sum.0[0]), maxima.map(|top| top.0[0]));
         (
             if SUMS > 0 { self.space.total(sums) } else { sums },
             if MAXIMA > 0 { self.space.greatest(maxima) } else { maxima },
@@ -94,44 +138,81 @@ impl Frame<'_> {
     }
 }
 
+/// Visits the first `blocks` blocks, of `WIDTH` numbers each, a few at a time.
 #[inline(always)]
-fn visit_all<const READS: usize, const WRITES: usize, const SUMS: usize, const MAXIMA: usize>(
-    Piece { blocks, reads, mut writes, len }: Piece<READS, WRITES>,
-    width: Option<usize>,
-    visit: &impl Fn(&mut Block, [&[f64]; READS], [&mut [f64]; WRITES]) -> Tally<SUMS, MAXIMA>,
-) -> Tally<SUMS, MAXIMA> {
-    let (mut tally, mut start) = (([0.0; SUMS], [0.0; MAXIMA]), 0);
-    for place in 0..blocks.len() {
-        let width = match width {
-            Some(width) => width,
-            None => blocks.get(place + 1).map_or(len - start, |next| next.start - blocks[place].start),
-        };
-        let mut block_reads: [&[f64]; READS] = [&[]; READS];
-        for (out, read) in block_reads.iter_mut().zip(&reads) {
-            *out = &read[start..][..width];
+fn visit_many<
+    const WIDTH: usize,
+    const A: usize,
+    const B: usize,
+    const C: usize,
+    const D: usize,
+    const SUMS: usize,
+    const MAXIMA: usize,
+>(
+    (given, found, reads, writes): &mut Operands<A, B, C, D>,
+    blocks: usize,
+    visit: &impl Fn(
+        [Lanes<LANES>; A],
+        [&[Lanes<LANES>]; C],
+        [&mut [Lanes<LANES>]; D],
+    ) -> ([Lanes<LANES>; B], Tally<Lanes<LANES>, SUMS, MAXIMA>),
+) -> Tally<Lanes<LANES>, SUMS, MAXIMA> {
+    let zero = Lanes::from(0.0);
+    let mut tally = ([zero; SUMS], [zero; MAXIMA]);
+    for run in 0..blocks / LANES {
+        let (mut numbers, mut inputs, mut outputs) = ([zero; A], [[zero; WIDTH]; C], [[zero; WIDTH]; D]);
+        let (mut input_blocks, mut output_blocks): ([&[_]; C], [&mut [_]; D]) =
+            ([&[]; C], std::array::from_fn(|_| Default::default()));
+        for k in 0..A {
+            [numbers[k]] = load(given[k], run);
         }
-        let mut block_writes: [&mut [f64]; WRITES] = std::array::from_fn(|_| Default::default());
-        for (out, write) in block_writes.iter_mut().zip(&mut writes) {
-            *out = &mut write[start..][..width];
+        for ((input, block), read) in inputs.iter_mut().zip(&mut input_blocks).zip(&*reads) {
+            *input = load(read, run);
+            *block = input;
         }
-        tally = merge(tally, visit(&mut blocks[place], block_reads, block_writes));
-        start += width;
+        for ((output, block), write) in outputs.iter_mut().zip(&mut output_blocks).zip(&*writes) {
+            *output = load(write, run);
+            *block = output;
+        }
+        let (results, terms) = visit(numbers, input_blocks, output_blocks);
+        for k in 0..B {
+            store([results[k]], found[k], run);
+        }
+        for k in 0..D {
+            store(outputs[k], writes[k], run);
+        }
+        tally = merge(tally, terms);
     }
     tally
 }
 
 #[inline(always)]
-fn merge<const SUMS: usize, const MAXIMA: usize>(
-    (mut sums, mut maxima): Tally<SUMS, MAXIMA>,
-    other: Tally<SUMS, MAXIMA>,
-) -> Tally<SUMS, MAXIMA> {
-    sums.iter_mut().zip(other.0).for_each(|(sum, term)| *sum += term);
-    maxima.iter_mut().zip(other.1).for_each(|(top, value)| *top = if value > *top { value } else { *top });
-    (sums, maxima)
+fn load<const WIDTH: usize>(vector: &[f64], run: usize) -> [Lanes<LANES>; WIDTH] {
+    let (numbers, mut parts) = (&vector[run * LANES * WIDTH..][..LANES * WIDTH], [Lanes::from(0.0); WIDTH]);
+    for (part, lanes) in parts.iter_mut().enumerate() {
+        *lanes = Lanes::from_fn(|lane| numbers[lane * WIDTH + part]);
+    }
+    parts
 }
 
-/// The inner product of two blocks.
 #[inline(always)]
-pub(crate) fn inner(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+fn store<const WIDTH: usize>(parts: [Lanes<LANES>; WIDTH], vector: &mut [f64], run: usize) {
+    let numbers = &mut vector[run * LANES * WIDTH..][..LANES * WIDTH];
+    for (place, number) in numbers.iter_mut().enumerate() {
+        *number = parts[place % WIDTH].0[place / WIDTH];
+    }
+}
+
+#[inline(always)]
+fn merge<const N: usize, const SUMS: usize, const MAXIMA: usize>(
+    (mut sums, mut maxima): Tally<Lanes<N>, SUMS, MAXIMA>,
+    (terms, values): Tally<Lanes<N>, SUMS, MAXIMA>,
+) -> Tally<Lanes<N>, SUMS, MAXIMA> {
+    for k in 0..SUMS {
+        sums[k] = sums[k] + terms[k];
+    }
+    for k in 0..MAXIMA {
+        maxima[k] = values[k].max(maxima[k]);
+    }
+    (sums, maxima)
 }

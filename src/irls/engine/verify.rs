@@ -142,7 +142,9 @@ impl<T: Scalar> Engine<'_, T> {
         let mut bounds = self.form.bounds(&pair, self.terms.tolerance);
         // The bound rests on this identity, so a doubt about it is a doubt about the gap.
         let (mismatch, reach) = ((forward - backward).abs(), pair.dual * (pair.data + pair.residual));
-        if mismatch > 100.0 * self.leeway(Accuracy::Full) * reach.max(pair.correlation.largest * pair.penalty) {
+        if reach.is_normal()
+            && mismatch > 100.0 * self.leeway(Accuracy::Full) * reach.max(pair.correlation.largest * pair.penalty)
+        {
             return Err(wrong_adjoint(forward, backward));
         }
         if bounds.objective > 0.0 && bounds.lower_bound > bounds.objective * self.terms.tolerance {

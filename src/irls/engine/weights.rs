@@ -4,7 +4,8 @@
 //! own direction that is the true curvature. Along it the true curvature is zero, so `damping`
 //! blends between Newton's model (0) and the paper's (1).
 
-use super::sweep::{Block, Frame, inner};
+use super::lanes::{Lanes, inner};
+use super::sweep::{Frame, sweep};
 use super::working_set::Vectors;
 use crate::penalty::DualNorm;
 
@@ -57,64 +58,64 @@ pub(crate) struct Figures {
 }
 
 /// Sets each block's weights and direction, and the right-hand side of the reduced system.
-pub(crate) fn reweight(frame: Frame, set: Vectors, weighting: Weighting, heaviest: f64) -> Figures {
+pub(crate) fn reweight(set: Vectors, weighting: Weighting, nonnegative: bool, heaviest: f64) -> Figures {
     let Weighting { smoothing, taper, damping } = weighting;
-    let (sums, maxima) = frame.sweep(
-        set.blocks,
-        [set.value, set.correlation],
-        [set.unit, set.residual, set.step],
-        #[inline(always)]
-        |block, [value, correlation], [unit, residual, step]| {
-            let one_sided = block.one_sided;
-            let pulling = |c: f64| if one_sided { c.max(0.0) } else { c };
-            let (size, curvature) = (inner(value, value).sqrt(), block.curvature);
-            let pull = correlation.iter().map(|&c| pulling(c).powi(2)).sum::<f64>().sqrt();
-            let alignment = inner(correlation, value);
-            let full_weight = if block.pinned { 0.0 } else { smoothing * block.base_weight };
-            let weight = full_weight * share(taper, full_weight, size, pull, alignment, curvature);
-            block.weight = weight;
+    let least_value = if nonnegative { 0.0 } else { f64::NEG_INFINITY };
+    let (sums, maxima) = sweep!(
+        set.frame,
+        (
+            [set.base_weight, set.curvature, set.pinned],
+            [set.weight, set.radial, set.tangential, set.floor],
+            [set.value, set.correlation],
+            [set.unit, set.residual, set.step]
+        ),
+        |[base_weight, curvature, pinned], [value, correlation], [unit, residual, step]| {
+            let floor = pinned.above(0.0, f64::NEG_INFINITY, least_value);
+            for part in 0..value.len() {
+                unit[part] = correlation[part].max(floor);
+            }
+            let (size, pull, alignment) =
+                (inner(value, value).sqrt(), inner(unit, unit).sqrt(), inner(correlation, value));
+            let weight = pinned.above(0.0, 0.0, base_weight * smoothing);
+            let weight = weight * share(taper, weight, size, pull, alignment, curvature);
 
             // A block at zero is modelled where its own correlation would move it.
-            let (reach, along) =
-                if size > 0.0 { (size, 1.0 / size) } else { ((pull - weight) / curvature, 1.0 / pull.max(weight)) };
-            let along = if along.is_finite() { along } else { 0.0 };
-            let mut gradient = 0.0;
+            let length = size.above(0.0, size, pull.max(weight));
+            let (along, softness) = (length.above(0.0, length.recip(), 0.0), curvature.recip());
+            let mut gradient = Lanes::from(0.0);
             for part in 0..value.len() {
-                unit[part] = along * if size > 0.0 { value[part] } else { pulling(correlation[part]) };
+                unit[part] = along * size.above(0.0, value[part], unit[part]);
                 residual[part] = correlation[part] - weight * unit[part];
-                step[part] = 0.0;
-                gradient += if value[part] == 0.0 { pulling(residual[part]) } else { residual[part] }.powi(2);
+                step[part] = Lanes::from(0.0);
+                gradient = gradient + value[part].abs().above(0.0, residual[part], residual[part].max(floor)).squared();
             }
-            let (least, most) = (DEFINITE * curvature, FROZEN * curvature);
-            (block.radial, block.tangential) = if weight == 0.0 && !one_sided {
-                (least, least)
-            } else if size > 0.0 {
-                // Coleman and Li's scaling: a block that is being pushed to zero may just reach it.
-                let inward = (weight - alignment * along).max(0.0);
-                (((damping * weight + inward) * along).min(most) + least, (weight * along).min(most) + least)
-            } else if reach > 0.0 {
-                (damping * curvature + least, (weight / reach).min(most) + least)
-            } else {
-                (most, most)
-            };
+            // Coleman and Li's scaling: a block that is being pushed to zero may just reach it.
+            let inward = weight.above(0.0, 1.0, floor.above(-1.0, 1.0, 0.0)) * (weight - alignment * along).max(0.0);
+            let (least, most) = (curvature * DEFINITE, curvature * FROZEN);
+            let held = weight.above(0.0, most, 0.0);
+            let radial_at_zero = pull.above(weight, weight.above(0.0, curvature * damping, 0.0), held);
+            let tangential_at_zero = pull.above(weight, weight * curvature / (pull - weight), held);
+            let radial = size.above(0.0, (weight * damping + inward) * along, radial_at_zero).min(most) + least;
+            let tangential = size.above(0.0, weight * along, tangential_at_zero).min(most) + least;
 
-            let is_support = f64::from(size > 0.0);
-            let relative = if block.base_weight > 0.0 { pull / block.base_weight } else { pull / heaviest };
-            let on = |holds: bool| if holds { relative } else { 0.0 };
-            let is_free = block.base_weight == 0.0;
+            let is_support = size.above(0.0, 1.0, 0.0);
+            let relative = pull / base_weight.above(0.0, base_weight, heaviest);
+            let compliance = is_support * weight.squared() * softness;
+            let sums = [
+                base_weight * size,
+                alignment,
+                gradient * softness,
+                compliance,
+                is_support,
+                weight.above(0.0, 0.0, 1.0),
+                Lanes::from(1.0),
+            ];
+            let penalised = pinned.above(0.0, 0.0, base_weight.above(0.0, relative, 0.0));
             (
-                [
-                    block.base_weight * size,
-                    alignment,
-                    gradient / curvature,
-                    is_support * weight * weight / curvature,
-                    is_support,
-                    f64::from(weight == 0.0),
-                    1.0,
-                ],
-                [on(!block.pinned && !is_free), on(is_free), on(block.pinned)],
+                [weight, radial, tangential, floor],
+                (sums, [penalised, base_weight.above(0.0, 0.0, relative), pinned * relative]),
             )
-        },
+        }
     );
     let [penalty, alignment, gradient, compliance, support, unpenalised, blocks] = sums;
     Figures {
@@ -131,34 +132,83 @@ pub(crate) fn reweight(frame: Frame, set: Vectors, weighting: Weighting, heavies
 }
 
 #[inline(always)]
-fn share(taper: Taper, weight: f64, size: f64, pull: f64, alignment: f64, curvature: f64) -> f64 {
+fn share<const N: usize>(
+    taper: Taper,
+    weight: Lanes<N>,
+    size: Lanes<N>,
+    pull: Lanes<N>,
+    alignment: Lanes<N>,
+    curvature: Lanes<N>,
+) -> Lanes<N> {
     match taper {
-        Taper::None => 1.0,
+        Taper::None => Lanes::from(1.0),
         Taper::Firm { knee } => {
-            let unshrunk = (curvature * size).powi(2) + 2.0 * curvature * alignment + pull * pull;
-            f64::from(unshrunk <= (knee * weight).powi(2))
+            let unshrunk = (curvature * size).squared() + curvature * alignment * 2.0 + pull.squared();
+            unshrunk.above((weight * knee).squared(), 0.0, 1.0)
         }
-        Taper::Power { power, knee, exact } if size > knee || (exact && size > 0.0) => (size / knee).powf(power - 1.0),
-        Taper::Power { .. } => 1.0,
+        Taper::Power { power, knee, exact } => {
+            let from = if exact { 0.0 } else { knee };
+            Lanes::from_fn(|k| if size.0[k] > from { (size.0[k] / knee).powf(power - 1.0) } else { 1.0 })
+        }
     }
 }
 
-/// Passes `write` each number of a block's product with `vector`, under the factors `radial` along
-/// `unit` and `tangential` across it.
+/// out = keep · out + the product of `vector` with the matrix that is `radial` along `unit` and
+/// `tangential` across it.
 #[inline(always)]
-pub(crate) fn stretch(unit: &[f64], vector: &[f64], [radial, tangential]: [f64; 2], mut write: impl FnMut(usize, f64)) {
+pub(crate) fn stretch<const N: usize>(
+    unit: &[Lanes<N>],
+    vector: &[Lanes<N>],
+    [radial, tangential]: [Lanes<N>; 2],
+    keep: bool,
+    out: &mut [Lanes<N>],
+) {
     let along = inner(unit, vector);
     for part in 0..vector.len() {
-        write(part, radial * along * unit[part] + tangential * (vector[part] - along * unit[part]));
+        let stretched = radial * along * unit[part] + tangential * (vector[part] - along * unit[part]);
+        out[part] = if keep { out[part] + stretched } else { stretched };
     }
 }
 
-/// out = (weights + `shift` · curvature)⁻¹ vector, and zero where a sign constraint holds a number.
-#[inline(always)]
-pub(crate) fn divide(block: &Block, unit: &[f64], shift: f64, vector: &[f64], out: &mut [f64]) {
-    let shift = shift * block.curvature;
-    let factors = [1.0 / (shift + block.radial), 1.0 / (shift + block.tangential)];
-    stretch(unit, vector, factors, |part, value| {
-        out[part] = if block.one_sided && unit[part] == 0.0 { 0.0 } else { value }
-    });
+/// The least-squares weights D of the set's blocks.
+#[derive(Clone, Copy)]
+pub(crate) struct Diagonal<'d> {
+    pub frame: Frame<'d>,
+    pub curvature: &'d [f64],
+    pub radial: &'d [f64],
+    pub tangential: &'d [f64],
+    pub floor: &'d [f64],
+    pub unit: &'d [f64],
+}
+
+impl Diagonal<'_> {
+    /// out += D · vector.
+    pub fn add_product(self, vector: &[f64], out: &mut [f64]) {
+        sweep!(
+            self.frame,
+            ([self.radial, self.tangential], [], [self.unit, vector], [out]),
+            |factors, [unit, vector], [out]| {
+                stretch(unit, vector, factors, true, out);
+                ([], ([], []))
+            }
+        );
+    }
+
+    /// out = (D + `shift` · curvature)⁻¹ vector, and zero where a sign constraint holds a number.
+    pub fn divide(self, shift: f64, vector: &[f64], out: &mut [f64]) {
+        let operands = ([self.curvature, self.radial, self.tangential, self.floor], [], [self.unit, vector], [out]);
+        sweep!(self.frame, operands, |[curvature, radial, tangential, floor], [unit, vector], [out]| {
+            stretch(
+                unit,
+                vector,
+                [(curvature * shift + radial).recip(), (curvature * shift + tangential).recip()],
+                false,
+                out,
+            );
+            for part in 0..vector.len() {
+                out[part] = floor.above(-1.0, unit[part].abs().above(0.0, out[part], 0.0), out[part]);
+            }
+            ([], ([], []))
+        });
+    }
 }

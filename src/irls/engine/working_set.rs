@@ -6,36 +6,57 @@
 use pursuit_operators::Scalar;
 use pursuit_operators::parallel::{self, Runs};
 
-use super::sweep::Block;
+use super::marks::Marks;
+use super::sweep::Frame;
 use crate::Error;
 use crate::counted::fit;
 use crate::penalty::Penalty;
 use crate::reduce::{Space, parts, parts_mut};
+use crate::vector::clear;
 
-/// The vectors in [`Vectors`].
-const VECTORS: usize = 7;
-const WORD: usize = u64::BITS as usize;
+/// The vectors of [`Vectors`] with one number for each block.
+const SCALARS: usize = 7;
+/// Its vectors of blocks, other than γ.
+const OTHERS: usize = 6;
 
 /// The working set I, and the sparse iterate γ on it.
 #[derive(Default)]
 pub(crate) struct WorkingSet {
-    pub blocks: Vec<Block>,
+    /// The blocks of the next set.
+    pub marks: Marks,
     /// The number of each block in the penalty, ascending.
-    pub ids: Vec<usize>,
-    /// The entries of x that the blocks hold, if they are groups.
-    members: Vec<usize>,
+    ids: Vec<usize>,
     previous_ids: Vec<usize>,
-    /// One bit for each block of the penalty.
-    marks: Vec<u64>,
+    /// If blocks are groups: the entries of x in them, and where each one's numbers start.
+    members: Vec<usize>,
+    starts: Vec<usize>,
+    width: usize,
+    scalars: [Vec<f64>; SCALARS],
     value: Vec<f64>,
-    others: [Vec<f64>; VECTORS - 1],
-    /// The real numbers in each vector.
-    len: usize,
+    others: [Vec<f64>; OTHERS],
+    /// Whether the marks are the support and nothing else.
+    is_support_marked: bool,
 }
 
-/// The set's blocks and vectors.
+/// The set's vectors.
 pub(crate) struct Vectors<'v> {
-    pub blocks: &'v mut [Block],
+    pub frame: Frame<'v>,
+    /// The entries of x in the set, in the order of its vectors.
+    pub columns: &'v [usize],
+    /// Each block's weight in the problem's penalty.
+    pub base_weight: &'v mut [f64],
+    /// Its weight in this step: the coefficient of ‖γᵦ‖.
+    pub weight: &'v mut [f64],
+    /// The squared norm of its columns, on average.
+    pub curvature: &'v mut [f64],
+    /// Its least-squares weight along its own direction.
+    pub radial: &'v mut [f64],
+    /// Its least-squares weight across that direction.
+    pub tangential: &'v mut [f64],
+    /// The least that its numbers may be: 0 or −∞.
+    pub floor: &'v mut [f64],
+    /// 1 if it stays in the set, without a penalty, even at zero.
+    pub pinned: &'v mut [f64],
     /// γ.
     pub value: &'v mut [f64],
     /// c = A*r.
@@ -55,191 +76,161 @@ pub(crate) struct Vectors<'v> {
 impl WorkingSet {
     /// Empties the set, and makes room for `capacity` entries of `width` real numbers.
     pub fn prepare(&mut self, penalty: &Penalty, capacity: usize, width: usize) -> Result<(), Error> {
-        self.clear();
         let blocks = capacity.min(penalty.blocks());
-        self.blocks.reserve_exact(blocks);
-        self.ids.reserve_exact(blocks);
+        self.width = width;
+        self.marks.reset(penalty.blocks());
         self.previous_ids.clear();
+        self.starts.clear();
+        self.clear();
+        self.ids.reserve_exact(blocks);
         self.previous_ids.reserve_exact(blocks);
-        self.members.reserve_exact(if penalty.groups.is_some() { capacity } else { 0 });
-        self.marks.clear();
-        self.marks.resize(penalty.blocks().div_ceil(WORD), 0);
-        self.others.iter_mut().chain([&mut self.value]).try_for_each(|vector| fit(vector, capacity * width).map(drop))
+        if penalty.groups.is_some() {
+            self.members.reserve_exact(capacity);
+            self.starts.reserve_exact(blocks + 1);
+            self.starts.push(0);
+        }
+        fit(&mut self.value, capacity * width)?;
+        self.make_room(blocks, capacity * width)
     }
 
     /// The bytes that `prepare` allocates.
     pub fn bytes(penalty: &Penalty, capacity: usize, width: usize) -> f64 {
-        let block = size_of::<Block>() + 2 * size_of::<usize>();
-        let entry = VECTORS * width * size_of::<f64>() + usize::from(penalty.groups.is_some()) * size_of::<usize>();
-        capacity.min(penalty.blocks()) as f64 * block as f64
-            + capacity as f64 * entry as f64
-            + penalty.blocks() as f64 / 8.0
+        let grouped = usize::from(penalty.groups.is_some());
+        let (block, entry) = (SCALARS + 2 + grouped, (OTHERS + 1) * width + grouped);
+        8.0 * (capacity.min(penalty.blocks()) as f64 * block as f64 + capacity as f64 * entry as f64)
+            + Marks::bytes(penalty.blocks())
+    }
+
+    fn make_room(&mut self, blocks: usize, parts: usize) -> Result<(), Error> {
+        self.scalars.iter_mut().try_for_each(|vector| fit(vector, blocks).map(drop))?;
+        self.others.iter_mut().try_for_each(|vector| fit(vector, parts).map(drop))
     }
 
     /// γ = 0.
     pub fn clear(&mut self) {
-        self.blocks.clear();
         self.ids.clear();
         self.members.clear();
-        self.len = 0;
+        self.starts.truncate(1);
+        self.is_support_marked = false;
     }
 
-    pub fn vectors(&mut self) -> Vectors<'_> {
-        let [correlation, unit, step, residual, direction, change] = self.others.each_mut().map(|v| &mut v[..self.len]);
-        let value = &mut self.value[..self.len];
-        Vectors { blocks: &mut self.blocks, value, correlation, unit, step, residual, direction, change }
+    pub fn vectors<'v>(&'v mut self, space: Space<'v>) -> Vectors<'v> {
+        self.is_support_marked = false;
+        let (blocks, starts) = (self.ids.len(), (!self.starts.is_empty()).then_some(&self.starts[..]));
+        let frame = Frame { blocks, width: self.width, starts, space };
+        let (columns, len) = (if starts.is_some() { &self.members } else { &self.ids }, frame.start(blocks));
+        let [base_weight, weight, curvature, radial, tangential, floor, pinned] =
+            self.scalars.each_mut().map(|v| &mut v[..blocks]);
+        let [correlation, unit, step, residual, direction, change] = self.others.each_mut().map(|v| &mut v[..len]);
+        let value = &mut self.value[..len];
+        Vectors {
+            frame,
+            columns,
+            base_weight,
+            weight,
+            curvature,
+            radial,
+            tangential,
+            floor,
+            pinned,
+            value,
+            correlation,
+            unit,
+            step,
+            residual,
+            direction,
+            change,
+        }
     }
 
     /// The entries of x in the set, in the order of its vectors.
     pub fn columns(&self) -> &[usize] {
-        if self.members.is_empty() { &self.ids } else { &self.members }
+        if self.starts.is_empty() { &self.ids } else { &self.members }
     }
 
     /// Marks the blocks that are pinned, or not zero unless `pinned_only`, and no others.
     pub fn mark_support(&mut self, pinned_only: bool) {
-        self.marks.fill(0);
-        for (place, (block, &id)) in self.blocks.iter().zip(&self.ids).enumerate() {
-            let end = self.blocks.get(place + 1).map_or(self.len, |next| next.start);
-            let is_nonzero = self.value[block.start..end].iter().fold(false, |any, &value| any | (value != 0.0));
-            self.marks[id / WORD] |= u64::from(block.pinned | (is_nonzero & !pinned_only)) << (id % WORD);
+        if std::mem::replace(&mut self.is_support_marked, !pinned_only) && !pinned_only {
+            return;
         }
-    }
-
-    #[inline(always)]
-    pub fn is_marked(&self, id: usize) -> bool {
-        self.marks[id / WORD] >> (id % WORD) & 1 == 1
-    }
-
-    /// Also marks each block for which `wanted` holds.
-    pub fn mark_where(&mut self, blocks: usize, wanted: impl Fn(usize) -> bool + Sync) {
-        parallel::for_each((Runs(0..blocks, WORD), &mut self.marks[..]), 128, |(Runs(ids, _), marks)| {
-            let first = ids.start;
-            ids.filter(|&id| wanted(id)).for_each(|id| marks[(id - first) / WORD] |= 1 << (id % WORD));
-        });
-    }
-
-    /// Also marks each unpenalised block, and each that `correlation` pulls harder than `threshold`
-    /// times its weight. Returns ‖correlation‖².
-    pub fn mark_violators<T: Scalar>(
-        &mut self,
-        penalty: &Penalty,
-        correlation: &[T],
-        threshold: f64,
-        space: Space,
-    ) -> f64 {
-        if penalty.weights.is_some() || penalty.groups.is_some() || penalty.nonnegative {
-            self.mark_where(penalty.blocks(), |id| {
-                let weight = penalty.weight(id);
-                (weight == 0.0 && penalty.members(id).len() > 0)
-                    || penalty.squared_pull(correlation, id) > (threshold * weight).powi(2)
-            });
-            return space.dot(correlation, correlation);
+        let (value, [.., pinned], starts) = (&self.value, &self.scalars, &self.starts);
+        match (pinned_only, starts.is_empty(), self.width) {
+            (true, ..) => self.marks.set_to(&self.ids, |place| pinned[place] > 0.0),
+            (_, true, 1) => self.marks.set_to(&self.ids, |place| pinned[place] + value[place].abs() > 0.0),
+            (_, true, _) => self
+                .marks
+                .set_to(&self.ids, |place| pinned[place] + value[2 * place].abs() + value[2 * place + 1].abs() > 0.0),
+            _ => self.marks.set_to(&self.ids, |place| {
+                pinned[place] > 0.0 || value[starts[place]..starts[place + 1]].iter().any(|&part| part != 0.0)
+            }),
         }
-        let limit = threshold * threshold;
-        let [energy] = space.sum(
-            (Runs(correlation, WORD), &mut self.marks[..]),
-            256,
-            #[inline(always)]
-            |(Runs(correlation, _), marks)| {
-                let mut energy = [0.0; WORD];
-                for (run, mark) in correlation.chunks(WORD).zip(marks) {
-                    let mut word = 0;
-                    for (bit, (entry, energy)) in run.iter().zip(&mut energy).enumerate() {
-                        let squared = entry.magnitude_squared();
-                        *energy += squared;
-                        word |= u64::from(squared > limit) << bit;
-                    }
-                    *mark |= word;
-                }
-                [energy.iter().sum()]
-            },
-        );
-        energy
     }
 
     /// Makes the marked blocks the set. Those that were in it keep their part of γ.
-    pub fn adopt_marked(&mut self, penalty: &Penalty, width: usize) -> Result<(), Error> {
+    pub fn adopt_marked(&mut self, penalty: &Penalty) -> Result<(), Error> {
+        self.is_support_marked = false;
         std::mem::swap(&mut self.ids, &mut self.previous_ids);
-        self.ids.clear();
-        for (place, &word) in self.marks.iter().enumerate() {
-            let mut word = word;
-            while word != 0 {
-                self.ids.push(place * WORD + word.trailing_zeros() as usize);
-                word &= word - 1;
+        self.marks.list(&mut self.ids);
+        let (blocks, width) = (self.ids.len(), self.width);
+        if penalty.groups.is_some() {
+            self.members.clear();
+            self.starts.truncate(1);
+            for &id in &self.ids {
+                self.members.extend(penalty.members(id));
+                self.starts.push(self.members.len() * width);
             }
         }
-        self.members.clear();
-        if penalty.groups.is_some() {
-            self.ids.iter().for_each(|&id| self.members.extend(penalty.members(id)));
+        let len = self.columns().len() * width;
+        if self.others[0].len() < len || self.scalars[0].len() < blocks {
+            self.make_room((2 * blocks).min(penalty.blocks()), (2 * len).min(penalty.entries * width))?;
         }
-        self.len = self.columns().len() * width;
-        if self.others.iter().any(|vector| vector.len() < self.len) {
-            let room = (2 * self.len).min(penalty.entries * width);
-            self.others.iter_mut().try_for_each(|vector| fit(vector, room).map(drop))?;
-        }
-        self.carry_over(penalty, width);
+        self.carry_over(penalty, len);
         std::mem::swap(&mut self.value, &mut self.others[0]);
-        fit(&mut self.others[0], self.value.len()).map(drop)
+        fit(&mut self.others[0], self.value.len())?;
+        let [base_weight, .., pinned] = &mut self.scalars;
+        pinned[..blocks].fill(0.0);
+        base_weight.iter_mut().zip(&self.ids).for_each(|(weight, &id)| *weight = penalty.weight(id));
+        Ok(())
     }
 
-    /// Lays out the new blocks, and copies γ from the old ones into the first spare vector.
-    fn carry_over(&mut self, penalty: &Penalty, width: usize) {
-        let (previous, old, new) = (&self.previous_ids, &self.value, &mut self.others[0][..self.len]);
-        let blank = Block { one_sided: penalty.nonnegative, ..Block::default() };
-        self.blocks.resize(self.ids.len(), blank);
-        // Merges from `place` among the old blocks, whose numbers start at `from`.
-        let merge = |ids: &[usize], blocks: &mut [Block], new: &mut [f64], first: usize, mut place: usize| {
-            let (mut from, mut to) = (place * width, 0);
-            for (&id, block) in ids.iter().zip(blocks) {
-                while previous.get(place).is_some_and(|&old_id| old_id < id) {
-                    from += penalty.members(previous[place]).len() * width;
-                    place += 1;
-                }
-                let (len, is_old) = (penalty.members(id).len() * width, previous.get(place) == Some(&id));
-                for part in 0..len {
-                    new[to + part] = if is_old { old[from + part] } else { 0.0 };
-                }
-                *block = Block { start: first + to, base_weight: penalty.weight(id), ..blank };
-                to += len;
-            }
-        };
+    /// Copies γ from the previous blocks to its new places in the first spare vector.
+    fn carry_over(&mut self, penalty: &Penalty, len: usize) {
+        let (previous, old, marks, width) = (&self.previous_ids, &self.value, &self.marks, self.width);
+        let new = &mut self.others[0][..len];
         if penalty.groups.is_some() {
-            return merge(&self.ids, &mut self.blocks, new, 0, 0);
-        }
-        let pieces = (0..self.ids.len(), &self.ids[..], &mut self.blocks[..], Runs(new, width));
-        parallel::for_each(pieces, 4096, |(range, ids, blocks, Runs(new, _))| {
-            let place = ids.first().map_or(0, |first| previous.partition_point(|id| id < first));
-            merge(ids, blocks, new, range.start * width, place);
-        });
-    }
-
-    /// Packs factor · `whole` on the set into the vector that `target` picks.
-    pub fn pack<T: Scalar>(&mut self, whole: &[T], factor: f64, target: Packed) {
-        let Self { ids, members, value, others, len, .. } = self;
-        let columns: &[usize] = if members.is_empty() { ids } else { members };
-        let packed = &mut match target {
-            Packed::Value => value,
-            Packed::Correlation => &mut others[0],
-            Packed::Unit => &mut others[1],
-        }[..*len];
-        let width = width_of::<T>();
-        parallel::for_each((columns, Runs(packed, width)), 4096, |(columns, Runs(packed, _))| {
-            for (&column, packed) in columns.iter().zip(packed.chunks_exact_mut(width)) {
-                let entry = parts(std::slice::from_ref(&whole[column]));
-                packed.iter_mut().zip(entry).for_each(|(out, part)| *out = factor * part.widen().re);
+            new.fill(0.0);
+            let mut from = 0;
+            for &id in previous {
+                let len = penalty.members(id).len() * width;
+                if marks.has(id) {
+                    new[self.starts[marks.rank(id)]..][..len].copy_from_slice(&old[from..][..len]);
+                }
+                from += len;
             }
-        });
-    }
-
-    /// Packs factor · `norms` into the start of `direction`, one number for each entry.
-    pub fn pack_norms(&mut self, norms: &[f32], factor: f64) {
-        let columns = if self.members.is_empty() { &self.ids } else { &self.members };
-        self.others[4].iter_mut().zip(columns).for_each(|(out, &column)| *out = factor * f64::from(norms[column]));
+            return;
+        }
+        parallel::for_each(
+            (0..self.ids.len(), &self.ids[..], Runs(new, width)),
+            8192,
+            #[inline(always)]
+            |(places, ids, Runs(new, _))| {
+                let (Some(first), Some(last)) = (ids.first(), ids.last()) else { return };
+                new.fill(0.0);
+                for from in previous.partition_point(|id| id < first)..previous.partition_point(|id| id <= last) {
+                    // A block that has left has the rank of the next one. Adding zero there avoids
+                    // a branch that cannot be predicted.
+                    let (to, kept) = (marks.rank(previous[from]) - places.start, marks.has(previous[from]));
+                    for part in 0..width {
+                        new[to * width + part] += std::hint::select_unpredictable(kept, old[from * width + part], 0.0);
+                    }
+                }
+            },
+        );
     }
 
     /// whole = factor · γ.
     pub fn unpack<T: Scalar>(&self, factor: f64, whole: &mut [T]) {
-        crate::vector::clear(whole);
+        clear(whole);
         for (&column, packed) in self.columns().iter().zip(self.value.chunks_exact(width_of::<T>())) {
             let entry = parts_mut(std::slice::from_mut(&mut whole[column]));
             entry.iter_mut().zip(packed).for_each(|(out, part)| *out = Scalar::of(factor * part));
@@ -247,12 +238,14 @@ impl WorkingSet {
     }
 }
 
-/// Which of the set's vectors to pack into.
-#[derive(Clone, Copy)]
-pub(crate) enum Packed {
-    Value,
-    Correlation,
-    Unit,
+/// packed = factor · `whole` at `columns`.
+pub(crate) fn pack<T: Scalar>(whole: &[T], columns: &[usize], factor: f64, packed: &mut [f64]) {
+    parallel::for_each((columns, Runs(packed, width_of::<T>())), 4096, |(columns, Runs(packed, _))| {
+        for (&column, packed) in columns.iter().zip(packed.chunks_exact_mut(width_of::<T>())) {
+            let entry = parts(std::slice::from_ref(&whole[column]));
+            packed.iter_mut().zip(entry).for_each(|(out, part)| *out = factor * part.widen().re);
+        }
+    });
 }
 
 /// The real numbers in an element.
