@@ -1,0 +1,96 @@
+//! Saving a solve, and resuming it.
+
+use std::fs;
+use std::time::Duration;
+
+use pursuit::{BasisPursuit, Error, Method, Status};
+
+use crate::support::*;
+
+const HOUR: Duration = Duration::from_secs(3600);
+
+#[test]
+fn a_solve_that_stops_after_every_iteration_still_ends_certified() {
+    type Variant = for<'a> fn(BasisPursuit<'a, f64>) -> BasisPursuit<'a, f64>;
+    let variants: [(usize, Variant); 5] = [
+        (5, |problem| problem),
+        (5, |problem| problem.method(Method::Textbook { sparsity: 5 })),
+        (5, |problem| problem.sigma(0.1)),
+        (5, |problem| problem.power(0.5)),
+        (25, |problem| problem.tolerance(1e-3)),
+    ];
+    for (nonzeros, variant) in variants {
+        let ((a, _, y), folder) = (planted::<f64>(30, 80, nonzeros, 1), tempfile::tempdir().unwrap());
+        let operator = a.operator();
+        let whole = variant(BasisPursuit::new(&operator, &y)).solve().unwrap();
+        let resume = |limit| {
+            variant(BasisPursuit::new(&operator, &y))
+                .checkpoint(folder.path().join("state"), HOUR)
+                .max_iterations(limit)
+                .solve()
+                .unwrap()
+        };
+        let resumed =
+            (1..=3 * whole.iterations).map(resume).find(|solution| solution.status != Status::IterationLimit).unwrap();
+        assert!(whole.status.is_success() && resumed.status == whole.status);
+        assert!((resumed.objective / whole.objective - 1.0).abs() < 2e-3);
+        assert_eq!(resumed.history[0].epsilon, whole.history[0].epsilon);
+    }
+}
+
+#[test]
+fn a_damaged_or_foreign_file_is_refused_and_left_alone() {
+    let ((a, _, y), (other, _, other_y)) = (planted::<f64>(20, 50, 3, 2), planted::<f64>(20, 50, 3, 3));
+    let (operator, other_operator, folder) = (a.operator(), other.operator(), tempfile::tempdir().unwrap());
+    let path = folder.path().join("state");
+    BasisPursuit::new(&operator, &y).checkpoint(&path, HOUR).max_iterations(3).solve().unwrap();
+    let saved = fs::read(&path).unwrap();
+    let assert_refused = |problem: BasisPursuit<f64>, bytes: &[u8], reason: &str| {
+        fs::write(&path, bytes).unwrap();
+        let error = problem.checkpoint(&path, Duration::ZERO).solve().unwrap_err();
+        assert!(
+            matches!(&error, Error::Checkpoint { path: named, cause } if *named == path && cause.contains(reason)),
+            "{error}"
+        );
+        assert_eq!(fs::read(&path).unwrap(), bytes);
+    };
+    assert_refused(BasisPursuit::new(&other_operator, &y), &saved, "another problem");
+    assert_refused(BasisPursuit::new(&operator, &other_y), &saved, "another problem");
+    assert_refused(BasisPursuit::new(&operator, &y).lambda(0.1), &saved, "another problem");
+    assert_refused(BasisPursuit::new(&operator, &y), b"notes", "not a pursuit checkpoint");
+    for place in (8..saved.len()).step_by(37) {
+        let mut flipped = saved.clone();
+        flipped[place] ^= 0x10;
+        assert_refused(BasisPursuit::new(&operator, &y), &flipped, "damaged");
+        assert_refused(BasisPursuit::new(&operator, &y), &saved[..place], "cut short");
+    }
+    let nowhere = BasisPursuit::new(&operator, &y).checkpoint(folder.path().join("no/folder"), HOUR).solve();
+    assert!(nowhere.unwrap_err().to_string().contains("cannot write"));
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+}
+
+/// The problem of the fixture, in whole numbers so that it never changes with a generator.
+fn fixture_problem() -> (Matrix<f64>, Vec<f64>) {
+    let a = Matrix {
+        rows: 8,
+        cols: 20,
+        entries: (0..160u32).map(|k| f64::from((k * k * k + 7 * k) % 23) - 11.0).collect(),
+    };
+    let y = a.times(&(0..20).map(|k| f64::from(k % 9 == 2) * f64::from(k - 5)).collect::<Vec<_>>());
+    (a, y)
+}
+
+#[test]
+fn a_version_1_file_resumes() {
+    let ((a, y), folder) = (fixture_problem(), tempfile::tempdir().unwrap());
+    let path = folder.path().join("state");
+    fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/solver/version-1.checkpoint"), &path).unwrap();
+    let mut new_iterations = 0;
+    let count = |_: &_| {
+        new_iterations += 1;
+        std::ops::ControlFlow::Continue(())
+    };
+    let solution = BasisPursuit::new(&a.operator(), &y).checkpoint(&path, HOUR).on_progress(count).solve().unwrap();
+    assert_minimiser(&a, &y, &solution);
+    assert_eq!(solution.iterations, new_iterations + 4);
+}
