@@ -1,0 +1,47 @@
+"""Fast, certified, matrix-free sparse recovery.
+
+`solve` finds sparse solutions of Ax = y and of its noisy forms, and `recon` turns MRI k-space into images.
+`pursuit.spgl1` runs code written for the spgl1 package.
+"""
+
+from . import spgl1
+from ._native import __version__
+from ._operator import Operator, as_operator, hstack, vstack
+from ._recon import recon
+from ._results import ConvergenceWarning, Iteration, Reconstruction, Solution
+from ._solve import solve
+from ._transforms import (
+    Diagonal,
+    Fft,
+    Gradient,
+    Nufft,
+    Restriction,
+    SubsampledDct,
+    SubsampledFft,
+    UndecimatedWavelet,
+    WaveletTransform,
+)
+
+__all__ = [
+    "ConvergenceWarning",
+    "Diagonal",
+    "Fft",
+    "Gradient",
+    "Iteration",
+    "Nufft",
+    "Operator",
+    "Reconstruction",
+    "Restriction",
+    "Solution",
+    "SubsampledDct",
+    "SubsampledFft",
+    "UndecimatedWavelet",
+    "WaveletTransform",
+    "__version__",
+    "as_operator",
+    "hstack",
+    "recon",
+    "solve",
+    "spgl1",
+    "vstack",
+]

@@ -1,0 +1,135 @@
+"""Checks and conversions of what callers pass."""
+
+import math
+import numbers
+import operator
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+Dtype: TypeAlias = np.dtype[Any]
+Shape: TypeAlias = int | Sequence[int]
+
+MAX_THREADS = 1024
+
+
+def common_dtype(dtypes: Iterable[Dtype], *, is_complex: bool = False) -> Dtype:
+    """Complex if any type is, and single precision only if all the floating ones are."""
+    inexact = [dtype for dtype in dtypes if dtype.kind in "fc"]
+    is_single = bool(inexact) and all(np.finfo(dtype).bits <= 32 for dtype in inexact)
+    if is_complex or any(dtype.kind == "c" for dtype in inexact):
+        return np.dtype(np.complex64 if is_single else np.complex128)
+    return np.dtype(np.float32 if is_single else np.float64)
+
+
+def numeric(value: ArrayLike, name: str) -> Array:
+    """An array of numbers, with no copy of one that already is."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries: fill them in or leave them out")
+    array = np.asarray(value)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be an array of numbers, not {type(value).__name__} of {array.dtype}")
+    return array
+
+
+def flat(value: ArrayLike, dtype: DTypeLike, name: str) -> Array:
+    """A contiguous vector in C order. It is a view where the type and the layout allow."""
+    array = numeric(value, name)
+    if array.dtype.kind == "c" and np.dtype(dtype).kind != "c":
+        raise TypeError(f"{name} is complex, and must be real here")
+    return np.require(array, dtype, ["C", "A"]).reshape(-1)
+
+
+def whole_numbers(value: ArrayLike, name: str) -> Array:
+    """Indices or labels, in their own shape."""
+    array = numeric(value, name)
+    if array.dtype.kind in "bc":
+        raise TypeError(f"{name} must be whole numbers, not {array.dtype}")
+    is_valid = (array >= 0) & (array < 2**63)
+    if array.dtype.kind == "f":
+        is_valid &= array == np.floor(array)
+    if not is_valid.all():
+        raise ValueError(f"{name} must be whole numbers from 0, and one is {array[~is_valid].flat[0]}")
+    return array.astype(np.uintp, order="C")
+
+
+def count(value: int, name: str, least: int = 0, most: int = 2**63 - 1) -> int:
+    """An integer in a range. A float such as 1e4 will do."""
+    try:
+        whole = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be a whole number, not {value!r}") from None
+    if not least <= whole <= most:
+        raise ValueError(
+            f"{name} is {whole}: it must be " + (f"at least {least}" if whole < least else f"at most {most}")
+        )
+    return whole
+
+
+def real_number(value: float | None, name: str) -> float | None:
+    """A float, or None for None. The solver checks its range."""
+    if value is None:
+        return None
+    if not isinstance(np.asarray(value)[()], numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    return float(value)
+
+
+def duration(value: float | None, name: str) -> float | None:
+    seconds = real_number(value, name)
+    if seconds is not None and not seconds >= 0:
+        raise ValueError(f"{name} is {seconds}: it must be 0 seconds or more")
+    return seconds
+
+
+def choice(value: str, name: str, choices: Sequence[str]) -> str:
+    if value not in choices:
+        raise ValueError(f"{name} is {value!r}: it must be one of {', '.join(map(repr, choices))}")
+    return value
+
+
+def grid(shape: Shape, name: str = "shape") -> tuple[int, ...]:
+    sizes: Iterable[Any] = shape if isinstance(shape, Iterable) else [shape]
+    checked = tuple(count(size, f"a size in {name}", 1) for size in sizes)
+    if not checked:
+        raise ValueError(f"{name} needs at least one axis")
+    count(math.prod(checked), f"the number of points of {name}")
+    return checked
+
+
+def sample_indices(samples: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Flat C-order indices, from those, a mask, rows of coordinates, or the tuple that `np.nonzero` gives."""
+    array = numeric(samples, "samples")
+    if array.dtype.kind == "b":
+        if array.shape not in (shape, (math.prod(shape),)):
+            raise ValueError(f"the mask has shape {array.shape} and the grid has shape {shape}")
+        return np.flatnonzero(array).astype(np.uintp)
+    array = whole_numbers(array.T if isinstance(samples, tuple) else array, "samples")
+    if array.ndim == 1:
+        if array.max(initial=0) >= math.prod(shape):
+            raise ValueError(f"the sample {array.max()} is outside the grid of shape {shape}: indices start at 0")
+        return array
+    if array.ndim != 2 or array.shape[1] != len(shape):
+        raise ValueError(
+            f"samples has shape {array.shape}: give flat indices, rows of {len(shape)} coordinates, "
+            f"or a boolean mask of shape {shape}"
+        )
+    outside = (array >= shape).any(axis=1)
+    if outside.any():
+        raise ValueError(f"the sample at {tuple(array[outside][0].tolist())} is outside the grid of shape {shape}")
+    return np.asarray(np.ravel_multi_index(tuple(array.T.astype(np.intp)), shape), np.uintp)
+
+
+def limits(
+    tol: float | None, max_iterations: int | None, time_limit: float | None, threads: int | None
+) -> dict[str, object]:
+    """The settings that `solve` and `recon` share, as the native side takes them."""
+    return {
+        "tol": real_number(tol, "tol"),
+        "max_iterations": None if max_iterations is None else count(max_iterations, "max_iterations"),
+        "time_limit": duration(time_limit, "time_limit"),
+        "threads": 0 if threads is None else count(threads, "threads", 1, MAX_THREADS),
+    }

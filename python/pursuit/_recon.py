@@ -1,0 +1,104 @@
+"""MRI reconstruction."""
+
+import warnings
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import _native
+from ._arguments import Array, Shape, choice, common_dtype, grid, limits, numeric, real_number
+from ._results import ConvergenceWarning, Iteration, Reconstruction
+
+_UNITS = ("cycles-per-fov", "cycles-per-pixel", "radians")
+
+
+def recon(
+    kspace: ArrayLike,
+    *,
+    axes: str | None = None,
+    maps: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    trajectory: ArrayLike | None = None,
+    trajectory_unit: Literal["cycles-per-fov", "cycles-per-pixel", "radians"] | None = None,
+    shape: Shape | None = None,
+    crop: Shape | None = None,
+    penalty: Literal["local", "wavelet", "tv"] | None = None,
+    lam: float | None = None,
+    noise: float | None = None,
+    tol: float | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[int, int, Iteration], bool | None] | None = None,
+    threads: int | None = None,
+    warn: bool = True,
+) -> Reconstruction:
+    """Reconstructs images from k-space: min ½‖Ax − y‖₂² + lam · penalty(x) for each slice and frame.
+
+    Only `kspace` is required. The work is done in single precision, and the image is returned in that of `kspace`.
+
+    Parameters
+    ----------
+    kspace
+        Centred k-space that is 0 where it was not sampled, or the samples along `trajectory`.
+    axes
+        One letter for each axis: x, y and z for k-space itself (or the list of samples), c for coils, s for slices, t
+        for time and e for echoes, as in "cyx". "bart" gives all the arrays BART's axes. By default the coil axis is
+        inferred where that is unambiguous, and the result's `notes` say so.
+    maps
+        Coil sensitivities. By default they are estimated from the centre of k-space.
+    mask
+        Nonzero where a sample is to be used. It is repeated along the axes that it lacks.
+    trajectory, trajectory_unit
+        Coordinates along a first or last axis of up to 3 entries, or complex numbers kx + i ky. The default unit is
+        cycles per field of view, about ±N/2, as in BART and SigPy.
+    shape, crop
+        The grid of a non-Cartesian scan, and the size that the finished images are cropped or padded to.
+    penalty
+        "local" (the default, which keeps edges best), "wavelet" or "tv".
+    lam, noise
+        The penalty's weight in the data's units, or the standard deviation of a sample's noise, which it follows from.
+        By default the noise is estimated.
+    tol, max_iterations, time_limit
+        A frame stops when an iteration changes it by less than `tol` of its norm, or at a limit.
+    callback
+        Called as callback(frames done, frames in all, iteration). Returning true stops as "interrupted".
+    threads, warn
+        As for `solve`.
+    """
+    data, is_bart = numeric(kspace, "kspace"), axes == "bart"
+
+    def tensor(value: ArrayLike | None, dtype: DTypeLike, name: str) -> Array | None:
+        if value is None:
+            return None
+        array = numeric(value, name)
+        if dtype is np.bool_ and not np.isfinite(array).all():
+            raise ValueError(f"{name} has an entry that is NaN or infinite")
+        order: Literal["C", "F"] = "F" if is_bart or array.flags.f_contiguous else "C"
+        return np.require(array != 0 if dtype is np.bool_ else array, dtype, [order, "A"])
+
+    arguments = {
+        "kspace": tensor(data, np.complex64, "kspace"),
+        "maps": tensor(maps, np.complex64, "maps"),
+        "mask": tensor(mask, np.bool_, "mask"),
+        "trajectory": tensor(trajectory, np.complex64, "trajectory"),
+        "bart": is_bart,
+        "axes": None if is_bart else axes,
+        "trajectory_unit": None if trajectory_unit is None else choice(trajectory_unit, "trajectory_unit", _UNITS),
+        "shape": None if shape is None else grid(shape),
+        "crop": None if crop is None else grid(crop, "crop"),
+        "penalty": None if penalty is None else choice(penalty, "penalty", ("local", "wavelet", "tv")),
+        "lam": real_number(lam, "lam"),
+        "noise": real_number(noise, "noise"),
+        "callback": None if callback is None else lambda done, frames, row: callback(done, frames, Iteration(*row)),
+        **limits(tol, max_iterations, time_limit, threads),
+    }
+    fields = _native.recon(arguments)
+    image = fields["image"].reshape(fields.pop("shape"), order=fields.pop("order"))
+    fields["image"] = image.astype(common_dtype([data.dtype], is_complex=True), copy=False)
+    fields["history"] = [Iteration(*row) for row in fields["history"]]
+    result = Reconstruction(**fields)
+    if warn and not result.success:
+        warnings.warn(f"the reconstruction ended as {result.status!r}", ConvergenceWarning, stacklevel=2)
+    return result

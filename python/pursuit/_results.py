@@ -1,0 +1,102 @@
+"""What `solve` and `recon` return."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+from ._arguments import Array
+
+Status: TypeAlias = Literal[
+    "optimal", "converged", "infeasible", "iteration_limit", "time_limit", "stalled", "interrupted"
+]
+SUCCESSES = ("optimal", "converged")
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve stopped early. Its result holds the best iterate, and a status that says why."""
+
+
+class Iteration(NamedTuple):
+    """One outer iteration. Its figures are running estimates."""
+
+    epsilon: float
+    """The smoothing parameter that it ends on."""
+    system: Literal["full", "reduced"]
+    """The linear system that it solved."""
+    objective: float
+    smoothed_objective: float
+    error: float
+    """The larger of the relative gap and infeasibility, as far as known. In `recon`, the image's relative change."""
+    active: int
+    """The size of the active set."""
+    cg_steps: int
+    products: int
+    """The products of the solve so far."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The answer of `solve`, with the certificate that proves how good it is."""
+
+    x: Array = field(repr=False)
+    """The minimiser, or the best iterate if the solve stopped early."""
+    dual: Array = field(repr=False)
+    """The certificate z, in the shape of y. `lower_bound` follows from it alone."""
+    status: Status
+    """"optimal" only if the gap and the infeasibility, recomputed from `x` and `dual`, are within the tolerance."""
+    objective: float
+    """The objective at `x`. With `tau` it is the residual."""
+    lower_bound: float
+    """No feasible point has an objective below this."""
+    gap: float
+    """(objective − lower_bound) / objective."""
+    residual: float
+    """‖Ax − y‖₂."""
+    infeasibility: float
+    """How far `x` is outside the constraint, relative to the constraint's size."""
+    lam: float
+    """The λ at which the Lasso has this minimiser. It is 0 for basis pursuit."""
+    iterations: int
+    products: int
+    """Every application of A and of A*."""
+    seconds: float
+    operator_seconds: float
+    """The part of `seconds` spent inside the operator."""
+    history: list[Iteration] = field(repr=False)
+    subgradient: Array | None = field(repr=False)
+    """In the analysis form, the u with A*z = D*u that shows z to be feasible."""
+
+    @property
+    def success(self) -> bool:
+        """Whether the status is "optimal" or "converged"."""
+        return self.status in SUCCESSES
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """The images of `recon`, and how they came about."""
+
+    image: Array = field(repr=False)
+    """The complex images in the data's units, with the k-space's axes less the coils."""
+    status: Status
+    """"converged", or else why a frame stopped early."""
+    lam: float
+    """The λ used, in the data's units. Passing it back repeats the run."""
+    noise: float
+    """The standard deviation of a sample's noise, as given or estimated."""
+    sampled_fraction: float
+    coils: int
+    frames: int
+    """The number of separate images: slices, times and echoes."""
+    residual: float
+    iterations: int
+    products: int
+    seconds: float
+    history: list[Iteration] = field(repr=False)
+    """The iterations of the strongest frame."""
+    notes: list[str]
+    """What was inferred, or looks wrong."""
+
+    @property
+    def success(self) -> bool:
+        """Whether every frame ran to its end."""
+        return self.status in SUCCESSES
