@@ -1,11 +1,15 @@
 //! How a command ends, and the exit code of each way.
 
-use std::io::Write;
+use std::fmt;
 use std::process::ExitCode;
+
+use crate::common::note;
 
 /// The exit code of a command that ran, or why it could not.
 pub type Outcome = Result<ExitCode, Failure>;
 
+const BAD_INPUT: u8 = 1;
+pub const BAD_USAGE: u8 = 2;
 /// The exit code of a solve that stopped short and wrote its best iterate.
 pub const STOPPED_EARLY: u8 = 3;
 
@@ -21,13 +25,15 @@ pub enum Failure {
 impl Failure {
     /// Prints the message and returns the exit code.
     pub fn report(self) -> ExitCode {
-        let (message, code) = match self {
-            Self::Input(message) => (message, 1),
-            Self::Usage(message) => (message, 2),
-        };
-        // With standard error closed there is nowhere left to complain.
-        let _ = writeln!(std::io::stderr(), "error: {message}");
-        ExitCode::from(code)
+        note!("error: {self}");
+        ExitCode::from(if matches!(self, Self::Usage(_)) { BAD_USAGE } else { BAD_INPUT })
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Self::Input(message) | Self::Usage(message)) = self;
+        f.write_str(message)
     }
 }
 

@@ -5,16 +5,19 @@ mod common;
 mod convert;
 mod demo;
 mod failure;
+mod footprint;
 mod mask;
 mod outcome;
 mod recon;
 mod solve;
+mod team;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use failure::Outcome;
+use failure::{BAD_USAGE, Failure, Outcome};
+use team::Team;
 
 /// Fast, certified, matrix-free sparse recovery.
 #[derive(Parser)]
@@ -43,14 +46,28 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let outcome: Outcome = match Cli::parse().command {
-        Command::Demo(args) => demo::run(&args),
-        Command::Solve(args) => solve::run(&args),
-        Command::Recon(args) => recon::run(&args),
-        Command::Mask(args) => mask::run(&args),
-        Command::Convert(args) => convert::run(&args),
-        Command::Bench(args) => bench::run(&args),
-        Command::Completions(args) => common::completions(&args, Cli::command()),
-    };
-    outcome.unwrap_or_else(failure::Failure::report)
+    team::launch(|team| match Cli::try_parse() {
+        Ok(cli) => run(&cli.command, team).unwrap_or_else(Failure::report),
+        // The help and the version come this way too.
+        Err(text) => {
+            if team.is_first() {
+                // With the stream closed there is nowhere left to complain.
+                let _ = text.print();
+            }
+            if text.use_stderr() { ExitCode::from(BAD_USAGE) } else { ExitCode::SUCCESS }
+        }
+    })
+}
+
+fn run(command: &Command, team: &dyn Team) -> Outcome {
+    let alone = |command: &dyn Fn() -> Outcome| team.leave_to_first("only solve and bench can be split", command);
+    match command {
+        Command::Solve(args) => solve::run(args, team),
+        Command::Bench(args) => bench::run(args, team),
+        Command::Demo(args) => alone(&|| demo::run(args)),
+        Command::Recon(args) => alone(&|| recon::run(args)),
+        Command::Mask(args) => alone(&|| mask::run(args)),
+        Command::Convert(args) => alone(&|| convert::run(args)),
+        Command::Completions(args) => alone(&|| common::completions(args, Cli::command())),
+    }
 }

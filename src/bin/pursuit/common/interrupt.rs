@@ -1,6 +1,7 @@
 //! Ctrl-C and SIGTERM, as a request to stop and keep what there is.
 
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::note;
@@ -11,6 +12,7 @@ const ABORTED: i32 = 130;
 const ECHO: Duration = Duration::from_millis(200);
 
 static FIRST_SIGNAL: OnceLock<Instant> = OnceLock::new();
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// From now on the first signal only makes [`interrupted`] true, and a second one exits.
 pub fn catch_interrupts() {
@@ -20,6 +22,7 @@ pub fn catch_interrupts() {
         Some(_) => {}
         None => {
             FIRST_SIGNAL.get_or_init(Instant::now);
+            IS_INTERRUPTED.store(true, Ordering::Relaxed);
             note!("\ninterrupted: finishing with the best result so far (interrupt again to quit at once)");
         }
     });
@@ -27,5 +30,10 @@ pub fn catch_interrupts() {
 
 /// Whether the user has asked to stop.
 pub fn interrupted() -> bool {
-    FIRST_SIGNAL.get().is_some()
+    IS_INTERRUPTED.load(Ordering::Relaxed)
+}
+
+/// The same as a flag, which a solver consults inside an iteration too.
+pub fn interrupt_flag() -> &'static AtomicBool {
+    &IS_INTERRUPTED
 }

@@ -2,23 +2,41 @@
 
 mod completions;
 mod interrupt;
+mod limits;
 mod progress;
 mod report;
 mod shape;
 mod threads;
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 pub use completions::{CompletionArgs, completions};
-pub use interrupt::{catch_interrupts, interrupted};
+pub use interrupt::{catch_interrupts, interrupt_flag, interrupted};
+pub use limits::{LimitArgs, not_negative, number, seconds};
 pub use progress::Progress;
 pub use report::{Report, ReportArg};
 pub use shape::Shape;
 pub use threads::ThreadsArg;
 
+static IS_SILENT: AtomicBool = AtomicBool::new(false);
+
+/// Stops all printing by this process, because another speaks for it.
+#[cfg(feature = "mpi")]
+pub fn silence() {
+    IS_SILENT.store(true, Ordering::Relaxed);
+}
+
+pub fn is_silent() -> bool {
+    IS_SILENT.load(Ordering::Relaxed)
+}
+
 /// `println!`, except that a closed pipe is not worth a panic.
 macro_rules! say {
     ($($text:tt)*) => {{
         use std::io::Write as _;
-        let _ = writeln!(std::io::stdout(), $($text)*);
+        if !$crate::common::is_silent() {
+            let _ = writeln!(std::io::stdout(), $($text)*);
+        }
     }};
 }
 
@@ -26,7 +44,9 @@ macro_rules! say {
 macro_rules! note {
     ($($text:tt)*) => {{
         use std::io::Write as _;
-        let _ = writeln!(std::io::stderr(), $($text)*);
+        if !$crate::common::is_silent() {
+            let _ = writeln!(std::io::stderr(), $($text)*);
+        }
     }};
 }
 

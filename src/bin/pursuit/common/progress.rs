@@ -10,7 +10,7 @@ pub struct Progress(Option<ProgressBar>);
 
 impl Progress {
     pub fn new(label: &str, total: Option<u64>) -> Self {
-        Self(std::io::stderr().is_terminal().then(|| {
+        Self((std::io::stderr().is_terminal() && !super::is_silent()).then(|| {
             let (bar, template) = match total {
                 Some(total) => (ProgressBar::new(total), "{prefix} [{bar:24}] {percent:>3}% {elapsed} {wide_msg}"),
                 None => (ProgressBar::new_spinner(), "{prefix} {spinner} {elapsed} {wide_msg}"),
@@ -27,13 +27,6 @@ impl Progress {
         if let Some(bar) = &self.0 {
             bar.set_position(position);
             bar.set_message(message());
-        }
-    }
-
-    /// Counts one more step, from any thread.
-    pub fn advance(&self) {
-        if let Some(bar) = &self.0 {
-            bar.inc(1);
         }
     }
 }

@@ -10,6 +10,11 @@ pub struct ThreadsArg {
 }
 
 impl ThreadsArg {
+    /// Whether the user has asked for a number.
+    pub fn is_chosen(&self) -> bool {
+        self.threads.is_some() || std::env::var_os("RAYON_NUM_THREADS").is_some()
+    }
+
     /// Sizes the global pool. It must come before any parallel work, reading files included.
     pub fn install(&self) -> Result<(), Failure> {
         let Some(threads) = self.threads else { return Ok(()) };

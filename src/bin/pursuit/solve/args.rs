@@ -1,12 +1,12 @@
 //! The options of `pursuit solve`.
 
-use std::path::PathBuf;
+use std::path::{Display, Path, PathBuf};
 use std::time::Duration;
 
 use clap::{ArgGroup, ValueEnum};
 use pursuit::{Method, Settings, System};
 
-use crate::common::{ReportArg, Shape, ThreadsArg};
+use crate::common::{LimitArgs, ReportArg, Shape, ThreadsArg, not_negative, number, seconds};
 use crate::failure::Failure;
 
 #[derive(clap::Args)]
@@ -18,6 +18,11 @@ use crate::failure::Failure;
         .conflicts_with_all(["tau", "weights", "groups", "nonnegative", "power", "sparsity", "start_dual"])
 ))]
 pub struct Args {
+    #[command(flatten)]
+    pub threads: ThreadsArg,
+    #[command(flatten)]
+    pub report: ReportArg,
+
     /// The matrix A, dense or sparse
     #[arg(long, value_name = "FILE", help_heading = "Operator")]
     pub matrix: Option<PathBuf>,
@@ -75,15 +80,8 @@ pub struct Args {
     #[arg(long, value_name = "FILE", help_heading = "Problem")]
     pub analysis_matrix: Option<PathBuf>,
 
-    /// The bound on the relative gap and infeasibility [default: 1e-6; 1e-4 in single precision]
-    #[arg(long, value_name = "T", value_parser = fraction, allow_negative_numbers = true, help_heading = "Solver")]
-    tol: Option<f64>,
-    /// The limit on outer iterations [default: 100000]
-    #[arg(long, value_name = "K", help_heading = "Solver")]
-    max_iterations: Option<usize>,
-    /// The limit on the solve's time
-    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Solver")]
-    time_limit: Option<Duration>,
+    #[command(flatten)]
+    pub limits: LimitArgs,
     /// The variant of IRLS
     #[arg(long, default_value = "accelerated", help_heading = "Solver")]
     method: MethodName,
@@ -105,11 +103,6 @@ pub struct Args {
     /// The time between checkpoints
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds, requires = "checkpoint", help_heading = "Solver")]
     pub checkpoint_interval: Duration,
-
-    #[command(flatten)]
-    pub threads: ThreadsArg,
-    #[command(flatten)]
-    pub report: ReportArg,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -149,10 +142,18 @@ enum SystemName {
 }
 
 impl Args {
+    /// Whether x is real whatever A and y are.
+    pub fn is_real(&self) -> bool {
+        self.real || self.nonnegative
+    }
+
+    /// The file that A comes from.
+    pub fn operator_name(&self) -> Display<'_> {
+        self.matrix.as_deref().or(self.samples.as_deref()).unwrap_or(Path::new("A")).display()
+    }
+
     pub fn settings(&self) -> Result<Settings, Failure> {
-        let mut settings = Settings::default();
-        (settings.tolerance, settings.time_limit) = (self.tol, self.time_limit);
-        settings.max_iterations = self.max_iterations.unwrap_or(settings.max_iterations);
+        let mut settings = self.limits.settings();
         settings.system = match self.system {
             SystemName::Auto => System::Auto,
             SystemName::Full => System::Full,
@@ -175,29 +176,10 @@ impl Args {
     }
 }
 
-fn number(text: &str, is_valid: fn(f64) -> bool, domain: &str) -> Result<f64, String> {
-    text.parse()
-        .ok()
-        .filter(|&value: &f64| value.is_finite() && is_valid(value))
-        .ok_or_else(|| format!("give a number {domain}"))
-}
-
-fn not_negative(text: &str) -> Result<f64, String> {
-    number(text, |value| value >= 0.0, "that is 0 or more")
-}
-
 fn positive(text: &str) -> Result<f64, String> {
     number(text, |value| value > 0.0, "above 0")
 }
 
-fn fraction(text: &str) -> Result<f64, String> {
-    number(text, |value| value > 0.0 && value < 1.0, "between 0 and 1")
-}
-
 fn power(text: &str) -> Result<f64, String> {
     number(text, |value| value > 0.0 && value <= 1.0, "above 0 and at most 1")
-}
-
-fn seconds(text: &str) -> Result<Duration, String> {
-    not_negative(text).map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }

@@ -1,5 +1,6 @@
 //! Reading the files of a problem, and checking them against each other.
 
+use std::fmt::Display;
 use std::path::Path;
 
 use pursuit::Scalar;
@@ -8,6 +9,8 @@ use pursuit::io::{self, Array, Data, Kind, Order};
 use super::args::{Args, Transform};
 use crate::common::{Shape, note};
 use crate::failure::Failure;
+use crate::footprint::Footprint;
+use crate::team::Team;
 
 /// What A is made from.
 pub enum Source {
@@ -25,6 +28,35 @@ pub struct Sizes {
 }
 
 impl Sizes {
+    /// Checks the shape of the data against the `rows` of A.
+    pub fn new(args: &Args, rows: usize, grid: Vec<usize>, data: &[usize]) -> Result<Self, Failure> {
+        let operator = args.operator_name();
+        match *data {
+            _ if rows == 0 => Err(blame(operator, "it selects no samples")),
+            _ if data.iter().product::<usize>() == rows => Ok(Self { rows, grid, vectors: 1 }),
+            [first, vectors] if first == rows && vectors > 0 => Ok(Self { rows, grid, vectors }),
+            _ => Err(blame(
+                args.data.display(),
+                format!("it has shape {}, and {operator} gives {rows} measurements", Shape(data.to_vec())),
+            )),
+        }
+    }
+
+    /// Refuses a problem whose vectors of `kind` cannot fit on `team`. It does not communicate.
+    pub fn require_memory(&self, args: &Args, kind: Kind, team: &dyn Team) -> Result<(), Failure> {
+        let is_transform = args.transform.is_some();
+        let footprint = Footprint {
+            rows: if is_transform { self.rows / team.size() } else { self.rows },
+            columns: self.columns() / team.size(),
+            entry: if args.is_real() && kind.is_complex() { kind.size() / 2 } else { kind.size() },
+            // Several vectors take turns at one work array.
+            is_transform: is_transform && self.vectors == 1,
+        };
+        let what = format!("a problem of {} unknowns", self.columns());
+        let fits = team.require_memory(footprint.bytes().saturating_mul(self.vectors as u64), &what);
+        fits.map_err(|failure| if is_transform { failure } else { blame(args.operator_name(), failure) })
+    }
+
     pub fn columns(&self) -> usize {
         self.grid.iter().product()
     }
@@ -57,48 +89,51 @@ impl Inputs {
         let (source, rows, grid) = match (&args.matrix, args.transform, &args.samples, &args.shape) {
             (Some(path), ..) => {
                 let matrix = read_matrix(path)?;
-                let [rows, columns] = matrix_shape(&matrix)?;
-                let grid = args.shape.clone().unwrap_or(Shape(vec![columns]));
-                if grid.len() != columns {
-                    return Err(Failure::Input(format!(
-                        "{}: it has {columns} columns, and --shape {grid} has {} points",
-                        matrix.name(),
-                        grid.len()
-                    )));
-                }
-                (Source::Matrix(matrix), rows, grid.0)
+                let [rows, columns] = matrix_shape(matrix.name(), matrix.shape())?;
+                (Source::Matrix(matrix), rows, grid_of_columns(args, columns)?)
             }
             (None, Some(transform), Some(path), Some(Shape(grid))) => {
                 let samples = io::read_indices(path, grid, args.one_based)?;
-                if samples.is_empty() {
-                    return Err(Failure::Input(format!("{}: it selects no samples", path.display())));
-                }
                 let rows = samples.len();
                 (Source::Transform(transform, samples), rows, grid.clone())
             }
-            _ => return Err(Failure::Usage("give --matrix, or --transform with --shape and --samples".into())),
+            _ => return Err(no_operator()),
         };
         let data = read_array(&args.data)?;
-        let vectors = match *data.shape() {
-            _ if data.len() == rows => 1,
-            [first, count] if first == rows && count > 0 => count,
-            _ => {
-                let operator =
-                    args.matrix.as_ref().or(args.samples.as_ref()).map_or(Path::new("A"), |path| path).display();
-                let shape = Shape(data.shape().to_vec());
-                return Err(Failure::Input(format!(
-                    "{}: it has shape {shape}, and {operator} gives {rows} measurements",
-                    data.name()
-                )));
-            }
-        };
+        let sizes = Sizes::new(args, rows, grid, data.shape())?;
         let matrix = if let Source::Matrix(matrix) = &source { Some(matrix.kind()) } else { None };
-        let mut kind = Kind::common([Some(data.kind()), matrix, sparsifier.map(Data::kind)].into_iter().flatten());
-        if matches!(source, Source::Transform(Transform::Fft | Transform::CenteredFft, _)) {
-            kind = Kind::common([kind, Kind::C32]);
-        }
-        Ok(Self { source, data, sizes: Sizes { rows, grid, vectors }, kind })
+        let kind = common_kind(args, [Some(data.kind()), matrix, sparsifier.map(Data::kind)]);
+        Ok(Self { source, data, sizes, kind })
     }
+}
+
+pub fn no_operator() -> Failure {
+    Failure::Usage("give --matrix, or --transform with --shape and --samples".into())
+}
+
+/// The type to compute in, from those of the files.
+pub fn common_kind(args: &Args, files: [Option<Kind>; 3]) -> Kind {
+    let kind = Kind::common(files.into_iter().flatten());
+    if matches!(args.transform, Some(Transform::Fft | Transform::CenteredFft)) {
+        Kind::common([kind, Kind::C32])
+    } else {
+        kind
+    }
+}
+
+/// The grid of x under a matrix.
+pub fn grid_of_columns(args: &Args, columns: usize) -> Result<Vec<usize>, Failure> {
+    match args.shape.clone().unwrap_or(Shape(vec![columns])) {
+        grid if grid.len() == columns => Ok(grid.0),
+        grid => Err(blame(
+            args.operator_name(),
+            format!("it has {columns} columns, and --shape {grid} has {} points", grid.len()),
+        )),
+    }
+}
+
+pub fn blame(file: impl Display, cause: impl Display) -> Failure {
+    io::Error::new(file, cause).into()
 }
 
 /// The operator's constructor checks the entries, in the same pass as its own work.
@@ -111,17 +146,13 @@ pub fn read_matrix(path: &Path) -> Result<Data, Failure> {
 }
 
 /// Rows and columns. A vector is one row.
-pub fn matrix_shape(matrix: &Data) -> Result<[usize; 2], Failure> {
-    match *matrix.shape() {
+pub fn matrix_shape(name: &str, shape: &[usize]) -> Result<[usize; 2], Failure> {
+    match *shape {
         [columns] if columns > 0 => Ok([1, columns]),
         [rows, columns, ref rest @ ..] if rows > 0 && columns > 0 && rest.iter().all(|&size| size == 1) => {
             Ok([rows, columns])
         }
-        _ => Err(Failure::Input(format!(
-            "{}: it has shape {}, which is no matrix",
-            matrix.name(),
-            Shape(matrix.shape().to_vec())
-        ))),
+        _ => Err(blame(name, format!("it has shape {}, which is no matrix", Shape(shape.to_vec())))),
     }
 }
 
@@ -141,25 +172,23 @@ fn pass_on_remark(array: &Array) {
 
 /// The elements of `array` in `order`, if there are `len` of them. `what` says what `len` counts.
 pub fn flatten<T: Scalar>(array: Array, order: Order, len: usize, what: &str) -> Result<Vec<T>, Failure> {
-    if array.len() != len {
-        return Err(Failure::Input(format!(
-            "{}: it has {} entries, and the problem has {len} {what}",
-            array.name(),
-            array.len()
-        )));
-    }
+    require_len(array.name(), array.len(), len, what)?;
     Ok(array.into_order(order)?.into_vec()?)
+}
+
+pub fn require_len(name: impl Display, found: usize, len: usize, what: &str) -> Result<(), Failure> {
+    if found == len {
+        Ok(())
+    } else {
+        Err(blame(name, format!("it has {found} entries, and the problem has {len} {what}")))
+    }
 }
 
 /// Each unknown's group, renumbered from 0 in ascending order of the file's numbers.
 pub fn read_groups(path: &Path, sizes: &Sizes) -> Result<Vec<usize>, Failure> {
     let labels: Vec<f64> = flatten(read_array(path)?, Order::C, sizes.columns(), "unknowns")?;
     if let Some(place) = labels.iter().position(|label| label.fract() != 0.0) {
-        return Err(Failure::Input(format!(
-            "{}: entry {place} is {}, which is no group number",
-            path.display(),
-            labels[place]
-        )));
+        return Err(blame(path.display(), format!("entry {place} is {}, which is no group number", labels[place])));
     }
     let mut distinct = labels.clone();
     distinct.sort_unstable_by(f64::total_cmp);
@@ -168,15 +197,13 @@ pub fn read_groups(path: &Path, sizes: &Sizes) -> Result<Vec<usize>, Failure> {
     Ok(groups.repeat(sizes.vectors))
 }
 
-/// One weight for each of `len` unknowns or groups.
-pub fn read_weights(path: &Path, len: usize, what: &str) -> Result<Vec<f64>, Failure> {
-    let weights: Vec<f64> = flatten(read_array(path)?, Order::C, len, what)?;
-    match weights.iter().position(|&weight| weight < 0.0) {
-        Some(place) => Err(Failure::Input(format!(
-            "{}: weight {place} is {}, and none may be negative",
-            path.display(),
-            weights[place]
-        ))),
-        None => Ok(weights),
+/// Refuses, with the file's name, a weight that the library would refuse. `places` are theirs in the file.
+pub fn check_weights(path: &Path, weights: &[f64], places: impl Iterator<Item = usize>) -> Result<(), Failure> {
+    match weights.iter().zip(places).find(|&(&weight, _)| weight != 0.0 && !(1e-40..=1e40).contains(&weight)) {
+        Some((weight, place)) => {
+            let rule = if *weight < 0.0 { "none may be negative" } else { "each must be 0, or between 1e-40 and 1e40" };
+            Err(blame(path.display(), format!("weight {place} is {weight:?}, and {rule}")))
+        }
+        None => Ok(()),
     }
 }
