@@ -13,6 +13,9 @@ use crate::vector::{require_finite, scale};
 /// Only the size of the norm matters, so a few power iterations do.
 const POWER_STEPS: usize = 4;
 
+/// `check_adjoint` tries three pairs of vectors.
+const ADJOINT_CHECK_PRODUCTS: usize = 6;
+
 pub(super) struct Normalised<'a, T> {
     operator: &'a (dyn LinearOperator<Scalar = T> + 'a),
     output: String,
@@ -38,7 +41,7 @@ impl<'a, T: Scalar> Normalised<'a, T> {
             adjoint_output: format!("a product with the adjoint of {name}"),
             scratch: zeroed(operator.scratch_len(), name)?,
             norm: 1.0,
-            products: 2,
+            products: ADJOINT_CHECK_PRODUCTS,
             time: Duration::ZERO,
         };
         if !operator.has_orthonormal_rows() && !operator.has_orthonormal_columns() {

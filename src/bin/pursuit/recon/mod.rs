@@ -112,9 +112,10 @@ pub fn run(args: &Args) -> Outcome {
     let progress = Progress::new("reconstructing", None);
     let on_progress = |done: usize, frames: usize, iteration: &Iteration| {
         progress.set(done as u64, || format!("image {} of {frames}, change {:.1e}", done + 1, iteration.error));
-        if common::interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        ControlFlow::Continue(())
     };
-    let result = configure(files.recon()?, args).on_progress(on_progress).solve()?;
+    let result =
+        configure(files.recon()?, args).on_progress(on_progress).cancel_on(common::interrupt_flag()).solve()?;
     drop(progress);
     result.notes.iter().for_each(|text| note!("note: {text}"));
 
