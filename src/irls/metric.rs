@@ -114,6 +114,11 @@ impl<'a, T: Scalar> Metric<'a, T> {
         out
     }
 
+    /// Replaces `vector` by its least-squares residual and returns true, if AA* is factored.
+    pub fn keep_unreachable(&mut self, vector: &mut [T]) -> bool {
+        self.factor.as_mut().map(|factor| factor.keep_unreachable(parts_mut(vector))).is_some()
+    }
+
     /// The product of `vector` with the row scales alone.
     fn even_out<'v>(&self, vector: &'v [T], out: &'v mut [T]) -> &'v [T] {
         let Some(scales) = &self.scales else { return vector };
@@ -227,22 +232,39 @@ impl Factor {
 
     /// out = factor · (AA*)⁺ vector.
     fn solve<R: Scalar>(&mut self, vector: &[R], factor: f64, out: &mut [R]) {
-        let [once, twice] = &mut self.work;
-        once.iter_mut()
-            .zip(vector)
-            .zip(&self.inverse_norms)
-            .for_each(|((out, entry), scale)| *out = entry.widen().re * scale);
-        solve_in_place(&self.cholesky, once);
-        if self.ridge > 0.0 {
-            // (K + δ)⁻¹ K (K + δ)⁻¹ vanishes on the null space of K, where (K + δ)⁻¹ is huge.
-            twice.copy_from(once);
-            solve_in_place(&self.cholesky, twice);
-            once.axpy(-self.ridge, twice, 1.0);
+        self.load(vector);
+        let [work, spare] = &mut self.work;
+        // With a ridge δ, (K + δ)⁻¹ is huge on the null space of K. K(K + δ)⁻¹ removes that part
+        // as far as rounding lets it, and a second pass removes the rounding.
+        for _ in 0..if self.ridge > 0.0 { 2 } else { 0 } {
+            spare.copy_from(work);
+            solve_in_place(&self.cholesky, spare);
+            work.axpy(-self.ridge, spare, 1.0);
         }
+        solve_in_place(&self.cholesky, work);
         out.iter_mut()
-            .zip(once.iter())
+            .zip(work.iter())
             .zip(&self.inverse_norms)
             .for_each(|((out, entry), scale)| *out = R::of(factor * entry * scale));
+    }
+
+    /// Keeps the part of `vector` that no x can reach.
+    fn keep_unreachable<R: Scalar>(&mut self, vector: &mut [R]) {
+        self.load(vector);
+        let work = &mut self.work[0];
+        for _ in 0..8 {
+            solve_in_place(&self.cholesky, work);
+            *work *= self.ridge;
+        }
+        for ((out, entry), scale) in vector.iter_mut().zip(work.iter()).zip(&self.inverse_norms) {
+            *out = if *scale > 0.0 { R::of(entry / scale) } else { *out };
+        }
+    }
+
+    /// Puts the equilibrated `vector` in the first work vector.
+    fn load<R: Scalar>(&mut self, vector: &[R]) {
+        let scaled = vector.iter().zip(&self.inverse_norms).map(|(entry, scale)| entry.widen().re * scale);
+        self.work[0].iter_mut().zip(scaled).for_each(|(out, entry)| *out = entry);
     }
 }
 

@@ -86,6 +86,15 @@ fn data_out_of_reach_are_infeasible() {
         BasisPursuit::new(&tall.operator(), &with_noise(&y, 0.01, 5)).solve().unwrap().status,
         Status::Infeasible
     );
+    // Nearly square, so that its rows are ill-conditioned too.
+    let (mut repeated, _, mut y) = planted::<f64>(29, 33, 6, 8);
+    repeated.entries.extend_from_within(..2 * 33);
+    repeated.rows += 2;
+    y.extend([y[0] + 1.0, y[1]]);
+    assert_eq!(
+        BasisPursuit::new(&repeated.operator(), &y).max_iterations(300).solve().unwrap().status,
+        Status::Infeasible
+    );
     let zero = Matrix { rows: 1, cols: 2, entries: vec![0.0; 2] };
     assert_eq!(BasisPursuit::new(&zero.operator(), &[1.0]).solve().unwrap().status, Status::Infeasible);
     let positive = Matrix { rows: 2, cols: 2, entries: vec![1.0, 2.0, 3.0, 1.0] };

@@ -74,6 +74,8 @@ pub(crate) struct Accelerated<'a, T> {
     /// Whether the correlation is already that of the present residual.
     is_correlated: bool,
     is_strengthened: bool,
+    /// Whether the engine's dual proves that no x meets the constraint.
+    is_infeasible: bool,
     /// Whether `multiplier` holds anything, so that x holds the iterate that goes with it during a
     /// finish.
     has_multiplier: bool,
@@ -83,7 +85,7 @@ pub(crate) struct Accelerated<'a, T> {
     suspended_smoothing: f64,
     /// The change in γ since the last multiplier update, and its running ratio to the residual.
     moved: [f64; 2],
-    /// The size of the multiplier's updates at the present ε.
+    /// The size of the multiplier's updates at the present ε, or the length of ℓp's search for σ.
     updates: Patience,
     /// The phase's own measure of progress.
     patience: Patience,
@@ -114,6 +116,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
             iterations: 0,
             is_correlated: false,
             is_strengthened: false,
+            is_infeasible: false,
             has_multiplier: false,
             finish_below: 1.0,
             suspended_smoothing: f64::INFINITY,
@@ -248,7 +251,8 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         Ok(())
     }
 
-    /// Mends the conditioning, once. Returns true if the solve has started over in a new metric.
+    /// Mends the conditioning, once. Returns true if the solve has started over in a new metric, or
+    /// has proved infeasible there.
     fn strengthen(&mut self) -> Result<bool, Error> {
         if std::mem::replace(&mut self.is_strengthened, true) {
             return Ok(false);
@@ -256,6 +260,11 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         self.is_correlated = false;
         let has_changed = self.engine.strengthen()?;
         if has_changed {
+            // A factored metric is blind to data that no x can reach, but it can pick them out.
+            let Engine { products, residual, .. } = &mut self.engine;
+            self.is_infeasible = products.metric.keep_unreachable(residual) && self.engine.is_infeasible()?;
+        }
+        if has_changed && !self.is_infeasible {
             self.engine.set_accuracy(Accuracy::Full);
             self.engine.restart()?;
             self.engine.correlate(0.0);
@@ -286,7 +295,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
             if self.iterations >= SLOW {
                 self.strengthen()?;
             }
-            if self.has_proved_infeasible()? {
+            if self.is_infeasible || self.has_proved_infeasible()? {
                 return Ok(Turn {
                     descent: None,
                     active: self.figures.blocks,
@@ -335,7 +344,7 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
             cg_steps: turn.descent.map_or(0, |descent| descent.cg_steps),
             products: engine.products.counted.products,
         };
-        Ok((iteration, turn.status))
+        Ok((iteration, turn.status.or(self.is_infeasible.then_some(Status::Infeasible))))
     }
 
     fn expose(&mut self, x: &mut [T]) {

@@ -16,6 +16,8 @@ pub(super) const ENTRY: f64 = 2.5;
 const FALL: [f64; 2] = [0.2, 0.85];
 /// A stage ends at this relative gradient.
 const SETTLED: f64 = 0.1;
+/// The iterations spent on meeting σ exactly.
+const SEARCH: usize = 150;
 
 impl<T: Scalar> Accelerated<'_, T> {
     pub(super) fn anneal(&mut self, x: &mut [T]) -> Result<Turn, Error> {
@@ -27,16 +29,20 @@ impl<T: Scalar> Accelerated<'_, T> {
         self.prepare(self.taper())?;
         let (residual, data) = (self.engine.residual_norms[0], self.engine.data_norms[0]);
         let stationarity = self.figures.gradient / data;
+        let mut steers = false;
         let (error, is_far) = match self.engine.form {
             Form::Lasso(lambda) => {
                 let target = self.smoothing_for(lambda);
                 (stationarity.max((self.smoothing / target - 1.0).abs()), self.smoothing != target)
             }
             Form::Denoising(sigma) => {
-                // With no penalised block left, nothing is gained by meeting σ exactly.
-                let miss =
-                    if self.figures.penalty == 0.0 { (residual - sigma).max(0.0) } else { (residual - sigma).abs() };
-                (stationarity.max(miss / data), residual > 1.5 * sigma && self.phase == Phase::Annealing)
+                // The residual jumps as blocks come and go, so there may be no ε at which it is σ.
+                // After a fair search, or with no penalised block left, any feasible point will do.
+                let is_near = residual <= 1.5 * sigma || self.phase == Phase::Settling;
+                self.updates.waited += usize::from(is_near);
+                steers = self.updates.waited < SEARCH && self.figures.penalty > 0.0;
+                let miss = if steers { (residual - sigma).abs() } else { (residual - sigma).max(0.0) };
+                (stationarity.max(miss / data), if steers { !is_near } else { residual > sigma })
             }
             Form::Equality | Form::Ball(_) => (3.0 * residual / data, true),
         };
@@ -46,9 +52,9 @@ impl<T: Scalar> Accelerated<'_, T> {
             self.prepare(self.taper())?;
         } else if let Some(turn) = self.settle(x, error)? {
             return Ok(turn);
-        } else if !is_far {
+        } else if steers && !is_far {
             self.adjust_smoothing(1.0 / FALL[1], &Self::taper)?;
-        } else if self.figures.gradient <= SETTLED * self.smoothing * self.stage_size() {
+        } else if is_far && self.figures.gradient <= SETTLED * self.smoothing * self.stage_size() {
             let level = self.engine.entry_level(0.02 * self.engine.freedom);
             let next = level.clamp(FALL[0] * self.smoothing, FALL[1] * self.smoothing);
             let floor = if let Form::Lasso(lambda) = self.engine.form {
