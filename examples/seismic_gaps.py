@@ -7,7 +7,7 @@ The gather has one trace in each row, and a missing trace is all zeros or has a 
 random, and measures how well they come back. The picture needs Pillow.
 
 Events that are nearly straight are sparse in frequency and wavenumber. So among the f-k spectra that fit the recorded
-traces, we look for the one with the least ℓ1 norm.
+traces, we look for the one with the least weighted ℓ1 norm.
 """
 
 import argparse
@@ -29,7 +29,9 @@ def fill(gather: np.ndarray, recorded: np.ndarray, misfit: float) -> tuple[np.nd
     # The forward transform serves as the synthesis, since a spectrum is as sparse as its mirror image.
     A = pursuit.SubsampledFft(grid, known)
     y = gather[recorded].ravel()
-    solution = pursuit.solve(A, y, sigma=misfit * np.linalg.norm(y), tol=1e-3)
+    # Gaps leak energy to all wavenumbers, while events keep to the low ones: charge more for the high ones.
+    weights = np.broadcast_to(1 + 10 * abs(np.fft.fftfreq(grid[0]))[:, np.newaxis], grid)
+    solution = pursuit.solve(A, y, sigma=misfit * np.linalg.norm(y), weights=weights, tol=1e-3)
 
     estimate = (pursuit.Fft(grid) @ solution.x).real.reshape(grid)[:traces]
     return np.where(recorded[:, np.newaxis], gather, estimate), solution

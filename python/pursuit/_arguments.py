@@ -56,10 +56,10 @@ def whole_numbers(value: ArrayLike, name: str) -> Array:
     return array.astype(np.uintp, order="C")
 
 
-def count(value: int, name: str, least: int = 0, most: int = 2**63 - 1) -> int:
+def count(value: Any, name: str, least: int = 0, most: int = 2**63 - 1) -> int:
     """An integer in a range. A float such as 1e4 will do."""
     try:
-        whole = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+        whole = int(value) if isinstance(value, float) and value % 1 == 0 else operator.index(value)
     except TypeError:
         raise TypeError(f"{name} must be a whole number, not {value!r}") from None
     if not least <= whole <= most:

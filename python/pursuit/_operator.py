@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -52,7 +53,8 @@ class Operator(LinearOperator):
         self._is_complex: bool = is_complex or any(part._is_complex for part in parts)
         self._built: dict[Dtype, Native] = {}
         self.output_shape, self.input_shape = tuple(output_shape), tuple(input_shape)
-        super().__init__(self._dtype_with(), (math.prod(output_shape), math.prod(input_shape)))
+        shape = math.prod(output_shape), math.prod(input_shape)
+        super().__init__(self._dtype_with(), shape)  # type: ignore[call-arg]  # SciPy's stubs leave it out.
 
     def check_adjoint(self) -> None:
         """Tests ⟨Ax, y⟩ = ⟨x, A*y⟩ on seeded random vectors, and raises `ValueError` if it fails."""
@@ -200,10 +202,14 @@ def _is_foreign(value: object) -> bool:
 
 
 def _from_sigpy(linop: Any) -> Operator:
-    adjoint, inputs, outputs = linop.H, tuple(linop.ishape), tuple(linop.oshape)
-    functions = [lambda x: linop.apply(x.reshape(inputs)), lambda y: adjoint.apply(y.reshape(outputs))]
+    inputs, outputs = tuple(linop.ishape), tuple(linop.oshape)
+    functions = [functools.partial(_on_grid, side) for side in (linop, linop.H)]
     # A linop has no dtype, so only a product shows whether it is complex.
     return _Functions("python", functions, outputs, inputs, is_complex=np.iscomplexobj(linop.apply(np.zeros(inputs))))
+
+
+def _on_grid(linop: Any, vector: Array) -> Any:
+    return linop.apply(vector.reshape(linop.ishape))
 
 
 def _from_methods(value: Any) -> Operator:
@@ -216,7 +222,26 @@ def _from_methods(value: Any) -> Operator:
         return sizes if isinstance(sizes, tuple) and math.prod(sizes) == size else (size,)
 
     grids = pylops_grid("dimsd", rows), pylops_grid("dims", columns)
-    return _Functions("python", [value.matvec, value.rmatvec], *grids, dtypes=[dtype])
+    functions = [value.matvec, value.rmatvec]
+    if dtype.kind == "c" and not getattr(value, "clinear", True):
+        # PyLops's real FFTs have a complex dtype and one real side, which may refuse complex vectors.
+        if _maps_to_reals(value.matvec, np.zeros(columns, dtype)):
+            functions[1] = functools.partial(_on_real_part, value.rmatvec)
+        elif _maps_to_reals(value.rmatvec, np.zeros(rows, dtype)):
+            functions[0] = functools.partial(_on_real_part, value.matvec)
+    return _Functions("python", functions, *grids, dtypes=[dtype])
+
+
+def _maps_to_reals(function: Callable[[Array], ArrayLike], complex_vector: Array) -> bool:
+    try:
+        return not np.iscomplexobj(function(complex_vector))
+    except TypeError:
+        # It is the input that is real.
+        return False
+
+
+def _on_real_part(function: Callable[[Array], ArrayLike], vector: Array) -> ArrayLike:
+    return function(vector.real.copy())
 
 
 def as_operator(A: Any) -> Operator:

@@ -62,6 +62,18 @@ def test_pylops_grids() -> None:
     assert error(pursuit.solve(A, A @ x.ravel()).x, x.ravel()) < 1e-4
 
 
+def test_pylops_real_transforms() -> None:
+    transform = pylops.signalprocessing.FFT(128, real=True)
+    spectrum, signal = sparse_vector(65, 3, complex), sparse_vector(128, 3)
+    spectrum[[0, -1]] = 0
+    to_real = pylops.Restriction(128, subset(128, 50)) @ transform.H
+    from_real = (
+        pylops.Restriction(65, subset(65, 30), dtype=complex) @ transform @ pylops.Restriction(128, np.arange(128)).H
+    )
+    assert error(pursuit.solve(to_real, to_real @ spectrum).x, spectrum) < 1e-4
+    assert error(pursuit.solve(from_real, from_real @ signal, real=True).x, signal) < 1e-4
+
+
 def test_pylops_takes_native_operators() -> None:
     A, x = pursuit.SubsampledDct(128, subset(128, 60)), sparse_vector(128, 4)
     wrapped = pylops.aslinearoperator(A)
