@@ -53,7 +53,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, help="where to save the filled gather, as .npy")
     parser.add_argument("--picture", type=Path, help="a PNG of input and result; with --remove also truth and error")
     parser.add_argument("--remove", type=float, default=0.0, help="the share of the traces to hide")
-    parser.add_argument("--misfit", type=float, default=0.05, help="the relative misfit allowed (default 0.05)")
+    parser.add_argument("--misfit", type=float, default=0.1, help="the relative misfit allowed (default 0.1)")
     parser.add_argument("--seed", type=int, default=0, help="chooses the hidden traces")
     args = parser.parse_args()
 
