@@ -97,7 +97,7 @@ fn settings(limits: &Limits, options: &Options) -> PyResult<Settings> {
 }
 
 fn array<'py, T: numpy::Element>(arguments: &Bound<'py, PyAny>, name: &str) -> PyResult<Option<Vector<'py, T>>> {
-    Ok(arguments.get_item(name)?.extract()?)
+    arguments.get_item(name)?.extract()
 }
 
 fn solve_typed<'py, T: Element>(operator: &Native, arguments: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyDict>> {

@@ -54,8 +54,11 @@ def test_a_radial_scan() -> None:
     samples = (pursuit.Nufft(SHAPE, points) @ IMAGE.ravel()).reshape(60, 128)
     result = pursuit.recon(samples, trajectory=points, shape=SHAPE)
     assert error(result.image, IMAGE) < 0.25
-    scaled = pursuit.recon(samples, trajectory=points / SHAPE, trajectory_unit="cycles-per-pixel", shape=SHAPE)
-    assert error(scaled.image, result.image) < 1e-2
+
+    # A power of two changes the unit without rounding, so both runs stop at the same iteration.
+    plain = pursuit.recon(samples, trajectory=points, shape=(64, 64))
+    scaled = pursuit.recon(samples, trajectory=points / 64, trajectory_unit="cycles-per-pixel", shape=(64, 64))
+    np.testing.assert_array_equal(scaled.image, plain.image)
 
 
 def test_the_callback_sees_frames_and_can_stop() -> None:
