@@ -1,0 +1,51 @@
+//! Rewrites Ax = y as L⁻¹Ax = L⁻¹y, where LL* = AA*. The solutions are the same, and the rows orthonormal.
+
+use nalgebra::{DMatrix, DMatrixView, DVector};
+use pursuit::LinearOperator;
+use pursuit::operators::{ActiveColumns, Dense};
+
+use super::Result;
+
+/// A dense matrix that tells the solver that AA* = I.
+pub struct OrthonormalRows(Dense<'static, f64>);
+
+/// `entries` is A, column after column. AA* must be well-conditioned, as it is for a wide Gaussian matrix.
+pub fn orthonormalise(entries: &[f64], y: &[f64]) -> Result<(OrthonormalRows, Vec<f64>)> {
+    let (rows, columns) = (y.len(), entries.len() / y.len());
+    let matrix = DMatrixView::from_slice(entries, rows, columns);
+    let factor = (matrix * matrix.transpose()).cholesky().ok_or("the rows are dependent")?;
+    let mut inverse = DMatrix::identity(rows, rows);
+    factor.l_dirty().solve_lower_triangular_unchecked_mut(&mut inverse);
+    let entries: Vec<f64> = (&inverse * matrix).data.into();
+    let y = (inverse * DVector::from_column_slice(y)).data.into();
+    Ok((OrthonormalRows(Dense::column_major(rows, columns, entries)?), y))
+}
+
+impl LinearOperator for OrthonormalRows {
+    type Scalar = f64;
+
+    fn rows(&self) -> usize {
+        self.0.rows()
+    }
+    fn cols(&self) -> usize {
+        self.0.cols()
+    }
+    fn apply(&self, x: &[f64], y: &mut [f64], scratch: &mut [f64]) {
+        self.0.apply(x, y, scratch);
+    }
+    fn adjoint(&self, y: &[f64], x: &mut [f64], scratch: &mut [f64]) {
+        self.0.adjoint(y, x, scratch);
+    }
+    fn scratch_len(&self) -> usize {
+        self.0.scratch_len()
+    }
+    fn has_orthonormal_rows(&self) -> bool {
+        true
+    }
+    fn active_columns(&self, capacity: usize) -> Option<Box<dyn ActiveColumns<f64> + '_>> {
+        self.0.active_columns(capacity)
+    }
+    fn active_columns_bytes(&self, capacity: usize) -> usize {
+        self.0.active_columns_bytes(capacity)
+    }
+}
