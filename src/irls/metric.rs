@@ -159,7 +159,9 @@ impl<'a, T: Scalar> Metric<'a, T> {
     /// Whether AA* is small enough to factor, and nothing stands in the way.
     pub fn can_factor(&self, operator: Operator<T>) -> bool {
         let is_small = operator.rows() * width_of::<T>() <= MAX_FACTORED;
-        is_small && operator.partition().is_none() && !operator.has_orthonormal_rows() && self.given.is_none()
+        // Processes that share the rows each form the same matrix, and so the same factor.
+        let has_all_rows = operator.partition().is_none_or(|partition| partition.shares_rows());
+        is_small && has_all_rows && !operator.has_orthonormal_rows() && self.given.is_none()
     }
 
     /// Forms AA* from products and makes its inverse M. `rows` and `columns` are scratch.
@@ -171,7 +173,8 @@ impl<'a, T: Scalar> Metric<'a, T> {
         watch: Watch,
     ) -> Result<(), Error> {
         let (size, width) = (parts(rows).len(), width_of::<T>());
-        let mut gram = DMatrix::from_vec(size, size, memory::zeroed(size * size, "the factor of AA*")?);
+        let entries = watch.space.agree(memory::zeroed(size * size, "the factor of AA*").map_err(Error::from))?;
+        let mut gram = DMatrix::from_vec(size, size, entries);
         for row in 0..rows.len() {
             if watch.alarm().is_some() {
                 return Ok(());
