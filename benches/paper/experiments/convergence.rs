@@ -28,6 +28,9 @@ pub fn measure_adversary(run: &Run) -> Result<Table> {
 
 /// `starts` says of each run whether it is adversarial, and gives the paper's values for it.
 fn measure(run: &Run, size: Size, steps: usize, starts: &[(bool, &str)]) -> Result<Table> {
+    if run.is_quick {
+        run.bar.suspend(|| println!("A quick run is smaller than the paper's, and varies more from seed to seed."));
+    }
     run.bar.set_length((steps * starts.len()) as u64);
     let instance = Instance::draw(size, &mut size.source(run.seed, 0));
     let (matrix, y) = instance.orthonormal_equations()?;
