@@ -16,7 +16,7 @@ impl Footprint {
         /// y, the certificate and the solver's own.
         const ROW_VECTORS: f64 = 6.0;
         /// The least that the working set keeps for each column that it has room for.
-        const ACTIVE_BYTES: f64 = 64.0;
+        const ACTIVE_BYTES: f64 = 96.0;
         let (rows, columns) = (self.rows as f64, self.columns as f64);
         let column_vectors = if self.is_transform { 3.0 } else { 2.0 };
         let active = if self.is_transform { rows.min(columns) } else { 0.0 };

@@ -3,6 +3,7 @@
 mod args;
 mod case;
 mod check;
+mod peak;
 
 use std::process::ExitCode;
 use std::time::Instant;
@@ -58,11 +59,12 @@ pub fn run(args: &Args, team: &dyn Team) -> Outcome {
     }))?;
 
     catch_interrupts();
+    peak::return_freed_memory();
     say!("{HEADING}");
     let mut runs = Vec::new();
     for (index, case) in cases.iter().enumerate() {
         if index > 0 {
-            forget_peak_memory();
+            peak::restart();
         }
         let run = match case.obstacle(team) {
             Some(reason) => team.on_first(&reason, || measure(args, case, &Alone))?,
@@ -77,11 +79,6 @@ pub fn run(args: &Args, team: &dyn Team) -> Outcome {
     report.map_or(Ok(()), |report| report.commit(&content, []))?;
     let all_hold = runs.len() == cases.len() && runs.iter().all(|run| run.status == "optimal" && run.check.certified);
     Ok(if all_hold { ExitCode::SUCCESS } else { ExitCode::from(STOPPED_EARLY) })
-}
-
-/// Linux then counts the peak afresh. Elsewhere there is no figure to spoil.
-fn forget_peak_memory() {
-    let _ = std::fs::write("/proc/self/clear_refs", "5");
 }
 
 fn measure(args: &Args, case: &Case, team: &dyn Team) -> Result<Run, Failure> {
