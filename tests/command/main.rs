@@ -1,0 +1,11 @@
+//! The command, run as a user runs it, with its answers checked against dense matrices.
+#![cfg(feature = "cli")]
+
+mod bench;
+mod demo;
+mod endings;
+mod options;
+mod refusals;
+#[cfg(unix)]
+mod signals;
+mod support;
