@@ -34,18 +34,23 @@ fn a_checkpoint_of_another_problem_is_refused_untouched() {
     assert!(folder.bytes("state") == saved);
 }
 
+/// `mpirun` passes its own signals on only after a delay, which a test would have to race.
 #[test]
-fn a_signal_to_the_launcher_saves_the_state_and_the_best_iterate() {
+#[cfg(target_os = "linux")]
+fn a_signal_to_one_rank_saves_the_state_and_the_best_iterate() {
     let mut folder = Folder::on(2);
-    // By default the launcher kills the ranks a second after it has asked them to stop.
-    folder.launch_options = "--mca odls_base_sigkill_timeout 5";
     let line = folder.endless_solve() + " --checkpoint state --checkpoint-interval 0.05";
-    let mut child = folder.start(&line);
-    folder.wait_for("state", &mut child);
-    signal(&child, "TERM");
-    let ending = folder.finish(child);
-    assert_eq!(ending.report["status"], "interrupted", "{ending:?}");
-    assert_eq!(folder.load("x.npy").len(), 1 << 16);
+    let mut launcher = folder.start(&line);
+    folder.wait_for("state", &mut launcher);
+    let parent = format!("PPid:\t{}\n", launcher.id());
+    let is_rank = |process: &u32| {
+        std::fs::read_to_string(format!("/proc/{process}/status")).is_ok_and(|text| text.contains(&parent))
+    };
+    let processes =
+        std::fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+    signal(processes.filter(is_rank).max().unwrap(), "TERM");
+    let ending = folder.finish(launcher).with(3, "interrupted");
+    assert_eq!(folder.load("x.npy").len(), 1 << 18);
     folder.ranks = 1;
     assert_eq!(folder.run(&format!("{line} --max-iterations 0")).report["history"], ending.report["history"]);
 }

@@ -93,6 +93,28 @@ fn a_dense_matrix_is_split_in_either_order_and_any_format() {
 }
 
 #[test]
+fn ill_conditioned_rows_are_factored_as_on_one_process() {
+    let mut folder = Folder::new();
+    let mut planted = Planted::gaussian(&folder, [40, 121], 6);
+    for row in 1..40 {
+        let above = planted.rows[row - 1].clone();
+        planted.rows[row]
+            .iter_mut()
+            .zip(above)
+            .for_each(|(entry, above)| *entry = above + 0.8f64.powi(row as i32) * *entry);
+    }
+    let entries: Vec<f64> = planted.rows.iter().flatten().map(|entry| entry.re).collect();
+    folder.save_view("a.npy", View::new(&entries, &[40, 121], Order::C));
+    let planted = planted.map_signal(&folder, |entry| entry.re);
+    let [alone, shared] = [1, 3].map(|ranks| {
+        folder.ranks = ranks;
+        planted.solve(&folder, "").optimal().number("products")
+    });
+    planted.certify(&folder, 0.0, 1e-6);
+    assert!(shared < 1.5 * alone, "{shared} products against {alone}");
+}
+
+#[test]
 fn a_sparse_matrix_is_split_whether_stored_by_rows_or_by_columns() {
     for (ranks, is_by_columns) in [(2, false), (3, true)] {
         let folder = Folder::on(ranks);

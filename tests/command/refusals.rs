@@ -96,6 +96,6 @@ fn a_bad_output_path_fails_before_the_solve() {
 #[cfg(target_os = "linux")]
 fn a_problem_beyond_memory_is_refused_with_its_size() {
     let folder = Folder::new();
-    let line = folder.endless_solve().replace("2^16", "2^20x2^24");
+    let line = folder.endless_solve().replace("2^18", "2^20x2^24");
     folder.run(&line).refused(1, &["17592186044416 unknowns", "TB of memory"]);
 }

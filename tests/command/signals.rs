@@ -16,7 +16,7 @@ fn an_interrupt_writes_the_best_iterate_and_the_state() {
         let line = folder.endless_solve();
         let mut child = folder.start(&format!("{line} {SAVING}"));
         folder.wait_for("state", &mut child);
-        signal(&child, name);
+        signal(child.id(), name);
         let ending = folder.finish(child).with(3, "interrupted");
         let size = one_norm(&folder.load("x.npy"));
         assert!(size > 0.0 && (size / ending.number("objective") - 1.0).abs() < 1e-9);

@@ -26,8 +26,6 @@ pub struct Folder {
     folder: TempDir,
     /// The ranks that commands run on. One is a plain process.
     pub ranks: usize,
-    /// More options for `mpirun`.
-    pub launch_options: &'static str,
 }
 
 /// How a command ended.
@@ -46,7 +44,7 @@ impl Folder {
     }
 
     pub fn on(ranks: usize) -> Self {
-        Self { folder: TempDir::new().unwrap(), ranks, launch_options: "" }
+        Self { folder: TempDir::new().unwrap(), ranks }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -90,7 +88,7 @@ impl Folder {
         let _ = std::fs::remove_file(self.path(REPORT));
         let mut command = Command::new(if self.ranks > 1 { "mpirun" } else { PURSUIT });
         if self.ranks > 1 {
-            command.args(MPIRUN.split_whitespace()).args(self.launch_options.split_whitespace());
+            command.args(MPIRUN.split_whitespace());
             // Launches that share a session folder race to create and remove it.
             command.args(["--mca", "orte_tmpdir_base"]).arg(self.path(""));
             command.args(["-n", &self.ranks.to_string(), PURSUIT]);
@@ -124,18 +122,18 @@ impl Folder {
         }
     }
 
-    /// Writes a problem whose minimiser is not sparse, and returns a solve of it that takes very long.
+    /// Writes a problem whose minimiser is not sparse, and returns a solve of it that takes thousands of products.
     pub fn endless_solve(&self) -> String {
-        let samples: Vec<usize> = (0..1 << 16).filter(|index| index * index % 1009 < 250).collect();
+        let samples: Vec<usize> = (0..1 << 18).filter(|index| index * index % 1009 < 250).collect();
         self.save_view("samples.npy", View::indices(&samples, &[samples.len()], Order::C));
         self.save("y.npy", &noise(samples.len(), 1));
-        format!("solve --transform fft --shape 2^16 --samples samples.npy {FILES} --tol 1e-13")
+        format!("solve --transform fft --shape 2^18 --samples samples.npy {FILES} --tol 1e-13")
     }
 }
 
-/// Sends `child` the signal with this name.
-pub fn signal(child: &Child, name: &str) {
-    assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap().success());
+/// Sends a process the signal with this name.
+pub fn signal(process: u32, name: &str) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -{name} {process}")]).status().unwrap().success());
 }
 
 impl Ending {
