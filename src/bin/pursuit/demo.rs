@@ -7,7 +7,7 @@ use pursuit::mri::sampling::{Pattern, Sampling};
 use pursuit::operators::{Adjoint, Composition, SubsampledFft, Wavelet, WaveletTransform};
 use pursuit::{BasisPursuit, Complex64, LinearOperator};
 
-use crate::common::{ReportArg, ThreadsArg, catch_interrupts, say};
+use crate::common::{ReportArg, ThreadsArg, catch_interrupts, interrupt_flag, say};
 use crate::failure::Outcome;
 use crate::outcome::{exit_code, show_progress, solution_report, summary};
 
@@ -60,8 +60,11 @@ pub fn run(args: &Args) -> Outcome {
     let synthesis = Adjoint::new(WaveletTransform::new(&shape, Wavelet::Haar, WAVELET_LEVELS)?);
     let operator = Composition::new(&scanner, &synthesis)?;
     catch_interrupts();
-    let solution =
-        BasisPursuit::new(&operator, &kspace).tolerance(TOLERANCE).on_progress(show_progress(TOLERANCE)).solve()?;
+    let solution = BasisPursuit::new(&operator, &kspace)
+        .tolerance(TOLERANCE)
+        .cancel_on(interrupt_flag())
+        .on_progress(show_progress(TOLERANCE))
+        .solve()?;
     let (zero_filled, recovered) = (scanner.rmatvec(&kspace)?, synthesis.matvec(&solution.x)?);
 
     let drawn_mask: Vec<Complex64> = mask.iter().map(|&sampled| f64::from(sampled).into()).collect();
