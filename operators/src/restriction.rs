@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use crate::parallel::{GRAIN, for_each};
 use crate::{Error, LinearOperator, Scalar};
 
-/// yᵢ = x[indicesᵢ]. Indices come in any order, and the rows are orthonormal unless one repeats.
+/// yᵢ = x\[indicesᵢ\]. Indices come in any order, and the rows are orthonormal unless one repeats.
 #[derive(Debug, Clone)]
 pub struct Restriction<T> {
     cols: usize,
