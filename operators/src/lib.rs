@@ -37,7 +37,6 @@ pub mod parallel;
 
 pub use active::{Accuracy, ActiveColumns};
 pub use adjoint::Adjoint;
-#[allow(unused_imports)]
 pub use analysis::*;
 pub use check::{check_adjoint, check_operator, check_operator_within};
 pub use closures::FnOperator;
@@ -45,9 +44,7 @@ pub use composition::Composition;
 pub use dense::Dense;
 pub use diagonal::Diagonal;
 pub use error::Error;
-#[allow(unused_imports)]
 pub use fourier::*;
-#[allow(unused_imports)]
 pub use nufft::*;
 pub use num_complex::{Complex, Complex32, Complex64};
 pub use operator::LinearOperator;
