@@ -69,9 +69,11 @@ fn check<T: Scalar>(name: &str, operator: &dyn LinearOperator<Scalar = T>, rng: 
     }
     let mut workspace = Workspace::new();
     let [fresh, reused] = [(); 2].map(|()| peak_of(|| drop(problem().workspace(&mut workspace).solve())));
+    // What the operator keeps for its selected columns is its own, and no workspace can hold it.
+    let own = operator.active_columns_bytes(operator.rows().max((4 * operator.rows()).min(1 << 14))) as f64;
     assert!(
-        reused < 0.75 * fresh || name == "dense",
-        "{name}: {reused} bytes with a used workspace, and {fresh} with a new one"
+        reused - own < 0.75 * (fresh - own),
+        "{name}: {reused} bytes with a used workspace, and {fresh} with a new one, of which {own} are the operator's"
     );
 }
 

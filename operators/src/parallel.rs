@@ -4,6 +4,9 @@
 //! combined along the same tree.
 
 use std::ops::Range;
+use std::sync::LazyLock;
+
+use pulp::Arch;
 
 /// The elements in one piece of a pass that does little work for each.
 pub const GRAIN: usize = 8192;
@@ -11,11 +14,23 @@ pub const GRAIN: usize = 8192;
 /// Independent accumulators in a sum, so that the compiler may vectorise it.
 const LANES: usize = 8;
 
-/// Runs `work` compiled for the widest SIMD of this processor. Only code inlined into it
+/// The widest SIMD of this processor, unless the variable `PURSUIT_SIMD` asks for `avx2` or `scalar`.
+#[inline]
+pub fn instruction_set() -> Arch {
+    static CHOSEN: LazyLock<Arch> = LazyLock::new(|| match std::env::var("PURSUIT_SIMD").as_deref() {
+        Ok("scalar") => Arch::Scalar,
+        #[cfg(target_arch = "x86_64")]
+        Ok("avx2") => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
+        _ => Arch::new(),
+    });
+    *CHOSEN
+}
+
+/// Runs `work` compiled for the [`instruction_set`]. Only code inlined into it
 /// benefits, so mark the closure and what it calls `#[inline(always)]`.
 #[inline(always)]
 pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
+    instruction_set().dispatch(work)
 }
 
 /// Data that can be cut in two for threads: a slice, a range, or a tuple of them cut alike.

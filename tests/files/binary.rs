@@ -3,7 +3,7 @@
 use num_complex::{Complex32, Complex64};
 use pursuit::io::{self, Array, Data, Kind, NpyFile, Order, Output, View};
 
-use crate::{Scratch, assert_refused, contents, fixture, load, real, samples};
+use crate::{Scratch, assert_refused, contents, fixture, load, real};
 
 const MATRIX: [i8; 24] = [1, 0, 0, -2, 0, 0, 3, 0, 0, 4, 0, 0, 5, 0, 0, 6, 0, 0, 0, 0, 0, 7, 0, 0];
 
@@ -64,21 +64,19 @@ fn a_wrong_or_missing_name_lists_the_variables() {
 
 #[test]
 fn matlab_7_3_agrees_with_its_version_7_twin() {
-    let Some(folder) = samples("mat") else { return };
-    let names = ["array.mat:a2x2x2", "array.mat:a1x2", "array.mat:empty", "complex.mat", "sparse.mat:sparse_complex"];
-    for name in names.into_iter().chain(["sparse.mat:sparse_logical", "sparse.mat:sparse_zeros"]) {
-        let [old, new] =
-            ["v7", "v7.3"].map(|version| io::read(&folder.join(format!("matjl_{version}_{name}"))).unwrap());
+    for name in ["cube", "mask", "p.z", "p.s"] {
+        let [old, new] = ["v7", "v73"].map(|version| io::read(&fixture(&format!("{version}.mat:{name}"))).unwrap());
         assert_eq!((old.kind(), contents(old)), (new.kind(), contents(new)), "{name}");
     }
-    // The first MATLAB to write HDF5 used an older layout.
-    let (shape, angles) = load(&folder.join("testhdf5_7.4_GLNX86.mat"));
-    let expected: Vec<_> = (0..9).map(|step| f64::from(step) * std::f64::consts::FRAC_PI_4).collect();
-    assert_eq!((shape, angles), (vec![1, 9], real(&expected)));
-    let little_endian = load(&folder.join("testmatrix_7.4_GLNX86.mat"));
-    for big_endian in ["testmatrix_4.2c_SOL2.mat", "testmatrix_6.1_SOL2.mat"] {
-        assert_eq!(load(&folder.join(big_endian)), little_endian);
-    }
+}
+
+#[test]
+fn big_endian_files_and_the_first_hdf5_layout_are_read() {
+    let (shape, values) = complex_matrix();
+    let matrix = (shape, values.iter().map(|value| value.re.into()).collect());
+    assert_eq!(load(&fixture("v4-big.mat")), matrix);
+    assert_eq!(load(&fixture("v5-big.mat")), matrix);
+    assert_eq!(load(&fixture("old-layout.h5")), (vec![24], real(&(0..24).map(f64::from).collect::<Vec<_>>())));
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import struct
 from pathlib import Path
 
 import h5py
@@ -59,6 +60,26 @@ def matlab() -> None:
     with h5py.File(FOLDER / "plain.h5", "w", libver="latest") as file:
         file.create_dataset("a/z", data=COMPLEX, chunks=(2, 2), maxshape=(None, 4), fletcher32=True)
         file["mask"] = MATRIX != 0
+
+
+def old_matlab() -> None:
+    """What no current program writes: big-endian files, and HDF5's layout message of version 2."""
+    values = MATRIX.T.astype(">f8").tobytes()
+    (FOLDER / "v4-big.mat").write_bytes(struct.pack(">5i", 1000, 6, 4, 0, 2) + b"a\0" + values)
+    parts = struct.pack(">8i2h4s2i", 6, 8, 6, 0, 5, 8, 6, 4, 1, 1, b"a", 9, len(values)) + values
+    banner = b"MATLAB 5.0 MAT-file".ljust(124) + b"\x01\x00MI"
+    (FOLDER / "v5-big.mat").write_bytes(banner + struct.pack(">2i", 14, len(parts)) + parts)
+    for name in ["v4-big.mat", "v5-big.mat"]:
+        assert (scipy.io.loadmat(FOLDER / name)["a"] == MATRIX).all()
+
+    path = FOLDER / "old-layout.h5"
+    with h5py.File(path, "w") as file:
+        address = file.create_dataset("a", data=CUBE.ravel()).id.get_offset()
+    new, old = struct.pack("<2B2Q6x", 3, 1, address, 8 * 24), struct.pack("<3B5xQ2I", 2, 2, 1, address, 24, 8)
+    assert new in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(new, old))
+    with h5py.File(path) as file:
+        assert (file["a"][:] == CUBE.ravel()).all()
 
 
 def header(encoded: tuple[int, ...], recon: tuple[int, ...], trajectory: str, limits: tuple[int, int] | None) -> str:
@@ -125,7 +146,21 @@ def scans() -> None:
         file["ismrmrd_header"] = header((8, 6, 200, 150), (4, 4, 100, 100), "cartesian", (3, 2))
 
 
+def accelerated_scan() -> None:
+    """A disc under four coils: every second line, and the 12 central ones for calibration."""
+    u, v = (np.indices((32, 32)) - 16) / 16
+    places = 1j ** np.arange(4)[:, None, None]
+    maps = places * np.exp(-(abs(u + 1j * v - places) ** 2) / 2)
+    images = maps / np.linalg.norm(maps, axis=0) * (np.hypot(u, v) < 0.7)
+    kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(images, (1, 2)), norm="ortho"), (1, 2))
+    lines = [line for line in range(32) if line % 2 == 0 or 10 <= line < 22]
+    rows = [readout(kspace[..., line], [20] * (line % 2), kspace_encode_step_1=line, center_sample=16) for line in lines]
+    ismrmrd("accelerated.h5", header((32, 32, 100, 100), (32, 32, 100, 100), "cartesian", (31, 16)), rows)
+
+
 if __name__ == "__main__":
     arrays()
     matlab()
+    old_matlab()
     scans()
+    accelerated_scan()

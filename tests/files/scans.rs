@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 use pursuit::io::{self, Scan};
 
-use crate::{fixture, samples};
+use crate::fixture;
 
 fn signal(kx: i32, ky: i32, coil: i32, slice: i32) -> Complex32 {
     Complex32::new((100 + kx + 10 * ky) as f32, (1 + coil + 2 * slice) as f32)
@@ -61,16 +61,11 @@ fn other_files_are_not_scans() {
 }
 
 #[test]
-fn public_scans_peak_at_the_centre() {
-    let Some(folder) = samples("ismrmrd") else { return };
-    for (name, shape, lines) in
-        [("acqDataBrainSim100.h5", &[256, 256][..], 256), ("grappa2_1rep.h5", &[256, 256, 1, 4], 142)]
-    {
-        let kspace = io::read_scan(&folder.join(name)).unwrap().unwrap().kspace;
-        assert_eq!(kspace.shape(), shape);
-        let values = kspace.into_vec::<Complex32>().unwrap();
-        assert_eq!(values.chunks(256).take(256).filter(|line| line[128] != Complex32::ZERO).count(), lines);
-        let energy = |at: usize| values.iter().skip(at).step_by(256 * 256).map(Complex32::norm_sqr).sum::<f32>();
-        assert_eq!((0..256 * 256).max_by(|&a, &b| energy(a).total_cmp(&energy(b))), Some(128 * 256 + 128), "{name}");
-    }
+fn an_accelerated_scan_keeps_its_calibration_lines_and_peaks_at_the_centre() {
+    let kspace = scan("accelerated.h5").kspace;
+    assert_eq!(kspace.shape(), [32, 32, 1, 4]);
+    let values = kspace.into_vec::<Complex32>().unwrap();
+    assert_eq!(values.chunks(32).take(32).filter(|line| line[16] != Complex32::ZERO).count(), 22);
+    let energy = |at: usize| values.iter().skip(at).step_by(32 * 32).map(Complex32::norm_sqr).sum::<f32>();
+    assert_eq!((0..32 * 32).max_by(|&a, &b| energy(a).total_cmp(&energy(b))), Some(16 * 32 + 16));
 }

@@ -1,6 +1,6 @@
 //! `pursuit recon`, through its files.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use pursuit::Complex32;
@@ -9,15 +9,6 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::simulation::*;
-
-/// A file of the public test data, which is kept outside the repository.
-fn public_data(name: &str) -> Option<PathBuf> {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(name);
-    if !path.exists() {
-        eprintln!("skipped: {} is absent", path.display());
-    }
-    path.exists().then_some(path)
-}
 
 struct Folder(TempDir);
 
@@ -97,25 +88,21 @@ fn a_trajectory_in_barts_layout_works() {
 
 #[test]
 fn an_ismrmrd_file_needs_no_option() {
-    let Some(path) = public_data("formats/ismrmrd/grappa2_1rep.h5") else { return };
-    let (image, report) = Folder::new().recon(&path, "");
-    assert_eq!(report["shape"], serde_json::json!([256, 256]));
-    // The phantom leaves the first and last lines empty. Every second line was skipped, so its
-    // alias would lie there.
-    let mean = |line: usize| image[line * 256..][96..160].iter().map(|value| value.norm()).sum::<f32>();
-    assert!(mean(2) < 0.25 * mean(130), "{} against {}", mean(2), mean(130));
+    let (image, report) =
+        Folder::new().recon(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/files/fixtures/accelerated.h5"), "");
+    assert_eq!(report["shape"], serde_json::json!([32, 32]));
+    let disc = |point: &Vec<f64>| Complex32::from(f32::from(point[0].hypot(point[1]) < 0.7 * 16.0));
+    let error = magnitude_error(&image, &centred(&[32, 32]).iter().map(disc).collect::<Vec<_>>());
+    assert!(error < 0.05, "{error}");
 }
 
 #[test]
-fn an_undersampled_brain_is_close_to_the_fully_sampled_one() {
-    let Some(path) = public_data("mri/espirit_brain_full.cfl") else { return };
-    let (folder, kspace) = (Folder::new(), io::read_dense(&path).unwrap().into_vec::<Complex32>().unwrap());
-    // The inverse transform is the conjugate of the transform of the conjugate.
-    let coils = transform(&kspace.iter().map(Complex32::conj).collect::<Vec<_>>(), &[180, 230]);
-    let combined =
-        |pixel| coils[pixel..].iter().step_by(180 * 230).fold(0.0, |sum: f32, value| sum.hypot(value.norm())).into();
-    let truth: Vec<Complex32> = (0..180 * 230).map(combined).collect();
-    folder.write("mask.npy", View::mask(&random_mask(&[180, 230], 0.35, 1), &[230, 180], Order::Fortran));
-    let error = magnitude_error(&folder.recon(&path, "--mask mask.npy").0, &truth);
-    assert!(error < 0.12, "{error}");
+fn a_masked_scan_is_close_to_the_fully_sampled_one() {
+    let (folder, shape) = (Folder::new(), [60, 77]);
+    let truth = phantom(&shape);
+    let kspace = transform(&coil_images(&truth, &coil_maps(&shape, 8)), &shape);
+    folder.write("k.cfl", View::new(&measure(&kspace, &[true; 60 * 77], 0.005), &[77, 60, 1, 8], Order::Fortran));
+    folder.write("mask.npy", View::mask(&random_mask(&shape, 0.35, 1), &[77, 60], Order::Fortran));
+    let error = magnitude_error(&folder.recon("k.cfl", "--mask mask.npy").0, &truth);
+    assert!(error < 0.05, "{error}");
 }

@@ -65,7 +65,7 @@ fn total_variation_approaches_the_certified_minimiser() {
     let exact = Analysis::new(&a, &y, &Gradient::new(&SHAPE).unwrap()).group_bands(2).lambda(0.02).solve().unwrap();
     let problem = recon(&kspace, &[4, 45, 50]).maps(tensor(&maps, &[4, 45, 50])).penalty(Penalty::TotalVariation);
     let result = problem.lambda(0.02).tolerance(1e-5).solve().unwrap();
-    assert!(exact.status.is_success() && result.status == Status::Converged);
+    assert_eq!((exact.status, result.status), (Status::Optimal, Status::Converged));
     assert!(error(&result.image, &exact.x) < 0.01);
     assert!((result.residual / exact.residual - 1.0).abs() < 0.05);
 }

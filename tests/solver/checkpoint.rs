@@ -3,15 +3,17 @@
 use std::fs;
 use std::time::Duration;
 
-use pursuit::{BasisPursuit, Error, Method, Status};
+use pursuit::operators::Gradient;
+use pursuit::{Analysis, BasisPursuit, Error, Method, Status};
 
 use crate::support::*;
+
+type Variant = for<'a> fn(BasisPursuit<'a, f64>) -> BasisPursuit<'a, f64>;
 
 const HOUR: Duration = Duration::from_secs(3600);
 
 #[test]
 fn a_solve_that_stops_after_every_iteration_still_ends_certified() {
-    type Variant = for<'a> fn(BasisPursuit<'a, f64>) -> BasisPursuit<'a, f64>;
     let variants: [(usize, Variant); 5] = [
         (5, |problem| problem),
         (5, |problem| problem.method(Method::Textbook { sparsity: 5 })),
@@ -84,7 +86,7 @@ fn fixture_problem() -> (Matrix<f64>, Vec<f64>) {
 fn a_version_1_file_resumes() {
     let ((a, y), folder) = (fixture_problem(), tempfile::tempdir().unwrap());
     let path = folder.path().join("state");
-    fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/solver/version-1.checkpoint"), &path).unwrap();
+    fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/solver/checkpoints/v1-small.checkpoint"), &path).unwrap();
     let mut new_iterations = 0;
     let count = |_: &_| {
         new_iterations += 1;
@@ -93,4 +95,55 @@ fn a_version_1_file_resumes() {
     let solution = BasisPursuit::new(&a.operator(), &y).checkpoint(&path, HOUR).on_progress(count).solve().unwrap();
     assert_minimiser(&a, &y, &solution);
     assert_eq!(solution.iterations, new_iterations + 4);
+}
+
+/// The 16 × 40 problem of the other fixtures, for this `signal`, and a copy of the fixture `name`.
+fn frozen(name: &str, signal: fn(i32) -> i32) -> (Matrix<f64>, Vec<f64>, tempfile::NamedTempFile) {
+    let entries = (0..640u32).map(|k| f64::from((k * k * k + 7 * k) % 101) - 50.0).collect();
+    let (a, file) = (Matrix { rows: 16, cols: 40, entries }, tempfile::NamedTempFile::new().unwrap());
+    fs::copy(format!("{}/tests/solver/checkpoints/{name}.checkpoint", env!("CARGO_MANIFEST_DIR")), &file).unwrap();
+    let y = a.times(&(0..40).map(|j| f64::from(signal(j))).collect::<Vec<_>>());
+    (a, y, file)
+}
+
+#[test]
+fn version_1_files_of_every_phase_resume_with_their_history() {
+    let sparse: fn(i32) -> i32 = |j| i32::from(j % 17 == 2) * (j - 5);
+    let cases: [(_, _, _, Variant); 8] = [
+        ("v1-continuation", 3, sparse, |problem| problem),
+        ("v1-finish", 10, sparse, |problem| problem),
+        ("v1-certificate", 29, sparse, |problem| problem),
+        ("v1-multiplier", 19, |j| j * j % 7 - 3, |problem| problem),
+        ("v1-steering", 35, sparse, |problem| problem.sigma(20.0)),
+        ("v1-annealing", 5, sparse, |problem| problem.power(0.5)),
+        ("v1-settling", 26, sparse, |problem| problem.power(0.5).lambda(100.0)),
+        ("v1-textbook", 5, sparse, |problem| problem.method(Method::Textbook { sparsity: 3 })),
+    ];
+    for (name, stored, signal, variant) in cases {
+        let (a, y, file) = frozen(name, signal);
+        let operator = a.operator();
+        let problem = || variant(BasisPursuit::new(&operator, &y));
+        let untouched = problem().checkpoint(file.path(), HOUR).max_iterations(0).solve().unwrap();
+        assert_eq!(untouched.iterations, stored, "{name}");
+        assert!(untouched.residual < 0.8 * norm(&y), "{name}: the iterate was not taken up");
+
+        let file = frozen(name, signal).2;
+        let (cold, resumed) = (problem().solve().unwrap(), problem().checkpoint(file.path(), HOUR).solve().unwrap());
+        assert!(cold.status.is_success() && resumed.status == cold.status, "{name}: {}", resumed.status);
+        assert!((resumed.objective / cold.objective - 1.0).abs() < 1e-5, "{name}");
+        assert_eq!(resumed.history[..stored], untouched.history, "{name}");
+    }
+}
+
+#[test]
+fn a_version_1_file_of_the_analysis_form_resumes_with_its_history() {
+    let (a, y, file) = frozen("v1-analysis", |j| j / 14);
+    let (operator, d) = (a.operator(), Gradient::new(&[40]).unwrap());
+    let problem = || Analysis::new(&operator, &y, &d).lambda(10.0);
+    let untouched = problem().checkpoint(file.path(), HOUR).max_iterations(0).solve().unwrap();
+    let file = frozen("v1-analysis", |j| j / 14).2;
+    let (cold, resumed) = (problem().solve().unwrap(), problem().checkpoint(file.path(), HOUR).solve().unwrap());
+    assert_eq!((cold.status, resumed.status, untouched.iterations), (Status::Optimal, Status::Optimal, 5));
+    assert!((resumed.objective / cold.objective - 1.0).abs() < 1e-5);
+    assert_eq!(resumed.history[..5], untouched.history);
 }

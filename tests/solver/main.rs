@@ -2,9 +2,12 @@
 
 mod basis_pursuit;
 mod checkpoint;
+mod cost;
 mod embedding;
 mod faults;
 mod forms;
 mod properties;
+#[path = "../../operators/tests/simd/mod.rs"]
+mod simd;
 mod support;
 mod textbook;

@@ -3,5 +3,7 @@
 mod definitions;
 mod large;
 mod refusals;
+#[path = "../simd/mod.rs"]
+mod simd;
 mod subsampled;
 mod whole;

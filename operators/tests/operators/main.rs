@@ -8,4 +8,6 @@ mod checker;
 mod combinations;
 mod matrices;
 mod nufft;
+#[path = "../simd/mod.rs"]
+mod simd;
 mod wavelets;

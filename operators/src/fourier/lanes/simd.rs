@@ -13,7 +13,7 @@ use crate::Real;
 /// All that it calls with `$simd` must be `#[inline(always)]`.
 macro_rules! with_simd {
     ($simd:ident => $work:expr) => {
-        match pulp::Arch::new() {
+        match $crate::parallel::instruction_set() {
             #[cfg(target_arch = "x86_64")]
             pulp::Arch::V4($simd) => with_simd!(@on $simd, $work),
             #[cfg(target_arch = "x86_64")]
