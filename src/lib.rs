@@ -6,40 +6,35 @@
 //! [`mri`] reconstructs images from k-space.
 
 mod analysis;
-mod cg;
-mod checkpoint;
-mod controls;
-mod counted;
 mod error;
-mod form;
 mod irls;
-mod layout;
+mod model;
 pub mod mri;
-mod penalty;
-mod problem;
-mod reduce;
-mod settings;
-mod solution;
-mod vector;
-mod workspace;
+mod numeric;
+mod regulariser;
+mod run;
 
 // The command's file formats. They are not part of the stable interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod io;
 
-pub use analysis::*;
+pub use analysis::{Analysis, AnalysisSolution};
 pub use argmin;
 pub use error::Error;
-pub use irls::state::IrlsState;
-pub use problem::BasisPursuit;
+pub use irls::{BasisPursuit, Workspace};
+#[doc(hidden)]
+pub use model::choice::Choice;
+pub use model::settings::{Method, Settings, System};
+pub use model::solution::{Iteration, Solution, Status};
 pub use pursuit_operators as operators;
 pub use pursuit_operators::{Complex, Complex32, Complex64, LinearOperator, Real, Scalar};
-pub use settings::{Method, Settings, System};
-pub use solution::{Iteration, Solution, Status};
-pub use workspace::Workspace;
+pub use run::state::IrlsState;
 
-/// Compiles and runs the README's example.
+/// Compiles and runs the examples of the README and the manual.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
-struct Readme;
+#[doc = include_str!("../docs/analysis.md")]
+#[doc = include_str!("../docs/mri.md")]
+#[doc = include_str!("../docs/operators.md")]
+struct Manual;

@@ -6,10 +6,10 @@
 
 use pursuit_operators::Scalar;
 
-use super::lagrangian::Matrix;
+use super::lagrangian::SystemMatrix;
 use super::scheme::AnalysisScheme;
 use crate::Error;
-use crate::vector::{combine, scale};
+use crate::numeric::vector::{combine, scale};
 
 /// The imbalance that counts as rounding, in machine epsilons of the duals' size.
 const ROUNDING: f64 = 16.0;
@@ -18,10 +18,10 @@ impl<T: Scalar> AnalysisScheme<'_, T> {
     /// Turns the duals of the last reweighting into a certificate, and returns its lower bound.
     /// Gives up if the equation cannot be met, or as soon as the bound looks to be below `wanted`.
     pub(super) fn certify(&mut self, x_norm: f64, objective: f64, wanted: f64) -> Result<Option<f64>, Error> {
-        let space = self.model.watch.space;
+        let space = self.model.clock.space;
         let rounding =
             ROUNDING * T::PRECISION * (space.norm(&self.model.penalty.dual) + space.norm(&self.model.data.dual));
-        let budget = 500 + self.model.data.operator.products / 4;
+        let budget = 500 + self.model.data.operator.counter.products / 4;
 
         // The step's own weights put the repair where the duals have room for it.
         self.repair((0.01 * self.tolerance * objective / x_norm).max(rounding), budget)?;
@@ -31,7 +31,7 @@ impl<T: Scalar> AnalysisScheme<'_, T> {
         }
 
         // What is left is too small to need room, and goes faster without weights.
-        self.model.system = Matrix::Unweighted;
+        self.model.system = SystemMatrix::Unweighted;
         let mut imbalance = space.norm(&self.descent);
         let mut goal = rounding;
         for _ in 0..3 {
@@ -42,7 +42,7 @@ impl<T: Scalar> AnalysisScheme<'_, T> {
             goal *= 0.1;
             imbalance = self.repair(goal, budget)?;
         }
-        self.model.system = Matrix::Weighted;
+        self.model.system = SystemMatrix::Weighted;
         if imbalance > rounding {
             return Ok(None);
         }
@@ -55,13 +55,13 @@ impl<T: Scalar> AnalysisScheme<'_, T> {
 
     /// Whether even the least-squares fit, sought from the current iterate, misses the constraint.
     pub(super) fn is_infeasible(&mut self, residual: f64) -> Result<bool, Error> {
-        let (space, data) = (self.model.watch.space, &mut self.model.data);
+        let (space, data) = (self.model.clock.space, &mut self.model.data);
         data.operator.adjoint(&data.value, &mut self.descent)?;
         let flat = |residual: f64| (1e-8 * residual + ROUNDING * T::PRECISION).min(1e-3 * residual);
-        let budget = 100 + data.operator.products / 4;
-        self.model.system = Matrix::DataOnly;
+        let budget = 100 + data.operator.counter.products / 4;
+        self.model.system = SystemMatrix::DataOnly;
         self.solve_system(0.0, 0.3 * flat(residual), budget)?;
-        self.model.system = Matrix::Weighted;
+        self.model.system = SystemMatrix::Weighted;
         let data = &mut self.model.data;
         data.operator.apply(&self.change, &mut data.work)?;
         combine(-1.0, &mut data.work, 1.0, &data.value);
@@ -79,6 +79,6 @@ impl<T: Scalar> AnalysisScheme<'_, T> {
             combine(1.0, &mut term.dual, 1.0, &term.work);
         }
         self.model.imbalance(&mut self.descent)?;
-        Ok(self.model.watch.space.norm(&self.descent))
+        Ok(self.model.clock.space.norm(&self.descent))
     }
 }

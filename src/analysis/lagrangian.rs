@@ -8,16 +8,20 @@ use pursuit_operators::Scalar;
 use pursuit_operators::memory::zeroed;
 use pursuit_operators::parallel::{GRAIN, sum_pairs};
 
-use super::groups;
 use super::normalised::Normalised;
 use crate::Error;
-use crate::cg::PositiveSystem;
-use crate::irls::watch::Watch;
-use crate::vector::{assign, clear, combine, update};
+use crate::numeric::cg::PositiveSystem;
+use crate::numeric::root::root_of_increasing;
+use crate::numeric::vector::{assign, clear, combine, update};
+use crate::regulariser::groups;
+use crate::run::clock::Clock;
 
 /// The share of an active group's weight 1/|v| that acts along the group itself. Plain IRLS has 1,
 /// and Newton's method 0.
 const RADIAL_SHARE: f64 = 0.03;
+
+/// The farthest that a step is stretched. Where the weights overrate the curvature, that can be far.
+const LONGEST: f64 = 1e9;
 
 /// μ as a share of ε.
 const DATA_SMOOTHING: f64 = 0.5;
@@ -48,7 +52,7 @@ impl<'a, T: Scalar> Term<'a, T> {
 
 /// The matrix that CG sees.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Matrix {
+pub(super) enum SystemMatrix {
     Weighted,
     /// A*A + D*D.
     Unweighted,
@@ -64,8 +68,8 @@ pub(super) struct Lagrangian<'a, T> {
     pub lambda: f64,
     pub sigma: f64,
     pub epsilon: f64,
-    pub watch: Watch<'a>,
-    pub system: Matrix,
+    pub clock: Clock<'a>,
+    pub system: SystemMatrix,
     /// |v| of each group, for v = Dx + εu.
     sizes: Vec<f64>,
     weights: Vec<f64>,
@@ -81,7 +85,7 @@ impl<'a, T: Scalar> Lagrangian<'a, T> {
         y: Vec<T>,
         columns: usize,
         groups: usize,
-        watch: Watch<'a>,
+        clock: Clock<'a>,
     ) -> Result<Self, Error> {
         let [data, penalty] = terms;
         let numbers = || zeroed(groups, "the weights");
@@ -92,8 +96,8 @@ impl<'a, T: Scalar> Lagrangian<'a, T> {
             lambda: 0.0,
             sigma: 0.0,
             epsilon: 1.0,
-            watch,
-            system: Matrix::Weighted,
+            clock,
+            system: SystemMatrix::Weighted,
             sizes: numbers()?,
             weights: numbers()?,
             per_group: [numbers()?, numbers()?],
@@ -107,7 +111,7 @@ impl<'a, T: Scalar> Lagrangian<'a, T> {
     }
 
     /// λ + μ, the inverse of the data term's weight.
-    fn compliance(&self) -> f64 {
+    fn data_smoothing(&self) -> f64 {
         self.lambda.max(DATA_SMOOTHING * self.epsilon)
     }
 
@@ -121,7 +125,7 @@ impl<'a, T: Scalar> Lagrangian<'a, T> {
         self.penalty.operator.apply(x, &mut self.penalty.value)?;
         self.data.operator.apply(x, &mut self.data.value)?;
         combine(1.0, &mut self.data.value, -1.0, &self.y);
-        let residual = self.watch.space.norm(&self.data.value);
+        let residual = self.clock.space.norm(&self.data.value);
         let misfit = if self.lambda > 0.0 { residual * residual / (2.0 * self.lambda) } else { 0.0 };
         Ok((self.penalty_value() + misfit, residual))
     }
@@ -130,22 +134,22 @@ impl<'a, T: Scalar> Lagrangian<'a, T> {
     pub fn penalty_value(&mut self) -> f64 {
         let [squares, _] = &mut self.per_group;
         groups::inner_products(&self.penalty.value, &self.penalty.value, squares);
-        self.watch.space.sum(&squares[..], GRAIN, |squares| [sum_pairs(squares, squares, |square, _| square.sqrt())])[0]
+        self.clock.space.sum(&squares[..], GRAIN, |squares| [sum_pairs(squares, squares, |square, _| square.sqrt())])[0]
     }
 
     /// Sets the weights and both duals, and writes the negative gradient.
     pub fn reweight(&mut self, descent: &mut [T]) -> Result<(), Error> {
-        let (epsilon, compliance) = (self.epsilon, self.compliance());
+        let (epsilon, data_smoothing) = (self.epsilon, self.data_smoothing());
         self.penalty.shift(epsilon);
         let [squares, _] = &mut self.per_group;
         groups::inner_products(&self.penalty.dual, &self.penalty.dual, squares);
         update(&mut self.sizes, squares, |_, square| square.sqrt());
         update(&mut self.weights, &self.sizes, |_, size| 1.0 / size.max(epsilon));
         groups::scale(&mut self.penalty.dual, &self.weights);
-        self.data.shift(compliance - self.lambda);
-        self.data_size = self.watch.space.norm(&self.data.dual);
-        let factor = self.outside(self.data_size) / compliance;
-        crate::vector::scale(&mut self.data.dual, factor);
+        self.data.shift(data_smoothing - self.lambda);
+        self.data_size = self.clock.space.norm(&self.data.dual);
+        let factor = self.outside(self.data_size) / data_smoothing;
+        crate::numeric::vector::scale(&mut self.data.dual, factor);
         self.imbalance(descent)
     }
 
@@ -159,35 +163,35 @@ impl<'a, T: Scalar> Lagrangian<'a, T> {
 
     /// ‖A*ζ‖ as of the last `imbalance`: the size that an imbalance is measured against.
     pub fn force(&self) -> f64 {
-        self.watch.space.norm(&self.column_work)
+        self.clock.space.norm(&self.column_work)
     }
 
     /// The dual objective at the data term's dual times `factor`.
     pub fn dual_objective(&self, factor: f64) -> f64 {
-        let size = factor * self.watch.space.norm(&self.data.dual);
-        -factor * self.watch.space.dot(&self.data.dual, &self.y) - self.sigma * size - 0.5 * self.lambda * size * size
+        let size = factor * self.clock.space.norm(&self.data.dual);
+        -factor * self.clock.space.dot(&self.data.dual, &self.y) - self.sigma * size - 0.5 * self.lambda * size * size
     }
 
     /// The largest group norm of the penalty's dual.
     pub fn largest_dual(&mut self) -> f64 {
         let [squares, _] = &mut self.per_group;
         groups::inner_products(&self.penalty.dual, &self.penalty.dual, squares);
-        self.watch.space.max(&squares[..], GRAIN, |squares| [squares.iter().copied().fold(0.0, f64::max)])[0].sqrt()
+        self.clock.space.max(&squares[..], GRAIN, |squares| [squares.iter().copied().fold(0.0, f64::max)])[0].sqrt()
     }
 
     /// The smoothed objective and the number of groups above ε, as of the last `reweight`.
     pub fn smoothed(&self) -> (f64, usize) {
         let epsilon = self.epsilon;
-        let [penalty, active] = self.watch.space.sum(&self.sizes[..], GRAIN, |sizes| {
+        let [penalty, active] = self.clock.space.sum(&self.sizes[..], GRAIN, |sizes| {
             let huber = |size: f64, _| if size > epsilon { size } else { 0.5 * (size * size / epsilon + epsilon) };
             [sum_pairs(sizes, sizes, huber), sum_pairs(sizes, sizes, |size, _| f64::from(size > epsilon))]
         });
-        (penalty + (self.data_size - self.sigma).max(0.0).powi(2) / (2.0 * self.compliance()), active as usize)
+        (penalty + (self.data_size - self.sigma).max(0.0).powi(2) / (2.0 * self.data_smoothing()), active as usize)
     }
 
     /// How far the duals are from the multipliers.
     pub fn multiplier_change(&mut self) -> f64 {
-        let (space, has_data_multiplier) = (self.watch.space, self.compliance() > self.lambda);
+        let (space, has_data_multiplier) = (self.clock.space, self.data_smoothing() > self.lambda);
         let change = |term: &mut Term<T>| {
             assign(&mut term.work, 1.0, &term.dual);
             combine(1.0, &mut term.work, -1.0, &term.multiplier);
@@ -198,8 +202,8 @@ impl<'a, T: Scalar> Lagrangian<'a, T> {
 
     /// The step along `direction` that minimises the Lagrangian. It spends both duals.
     pub fn line_search(&mut self, direction: &[T]) -> Result<f64, Error> {
-        let (space, epsilon, compliance) = (self.watch.space, self.epsilon, self.compliance());
-        for (term, smoothing) in [(&mut self.penalty, epsilon), (&mut self.data, compliance - self.lambda)] {
+        let (space, epsilon, data_smoothing) = (self.clock.space, self.epsilon, self.data_smoothing());
+        for (term, smoothing) in [(&mut self.penalty, epsilon), (&mut self.data, data_smoothing - self.lambda)] {
             term.operator.apply(direction, &mut term.work)?;
             term.shift(smoothing);
         }
@@ -208,7 +212,7 @@ impl<'a, T: Scalar> Lagrangian<'a, T> {
         groups::inner_products(&self.penalty.work, &self.penalty.work, squares);
         let data_cross = space.dot(&self.data.dual, &self.data.work);
         let data_square = space.dot(&self.data.work, &self.data.work);
-        let slope = |t: f64| {
+        let mut slope = |t: f64| {
             let pieces = (&self.sizes[..], &self.per_group[0][..], &self.per_group[1][..]);
             let [penalty] = space.sum(pieces, GRAIN, |(sizes, cross, squares)| {
                 let term = |((size, cross), square): ((&f64, &f64), &f64)| {
@@ -217,21 +221,21 @@ impl<'a, T: Scalar> Lagrangian<'a, T> {
                 [sizes.iter().zip(cross).zip(squares).map(term).sum()]
             });
             let size = (self.data_size.powi(2) + t * (2.0 * data_cross + t * data_square)).max(0.0).sqrt();
-            penalty + self.outside(size) * (data_cross + t * data_square) / compliance
+            penalty + self.outside(size) * (data_cross + t * data_square) / data_smoothing
         };
-        Ok(root_of_increasing(&slope))
+        Ok(root_of_increasing(&mut slope, LONGEST))
     }
 
     /// Writes to each term's `work` the change of its dual that a move along `direction` predicts.
     pub fn dual_changes(&mut self, direction: &[T]) -> Result<(), Error> {
-        let (epsilon, weight, outside) = (self.epsilon, 1.0 / self.compliance(), self.outside(self.data_size));
+        let (epsilon, weight, outside) = (self.epsilon, 1.0 / self.data_smoothing(), self.outside(self.data_size));
         let (data, penalty) = (&mut self.data, &mut self.penalty);
         data.operator.apply(direction, &mut data.work)?;
         match self.system {
-            Matrix::DataOnly => clear(&mut penalty.work),
+            SystemMatrix::DataOnly => clear(&mut penalty.work),
             _ => penalty.operator.apply(direction, &mut penalty.work)?,
         }
-        if self.system != Matrix::Weighted {
+        if self.system != SystemMatrix::Weighted {
             return Ok(());
         }
         groups::scale(&mut penalty.work, &self.weights);
@@ -241,7 +245,7 @@ impl<'a, T: Scalar> Lagrangian<'a, T> {
         groups::subtract(&mut penalty.work, radial, &penalty.dual);
 
         // Outside the ball, the squared distance to it curves less across s than along it.
-        let (space, across) = (self.watch.space, if outside > 0.0 { outside } else { RADIAL_SHARE });
+        let (space, across) = (self.clock.space, if outside > 0.0 { outside } else { RADIAL_SHARE });
         let square = if outside > 0.0 && outside < 1.0 { space.dot(&data.dual, &data.dual) } else { 0.0 };
         let along = if square > 0.0 { (1.0 - across) * space.dot(&data.dual, &data.work) / square } else { 0.0 };
         combine(weight * across, &mut data.work, weight * along, &data.dual);
@@ -264,28 +268,6 @@ impl<T: Scalar> PositiveSystem<T> for Lagrangian<'_, T> {
     }
 
     fn should_stop(&mut self) -> bool {
-        self.watch.alarm().is_some()
+        self.clock.stop_reason().is_some()
     }
-}
-
-/// Roughly where `slope` crosses zero on t ≥ 0, by doubling and then false position.
-fn root_of_increasing(slope: &dyn Fn(f64) -> f64) -> f64 {
-    let first = slope(0.0);
-    if first >= 0.0 {
-        return 0.0;
-    }
-    let (mut low, mut high) = ((0.0, first), (1.0, slope(1.0)));
-    while high.1 < 0.05 * first && high.0 < 1e9 {
-        (low, high) = (high, (2.0 * high.0, slope(2.0 * high.0)));
-    }
-    let mut last = high;
-    for _ in 0..40 {
-        if last.1.abs() <= -0.05 * first || high.1 <= 0.0 {
-            return last.0;
-        }
-        let t = low.0 + (high.0 - low.0) * (low.1 / (low.1 - high.1)).clamp(0.2, 0.8);
-        last = (t, slope(t));
-        *(if last.1 < 0.0 { &mut low } else { &mut high }) = last;
-    }
-    low.0
 }

@@ -1,7 +1,7 @@
 //! The analysis form, whose penalty is ‖Dx‖₁ for an operator D.
 
 mod certificate;
-pub(crate) mod groups;
+pub(crate) mod image;
 mod lagrangian;
 mod normalised;
 mod problem;

@@ -1,14 +1,13 @@
 //! An operator scaled to a norm near 1, whose products are counted and checked.
 
-use std::time::{Duration, Instant};
-
 use pursuit_operators::memory::zeroed;
 use pursuit_operators::{self as operators, LinearOperator, Scalar, check_adjoint};
 
 use crate::Error;
-use crate::layout::Layout;
-use crate::reduce::parts_mut;
-use crate::vector::{require_finite, scale};
+use crate::numeric::counter::Counter;
+use crate::numeric::layout::Layout;
+use crate::numeric::vector::parts_mut;
+use crate::numeric::vector::{require_finite, scale};
 
 /// Only the size of the norm matters, so a few power iterations do.
 const POWER_STEPS: usize = 4;
@@ -23,8 +22,7 @@ pub(super) struct Normalised<'a, T> {
     scratch: Vec<T>,
     /// What the operator has been divided by.
     pub norm: f64,
-    pub products: usize,
-    pub time: Duration,
+    pub counter: Counter,
 }
 
 impl<'a, T: Scalar> Normalised<'a, T> {
@@ -41,8 +39,7 @@ impl<'a, T: Scalar> Normalised<'a, T> {
             adjoint_output: format!("a product with the adjoint of {name}"),
             scratch: zeroed(operator.scratch_len(), name)?,
             norm: 1.0,
-            products: ADJOINT_CHECK_PRODUCTS,
-            time: Duration::ZERO,
+            counter: Counter { products: ADJOINT_CHECK_PRODUCTS, ..Counter::default() },
         };
         if !operator.has_orthonormal_rows() && !operator.has_orthonormal_columns() {
             this.estimate_norm()?;
@@ -71,24 +68,19 @@ impl<'a, T: Scalar> Normalised<'a, T> {
     }
 
     pub fn apply(&mut self, x: &[T], y: &mut [T]) -> Result<(), Error> {
-        let started = Instant::now();
-        self.operator.apply(x, y, &mut self.scratch);
-        self.account(started, y);
-        require_finite(y, &self.output)
+        self.counter.count(1, || self.operator.apply(x, y, &mut self.scratch));
+        self.normalise(y, &self.output)
     }
 
     pub fn adjoint(&mut self, y: &[T], x: &mut [T]) -> Result<(), Error> {
-        let started = Instant::now();
-        self.operator.adjoint(y, x, &mut self.scratch);
-        self.account(started, x);
-        require_finite(x, &self.adjoint_output)
+        self.counter.count(1, || self.operator.adjoint(y, x, &mut self.scratch));
+        self.normalise(x, &self.adjoint_output)
     }
 
-    fn account(&mut self, started: Instant, product: &mut [T]) {
-        self.time += started.elapsed();
-        self.products += 1;
+    fn normalise(&self, product: &mut [T], name: &str) -> Result<(), Error> {
         if self.norm != 1.0 {
             scale(product, 1.0 / self.norm);
         }
+        require_finite(product, name)
     }
 }

@@ -8,12 +8,16 @@ use pursuit_operators::{LinearOperator, Scalar};
 use super::lagrangian::{Lagrangian, Term};
 use super::normalised::Normalised;
 use super::scheme::{AnalysisScheme, Units};
-use crate::controls::{Controls, control_methods, in_pool};
-use crate::irls::driver;
-use crate::irls::watch::Watch;
-use crate::layout::Layout;
-use crate::reduce::Space;
-use crate::vector::{assign, require_finite};
+use crate::model::checks::require;
+use crate::model::form::Form;
+use crate::numeric::Operator;
+use crate::numeric::layout::Layout;
+use crate::numeric::reduce::Space;
+use crate::numeric::vector::{assign, require_finite};
+use crate::regulariser::{Banded, Regulariser};
+use crate::run::clock::Clock;
+use crate::run::controls::{Controls, control_methods, in_pool, setters};
+use crate::run::driver;
 use crate::{Error, Method, Solution, System};
 
 /// The analysis form: min ‖Dx‖₁ subject to ‖Ax − y‖₂ ≤ σ, or min ½‖Ax − y‖₂² + λ‖Dx‖₁.
@@ -34,8 +38,7 @@ use crate::{Error, Method, Solution, System};
 pub struct Analysis<'a, T> {
     a: &'a (dyn LinearOperator<Scalar = T> + 'a),
     y: &'a [T],
-    d: &'a (dyn LinearOperator<Scalar = T> + 'a),
-    bands: usize,
+    regulariser: Banded<Operator<'a, T>>,
     sigma: Option<f64>,
     lambda: Option<f64>,
     controls: Controls<'a, T>,
@@ -67,39 +70,28 @@ impl<'a, T: Scalar> Analysis<'a, T> {
         y: &'a [T],
         d: &'a (dyn LinearOperator<Scalar = T> + 'a),
     ) -> Self {
-        Self { a, y, d, bands: 1, sigma: None, lambda: None, controls: Controls::default() }
+        let regulariser = Banded { transform: d, bands: 1 };
+        Self { a, y, regulariser, sigma: None, lambda: None, controls: Controls::default() }
     }
 
-    /// Allows ‖Ax − y‖₂ ≤ `sigma`.
-    #[must_use]
-    pub fn sigma(mut self, sigma: f64) -> Self {
-        self.sigma = Some(sigma);
-        self
-    }
-
-    /// Minimises ½‖Ax − y‖₂² + `lambda` ‖Dx‖₁, with no constraint.
-    #[must_use]
-    pub fn lambda(mut self, lambda: f64) -> Self {
-        self.lambda = Some(lambda);
-        self
-    }
-
-    /// Cuts Dx into `bands` equal parts, and penalises the ℓ2 norm of each group that has one entry
-    /// from every part. With a [`Gradient`](pursuit_operators::Gradient) that is isotropic total variation.
-    #[must_use]
-    pub fn group_bands(mut self, bands: usize) -> Self {
-        self.bands = bands;
-        self
+    setters! {
+        /// Allows ‖Ax − y‖₂ ≤ `sigma`.
+        sigma(self, sigma: f64) => self.sigma = Some(sigma);
+        /// Minimises ½‖Ax − y‖₂² + `lambda` ‖Dx‖₁, with no constraint.
+        lambda(self, lambda: f64) => self.lambda = Some(lambda);
+        /// Cuts Dx into `bands` equal parts, and penalises the ℓ2 norm of each group that has one entry
+        /// from every part. With a [`Gradient`](pursuit_operators::Gradient) that is isotropic total variation.
+        group_bands(self, bands: usize) => self.regulariser.bands = bands;
     }
 
     control_methods!();
 
     /// The bytes that a solve allocates, its answer included.
     pub fn memory_estimate(&self) -> u64 {
-        let (a, d) = (self.a, self.d);
+        let (a, d) = (self.a, self.regulariser.transform);
         let counts = [(6, a.cols()), (5, a.rows()), (4, d.rows()), (1, a.scratch_len()), (1, d.scratch_len())];
         let elements: f64 = counts.iter().map(|&(copies, len)| f64::from(copies) * len as f64).sum();
-        (elements * size_of::<T>() as f64 + 32.0 * (d.rows() / self.bands.max(1)) as f64) as u64
+        (elements * size_of::<T>() as f64 + 32.0 * (d.rows() / self.regulariser.bands.max(1)) as f64) as u64
     }
 
     /// Solves the problem. The status is `Optimal` only with a certificate, and `Converged` where
@@ -107,52 +99,51 @@ impl<'a, T: Scalar> Analysis<'a, T> {
     pub fn solve(self) -> Result<AnalysisSolution<T>, Error> {
         self.check()?;
         memory::require(self.memory_estimate(), "the analysis form")?;
-        in_pool(self.controls.pool, move || self.run())
+        in_pool(self.controls.limits.pool, move || self.run())
     }
 
     fn check(&self) -> Result<(), Error> {
-        let (m, n, k) = (self.a.rows(), self.a.cols(), self.d.rows());
+        let (m, n, k) = (self.a.rows(), self.a.cols(), self.regulariser.transform.rows());
         let start = self.controls.start.map_or(n, <[T]>::len);
         let shapes = [
             (self.y.len() == m, format!("y has {} entries and A is {m} × {n}", self.y.len())),
-            (self.d.cols() == n, format!("D is {k} × {} and A is {m} × {n}: their columns must agree", self.d.cols())),
+            (
+                self.regulariser.transform.cols() == n,
+                format!(
+                    "D is {k} × {} and A is {m} × {n}: their columns must agree",
+                    self.regulariser.transform.cols()
+                ),
+            ),
             (start == n, format!("the start has {start} entries and A is {m} × {n}")),
             (m > 0 && n > 0 && k > 0, format!("A is {m} × {n} and D has {k} rows: none of these may be 0")),
-            (k.is_multiple_of(self.bands), format!("the {k} rows of D do not make {} equal bands", self.bands)),
+            (
+                k.is_multiple_of(self.regulariser.bands),
+                format!("the {k} rows of D do not make {} equal bands", self.regulariser.bands),
+            ),
         ];
         if let Some((_, fault)) = shapes.into_iter().find(|(holds, _)| !holds) {
             return Err(Error::Shape(fault));
         }
-        let settings = &self.controls.settings;
-        let fault = match (self.sigma, self.lambda) {
-            (Some(_), Some(_)) => "sigma and lambda are different problems: set one of them".into(),
-            (Some(sigma), _) if !(sigma >= 0.0 && sigma.is_finite()) => {
-                format!("sigma is {sigma}: it must be finite and not negative")
-            }
-            (_, Some(lambda)) if !(lambda > 0.0 && lambda.is_finite()) => {
-                format!("lambda is {lambda}: it must be finite and positive")
-            }
-            _ if self.a.partition().is_some() || self.d.partition().is_some() => {
-                "the analysis form runs on one process".into()
-            }
-            _ if settings.method != Method::Accelerated => {
-                "the textbook method does not solve the analysis form".into()
-            }
-            _ if settings.system == System::Reduced => "the analysis form has no reduced system".into(),
-            _ => return Ok(()),
-        };
-        Err(Error::Invalid(fault))
+        let settings = &self.controls.limits.settings;
+        let is_local = self.a.partition().is_none() && self.regulariser.transform.partition().is_none();
+        require(is_local, || "the analysis form runs on one process".into())?;
+        require(settings.method == Method::Accelerated, || {
+            "the textbook method does not solve the analysis form".into()
+        })?;
+        require(settings.system != System::Reduced, || "the analysis form has no reduced system".into())?;
+        Form::new(self.sigma, self.lambda, None).map(drop)
     }
 
     fn run(self) -> Result<AnalysisSolution<T>, Error> {
-        let Self { a, d, controls, .. } = self;
-        let watch = Watch::start(&controls, Space::default());
-        let tolerance = controls.settings.tolerance_for::<T>()?;
+        let Self { a, regulariser, controls, .. } = self;
+        let d = regulariser.transform();
+        let clock = Clock::start(&controls.limits, Space::default());
+        let tolerance = controls.limits.settings.tolerance_for::<T>()?;
         require_finite(self.y, "y")?;
         controls.start.map_or(Ok(()), |start| require_finite(start, "the start"))?;
 
         let terms = [Term::new(Normalised::new(a, "A")?, a.rows())?, Term::new(Normalised::new(d, "D")?, d.rows())?];
-        let y_unit = Some(watch.space.norm(self.y)).filter(|&norm| norm > 0.0).unwrap_or(1.0);
+        let y_unit = Some(clock.space.norm(self.y)).filter(|&norm| norm > 0.0).unwrap_or(1.0);
         let x_unit = y_unit / terms[0].operator.norm;
         let units = Units {
             x: x_unit,
@@ -162,14 +153,14 @@ impl<'a, T: Scalar> Analysis<'a, T> {
         };
         let mut y = zeroed(a.rows(), "y")?;
         assign(&mut y, 1.0 / y_unit, self.y);
-        let mut model = Lagrangian::new(terms, y, a.cols(), d.rows() / self.bands, watch)?;
+        let mut model = Lagrangian::new(terms, y, a.cols(), regulariser.groups(), clock)?;
         model.lambda = self.lambda.map_or(0.0, |lambda| lambda / y_unit * (units.coefficient / y_unit));
         // A σ of ‖y‖ or more admits x = 0, whatever the rounding of the normalised y.
         model.sigma = self.sigma.map_or(0.0, |sigma| if sigma >= y_unit { 2.0 } else { sigma / y_unit });
 
         let layouts = [Layout::of_columns(a), Layout::of_rows(a), Layout::of_rows(d)];
         let mut scheme = AnalysisScheme::new(model, units, layouts, tolerance, controls.start)?;
-        let solution = driver::run(&mut scheme, zeroed(a.cols(), "x")?, controls, watch)?;
+        let solution = driver::run(&mut scheme, zeroed(a.cols(), "x")?, controls, clock)?;
         Ok(AnalysisSolution { solution, subgradient: scheme.into_subgradient() })
     }
 }

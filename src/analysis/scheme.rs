@@ -7,11 +7,13 @@ use pursuit_operators::Scalar;
 use pursuit_operators::memory::zeroed;
 
 use super::lagrangian::Lagrangian;
-use crate::cg::{CgGoal, CgVectors, conjugate_gradient};
-use crate::checkpoint::{Fingerprint, Loader, Saver};
-use crate::irls::driver::{Conclusion, Scheme, relative_gap};
-use crate::layout::Layout;
-use crate::vector::{assign, clear, combine, scale};
+use crate::model::form::Form;
+use crate::numeric::cg::{CgGoal, CgVectors, conjugate_gradient};
+use crate::numeric::layout::Layout;
+use crate::numeric::stall::Stall;
+use crate::numeric::vector::{assign, clear, combine, scale};
+use crate::run::checkpoint::{Fingerprint, Loader, Saver};
+use crate::run::scheme::{Conclusion, Resumable, Scheme};
 use crate::{Error, Iteration, Status, System};
 
 /// The multipliers move when the gradient is below this share of their change.
@@ -36,32 +38,16 @@ pub(super) struct Units {
     pub weight: f64,
 }
 
-/// What the schedule remembers, as numbers so that a checkpoint can hold it.
+/// What the schedule remembers.
 #[derive(Clone, Copy, Default)]
 struct Schedule {
     first_epsilon: f64,
     last_violation: f64,
     slow_updates: f64,
     iterations: f64,
-    best_error: f64,
-    best_iteration: f64,
+    errors: Stall,
     failed_attempts: f64,
     attempt_below: f64,
-}
-
-impl Schedule {
-    fn numbers(&mut self) -> [&mut f64; 8] {
-        [
-            &mut self.first_epsilon,
-            &mut self.last_violation,
-            &mut self.slow_updates,
-            &mut self.iterations,
-            &mut self.best_error,
-            &mut self.best_iteration,
-            &mut self.failed_attempts,
-            &mut self.attempt_below,
-        ]
-    }
 }
 
 pub(super) struct AnalysisScheme<'a, T> {
@@ -91,7 +77,7 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
     ) -> Result<Self, Error> {
         let vector = || zeroed(layouts[0].len, "the analysis form");
         let (descent, change, cg_work) = (vector()?, vector()?, [vector()?, vector()?]);
-        let schedule = Schedule { best_error: f64::MAX, attempt_below: 10.0 * tolerance, ..Schedule::default() };
+        let schedule = Schedule { attempt_below: 10.0 * tolerance, ..Schedule::default() };
         Ok(Self { model, tolerance, descent, change, cg_work, units, layouts, warm_start, schedule, proven: None })
     }
 
@@ -100,7 +86,7 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
         clear(&mut self.change);
         let [direction, product] = &mut self.cg_work;
         let vectors = CgVectors { solution: &mut self.change, residual: &mut self.descent, direction, product };
-        let space = self.model.watch.space;
+        let space = self.model.clock.space;
         Ok(conjugate_gradient(&mut self.model, space, vectors, CgGoal { reduction, floor, max_steps })?.steps)
     }
 
@@ -108,6 +94,11 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
     fn move_to(&mut self, x: &[T]) -> Result<(f64, f64), Error> {
         assign(&mut self.change, 1.0 / self.units.x, x);
         self.model.move_to(&self.change)
+    }
+
+    /// The gap is defined alike for the three forms that an analysis problem can have.
+    fn gap(&self, objective: f64, bound: f64) -> f64 {
+        Form::Equality.gap(objective, bound, 1.0, self.tolerance)
     }
 
     fn infeasibility(&self, residual: f64) -> f64 {
@@ -137,7 +128,7 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
 
     /// Tries for a certificate at `x`. On failure the duals are as before.
     fn try_to_prove(&mut self, x: &[T], objective: f64, wanted: f64) -> Result<(), Error> {
-        let x_norm = self.model.watch.space.norm(x) / self.units.x;
+        let x_norm = self.model.clock.space.norm(x) / self.units.x;
         self.proven = self.certify(x_norm, objective, wanted)?;
         if self.proven.is_none() { self.model.reweight(&mut self.descent) } else { Ok(()) }
     }
@@ -148,16 +139,13 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
         let (tolerance, error) = (self.tolerance, gap.max(infeasibility).max(0.1 * stationarity));
         let schedule = &mut self.schedule;
         schedule.iterations += 1.0;
-        if error < 0.9 * schedule.best_error {
-            (schedule.best_error, schedule.best_iteration) = (error, schedule.iterations);
-        }
-        let idle = schedule.iterations - schedule.best_iteration;
-        let stalled = idle > STALL.max(0.5 * schedule.best_iteration);
+        let idle = schedule.errors.note(error, 0.9) as f64;
+        let stalled = idle > STALL.max(0.5 * (schedule.iterations - idle));
         if infeasibility > tolerance {
             if idle >= 16.0 && (idle as u64).is_power_of_two() && self.is_infeasible(residual)? {
                 return Ok(Some(Status::Infeasible));
             }
-        } else if objective <= self.negligible(self.model.watch.space.norm(x) / self.units.x) {
+        } else if objective <= self.negligible(self.model.clock.space.norm(x) / self.units.x) {
             return Ok(Some(if objective == 0.0 { Status::Optimal } else { Status::Converged }));
         } else if gap <= 0.5 * tolerance && stationarity <= self.schedule.attempt_below {
             self.try_to_prove(x, objective, objective * (1.0 - tolerance))?;
@@ -179,7 +167,7 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
 
 impl<T: Scalar> Scheme<T> for AnalysisScheme<'_, T> {
     fn start(&mut self, x: &mut [T]) -> Result<Option<Status>, Error> {
-        let (space, model) = (self.model.watch.space, &mut self.model);
+        let (space, model) = (self.model.clock.space, &mut self.model);
         if space.norm(&model.y) <= model.sigma {
             return Ok(Some(Status::Optimal));
         }
@@ -214,7 +202,7 @@ impl<T: Scalar> Scheme<T> for AnalysisScheme<'_, T> {
     }
 
     fn step(&mut self, x: &mut [T]) -> Result<(Iteration, Option<Status>), Error> {
-        let space = self.model.watch.space;
+        let space = self.model.clock.space;
         let max_steps = 50 + self.schedule.iterations as usize / 2;
         let cg_steps = self.solve_system(0.2, 0.0, max_steps.min(400))?;
         let length = self.model.line_search(&self.change)?;
@@ -223,7 +211,7 @@ impl<T: Scalar> Scheme<T> for AnalysisScheme<'_, T> {
         self.model.reweight(&mut self.descent)?;
 
         let gradient = space.norm(&self.descent);
-        let gap = relative_gap(objective, self.model.dual_objective(1.0).max(0.0)).abs();
+        let gap = self.gap(objective, self.model.dual_objective(1.0).max(0.0)).abs();
         let errors =
             [gap, self.infeasibility(residual), gradient / self.model.force().max(gradient).max(f64::MIN_POSITIVE)];
         let (smoothed, active) = self.model.smoothed();
@@ -244,7 +232,7 @@ impl<T: Scalar> Scheme<T> for AnalysisScheme<'_, T> {
             error: errors[0].max(errors[1]),
             active,
             cg_steps,
-            products: self.model.data.operator.products,
+            products: self.model.data.operator.counter.products,
         };
         Ok((iteration, status))
     }
@@ -256,14 +244,15 @@ impl<T: Scalar> Scheme<T> for AnalysisScheme<'_, T> {
             self.try_to_prove(x, objective, 0.0)?;
         }
         let (bound, infeasibility) = (self.proven.unwrap_or(0.0), self.infeasibility(residual));
-        let holds = relative_gap(objective, bound) <= self.tolerance && infeasibility <= self.tolerance;
+        let gap = self.gap(objective, bound);
+        let holds = gap <= self.tolerance && infeasibility <= self.tolerance;
         let status = match status {
             Status::Optimal | Status::Converged | Status::Stalled if holds => Status::Optimal,
             Status::Optimal => Status::Converged,
             status => status,
         };
         let (Units { y, coefficient, weight, .. }, model) = (self.units, &mut self.model);
-        let dual_size = model.watch.space.norm(&model.data.dual);
+        let dual_size = model.clock.space.norm(&model.data.dual);
         let lambda = match (model.lambda > 0.0, model.sigma > 0.0 && dual_size > 0.0) {
             (true, _) => weight,
             (false, true) => residual / dual_size * y * y / coefficient,
@@ -278,15 +267,22 @@ impl<T: Scalar> Scheme<T> for AnalysisScheme<'_, T> {
             dual: std::mem::take(&mut model.data.dual),
             objective: objective * weight * coefficient,
             lower_bound: bound * weight * coefficient,
+            gap,
             residual: residual * y,
             infeasibility,
             lambda,
-            products: model.data.operator.products,
-            operator_seconds: model.data.operator.time.as_secs_f64(),
+            products: model.data.operator.counter.products,
+            operator_seconds: model.data.operator.counter.time.as_secs_f64(),
         })
     }
 
-    fn fingerprint(&mut self, _x: &mut [T]) -> Result<Fingerprint, Error> {
+    fn resumable(&mut self) -> Option<&mut dyn Resumable<T>> {
+        Some(self)
+    }
+}
+
+impl<T: Scalar> Resumable<T> for AnalysisScheme<'_, T> {
+    fn fingerprint(&mut self) -> Result<Fingerprint, Error> {
         let [columns, rows, coefficients] = self.layouts;
         let model = &mut self.model;
         let sizes = [columns.len, rows.len, coefficients.len, model.groups()].map(|size| size as f64);
@@ -304,16 +300,37 @@ impl<T: Scalar> Scheme<T> for AnalysisScheme<'_, T> {
     }
 
     fn save(&mut self, x: &mut [T], saver: &mut Saver) {
-        saver.numbers(&[self.model.epsilon, self.model.data.operator.products as f64]);
-        saver.numbers(&self.schedule.numbers().map(|number| *number));
+        saver.numbers(&[self.model.epsilon, self.model.data.operator.counter.products as f64]);
+        let Schedule {
+            first_epsilon,
+            last_violation,
+            slow_updates,
+            iterations,
+            errors,
+            failed_attempts,
+            attempt_below,
+        } = self.schedule;
+        saver.numbers(&[first_epsilon, last_violation, slow_updates, iterations]);
+        saver.numbers(&[errors.best, iterations - errors.waited as f64, failed_attempts, attempt_below]);
         let vectors = [&*x, &self.model.data.multiplier, &self.model.penalty.multiplier];
         vectors.into_iter().zip(self.layouts).for_each(|(vector, layout)| saver.vector(vector, layout));
     }
 
     fn restore(&mut self, x: &mut [T], loader: &mut Loader) -> Result<(), Error> {
         let [epsilon, products] = loader.numbers()?;
-        (self.model.epsilon, self.model.data.operator.products) = (epsilon, products as usize);
-        self.schedule.numbers().into_iter().zip(loader.numbers::<8>()?).for_each(|(number, saved)| *number = saved);
+        (self.model.epsilon, self.model.data.operator.counter.products) = (epsilon, products as usize);
+        let [first_epsilon, last_violation, slow_updates, iterations] = loader.numbers()?;
+        let [best, best_iteration, failed_attempts, attempt_below] = loader.numbers()?;
+        let errors = Stall { best, waited: (iterations - best_iteration) as usize };
+        self.schedule = Schedule {
+            first_epsilon,
+            last_violation,
+            slow_updates,
+            iterations,
+            errors,
+            failed_attempts,
+            attempt_below,
+        };
         let vectors = [&mut *x, &mut self.model.data.multiplier, &mut self.model.penalty.multiplier];
         vectors.into_iter().zip(self.layouts).try_for_each(|(vector, layout)| loader.vector(vector, layout))?;
         self.move_to(x)?;

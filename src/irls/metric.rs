@@ -7,12 +7,13 @@ use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 use pursuit_operators::{Scalar, memory};
 
 use crate::Error;
-use crate::counted::{Counted, Operator};
-use crate::irls::engine::width_of;
-use crate::irls::watch::Watch;
-use crate::layout::Layout;
-use crate::reduce::{parts, parts_mut};
-use crate::vector::{assign, clear, combine, update};
+use crate::irls::counted::Counted;
+use crate::numeric::Operator;
+use crate::numeric::layout::Layout;
+use crate::numeric::vector::width_of;
+use crate::numeric::vector::{assign, clear, combine, update};
+use crate::numeric::vector::{parts, parts_mut};
+use crate::run::clock::Clock;
 
 /// The most real rows for which AA* is factored.
 pub(crate) const MAX_FACTORED: usize = 2560;
@@ -170,23 +171,23 @@ impl<'a, T: Scalar> Metric<'a, T> {
         counted: &mut Counted<T>,
         rows: &mut [T],
         columns: &mut [T],
-        watch: Watch,
+        clock: Clock,
     ) -> Result<(), Error> {
         let (size, width) = (parts(rows).len(), width_of::<T>());
-        let entries = watch.space.agree(memory::zeroed(size * size, "the factor of AA*").map_err(Error::from))?;
+        let entries = clock.space.agree(memory::zeroed(size * size, "the factor of AA*").map_err(Error::from))?;
         let mut gram = DMatrix::from_vec(size, size, entries);
         for row in 0..rows.len() {
-            if watch.alarm().is_some() {
+            if clock.stop_reason().is_some() {
                 return Ok(());
             }
             clear(rows);
             rows[row] = T::of(1.0);
             counted.adjoint(rows, columns);
             // Unit rows keep the next product within the range of single precision.
-            let norm = watch.space.norm(columns);
-            crate::vector::scale(columns, if norm > 0.0 { 1.0 / norm } else { 0.0 });
+            let norm = clock.space.norm(columns);
+            crate::numeric::vector::scale(columns, if norm > 0.0 { 1.0 / norm } else { 0.0 });
             counted.apply(columns, rows);
-            crate::vector::require_finite(rows, "a product of the operator")?;
+            crate::numeric::vector::require_finite(rows, "a product of the operator")?;
             for (other, entry) in rows.iter().map(|entry| entry.widen() * norm).enumerate() {
                 let real_form = [[entry.re, -entry.im], [entry.im, entry.re]];
                 (0..width * width).for_each(|k| {

@@ -1,12 +1,13 @@
-//! Iteratively reweighted least squares: one outer loop, and the schemes that it drives.
+//! A penalty on x itself: the builder, the engine that takes a step, and the two methods on it.
 
-pub(crate) mod accelerated;
-pub(crate) mod driver;
-pub(crate) mod engine;
+mod accelerated;
+mod counted;
+mod engine;
 mod metric;
-mod patience;
+mod problem;
 mod row_system;
-pub(crate) mod state;
-pub(crate) mod textbook;
-pub(crate) mod watch;
-mod woodbury;
+mod textbook;
+mod workspace;
+
+pub use problem::BasisPursuit;
+pub use workspace::Workspace;

@@ -3,11 +3,11 @@
 use pursuit_operators::Scalar;
 
 use super::metric::Metric;
-use super::watch::Watch;
 use crate::Error;
-use crate::cg::PositiveSystem;
-use crate::counted::Counted;
-use crate::vector::update;
+use crate::irls::counted::Counted;
+use crate::numeric::cg::PositiveSystem;
+use crate::numeric::vector::update;
+use crate::run::clock::Clock;
 
 pub(crate) struct RowSystem<'s, 'a, T> {
     pub counted: &'s mut Counted<'a, T>,
@@ -16,7 +16,7 @@ pub(crate) struct RowSystem<'s, 'a, T> {
     pub inverse_weights: Option<&'s [f64]>,
     /// Scratch of length N.
     pub columns: &'s mut [T],
-    pub watch: Watch<'a>,
+    pub clock: Clock<'a>,
 }
 
 impl<T: Scalar> RowSystem<'_, '_, T> {
@@ -42,6 +42,6 @@ impl<T: Scalar> PositiveSystem<T> for RowSystem<'_, '_, T> {
     }
 
     fn should_stop(&mut self) -> bool {
-        self.watch.alarm().is_some()
+        self.clock.stop_reason().is_some()
     }
 }

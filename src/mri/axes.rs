@@ -45,6 +45,17 @@ pub(super) struct Axis {
     pub stride: usize,
 }
 
+impl<T> Tensor<'_, T> {
+    /// The axes, with BART's roles or else all as space.
+    pub(super) fn axes(&self) -> Vec<Axis> {
+        let role = |index| if self.has_bart_axes { Role::in_bart(index) } else { Role::Space };
+        let mut axes: Vec<_> =
+            self.shape.iter().enumerate().map(|(i, &len)| Axis { role: role(i), len, stride: 0 }).collect();
+        pack(&mut axes, self.order);
+        axes
+    }
+}
+
 /// Gives `axes` the strides of a contiguous array.
 pub(super) fn pack(axes: &mut [Axis], order: Order) {
     let mut stride = 1usize;

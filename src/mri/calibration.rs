@@ -9,9 +9,9 @@ use super::encoding::{NUFFT_TOLERANCE, density_of};
 use super::scan::{Samples, Scan};
 use super::tensor::{Order, sizes};
 use crate::Error;
-use crate::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
-use crate::reduce::Space;
-use crate::vector::{assign, combine};
+use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
+use crate::numeric::reduce::Space;
+use crate::numeric::vector::{assign, combine};
 
 /// The least and the most lines that are used along an axis.
 const LEAST: usize = 6;

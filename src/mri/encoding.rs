@@ -5,6 +5,7 @@ use pursuit_operators::{Complex32, LinearOperator, Nufft, SubsampledFft, Toeplit
 
 use super::scan::{Locations, Samples};
 use crate::Error;
+use crate::analysis::image::Sampling;
 
 /// Far below the noise of a scan, and of the error that undersampling leaves.
 pub(super) const NUFFT_TOLERANCE: f64 = 1e-4;
@@ -13,10 +14,7 @@ pub(super) type Fourier = Box<dyn LinearOperator<Scalar = Complex32> + Send>;
 
 pub(super) struct Encoding {
     pub fourier: Fourier,
-    /// The weighted sampling density on the centred grid.
-    pub density: Vec<f32>,
-    /// The factor by which the weights change the noise in F*y.
-    pub noise_gain: f64,
+    pub sampling: Sampling,
 }
 
 impl Encoding {
@@ -32,7 +30,8 @@ impl Encoding {
                 let mut density = zeroed(grid.iter().product(), "the sampling density")?;
                 places.iter().for_each(|&place| density[place] = 1.0);
                 let fourier = Box::new(SubsampledFft::<f32>::centered(grid, places)?);
-                return Ok(Self { fourier, density, noise_gain: 1.0 });
+                let coverage = samples.count as f64 / density.len() as f64;
+                return Ok(Self { fourier, sampling: Sampling { density, coverage, noise_gain: 1.0 } });
             }
         };
         let products = Nufft::<f32>::new(grid, points, NUFFT_TOLERANCE)?;
@@ -42,11 +41,9 @@ impl Encoding {
         let products = products.with_weights(&roots)?;
         let normal = products.toeplitz()?;
         let density = density_of(&normal, grid)?;
-        Ok(Self {
-            fourier: Box::new(OffGrid { products, normal }),
-            density,
-            noise_gain: (moment(4) / moment(2)).sqrt(),
-        })
+        let coverage = density.iter().map(|&density| f64::from(density.min(1.0))).sum::<f64>() / density.len() as f64;
+        let sampling = Sampling { density, coverage, noise_gain: (moment(4) / moment(2)).sqrt() };
+        Ok(Self { fourier: Box::new(OffGrid { products, normal }), sampling })
     }
 }
 

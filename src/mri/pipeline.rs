@@ -12,33 +12,44 @@ use rayon::prelude::*;
 use super::axes::{MAX_COILS, Role};
 use super::calibration::{Calibration, describe};
 use super::canvas::Canvas;
+use super::encoding::Encoding;
 use super::espirit::estimate_maps;
-use super::frame::{Frame, Maps};
 use super::noise::noise_level;
-use super::recon::{Inputs, Options, Reconstruction};
+use super::options::{Recon, ReconOptions};
+use super::reconstruction::Reconstruction;
 use super::scan::{Samples, Scan};
-use super::scheme::{ImageScheme, Strength, Units};
-use crate::controls::Controls;
-use crate::irls::driver;
-use crate::irls::watch::Watch;
-use crate::reduce::Space;
+use super::sense::Sense;
+use crate::analysis::image::{ImageScheme, ImageSystem, ImageUnits, Maps, Strength};
+use crate::model::checks::require_not_negative;
+use crate::numeric::reduce::Space;
+use crate::run::clock::Clock;
+use crate::run::controls::{Controls, in_pool};
+use crate::run::driver;
 use crate::{Error, Iteration, Solution, Status};
 
 /// The change in one iteration at which an image has settled.
-const DEFAULT_TOLERANCE: f64 = 5e-3;
+const SETTLED: f64 = 5e-3;
 
-pub(super) fn reconstruct(inputs: &Inputs, options: &Options) -> Result<Reconstruction, Error> {
-    let mut controls = Controls::<Complex32>::default();
-    (controls.cancel, controls.settings.time_limit) = (options.cancel, options.time_limit);
-    controls.settings.tolerance = Some(options.tolerance.unwrap_or(DEFAULT_TOLERANCE));
-    let (watch, tolerance) = (Watch::start(&controls, Space::default()), controls.settings.tolerance_for::<f32>()?);
-    let scan = Scan::new(inputs)?;
+impl Recon<'_> {
+    /// Reconstructs every frame.
+    pub fn solve(mut self) -> Result<Reconstruction, Error> {
+        require_not_negative(self.options.lambda, "lambda")?;
+        require_not_negative(self.options.noise, "the noise level")?;
+        self.limits.settings.tolerance.get_or_insert(SETTLED);
+        in_pool(self.limits.pool, || reconstruct(&self))
+    }
+}
+
+fn reconstruct(Recon { kspace, options, limits }: &Recon) -> Result<Reconstruction, Error> {
+    let (clock, tolerance) = (Clock::start(limits, Space::default()), limits.settings.tolerance_for::<f32>()?);
+    let scan = Scan::new(kspace, options)?;
     let workers = affordable_workers(&scan)?;
     let pipeline = Pipeline {
         canvas: Mutex::new(Canvas::new(&scan, options.crop.as_deref())?),
         scan: &scan,
         options,
-        watch,
+        max_iterations: limits.settings.max_iterations,
+        clock,
         tolerance,
         solutions: Mutex::default(),
         declined: AtomicBool::new(false),
@@ -80,7 +91,7 @@ pub(super) fn reconstruct(inputs: &Inputs, options: &Options) -> Result<Reconstr
     let mut solutions = pipeline.solutions.into_inner().unwrap_or_else(PoisonError::into_inner);
     let canvas = pipeline.canvas.into_inner().unwrap_or_else(PoisonError::into_inner);
     let early = solutions.values().map(|solution| solution.status).filter(|status| !status.is_success());
-    let skipped = pipeline.declined.into_inner().then(|| watch.alarm().unwrap_or(Status::Interrupted));
+    let skipped = pipeline.declined.into_inner().then(|| clock.stop_reason().unwrap_or(Status::Interrupted));
     Ok(Reconstruction {
         image: canvas.image,
         shape: canvas.shape,
@@ -95,7 +106,7 @@ pub(super) fn reconstruct(inputs: &Inputs, options: &Options) -> Result<Reconstr
         iterations: solutions.values().map(|solution| solution.iterations).max().unwrap_or(0),
         products: solutions.values().map(|solution| solution.products).sum(),
         history: solutions.remove(&strongest).map_or(Vec::new(), |solution| solution.history),
-        seconds: watch.elapsed().as_secs_f64(),
+        seconds: clock.elapsed().as_secs_f64(),
         notes,
     })
 }
@@ -138,8 +149,9 @@ fn frames_that_share_maps(scan: &Scan) -> Vec<Vec<usize>> {
 
 struct Pipeline<'a> {
     scan: &'a Scan<'a>,
-    options: &'a Options<'a>,
-    watch: Watch<'a>,
+    options: &'a ReconOptions<'a>,
+    max_iterations: usize,
+    clock: Clock<'a>,
     tolerance: f64,
     canvas: Mutex<Canvas>,
     /// Without their images, which go to the canvas.
@@ -183,7 +195,7 @@ impl Pipeline<'_> {
         let next = AtomicUsize::new(0);
         (0..workers).into_par_iter().try_for_each(|_| {
             while let Some(item) = items.get(next.fetch_add(1, Ordering::Relaxed)) {
-                if self.declined.load(Ordering::Relaxed) || self.watch.alarm().is_some() {
+                if self.declined.load(Ordering::Relaxed) || self.clock.stop_reason().is_some() {
                     self.declined.store(true, Ordering::Relaxed);
                     break;
                 }
@@ -198,15 +210,19 @@ impl Pipeline<'_> {
         if samples.count == 0 || maps.covered == 0 {
             return Ok(0.0);
         }
-        let frame = Frame::new(&self.scan.grid, &mut samples, maps, self.options.penalty, self.watch)?;
-        let x = zeroed(frame.encoding.cols(), "the image")?;
-        let units = Units { kspace: self.scan.unit, maps: maps.gain };
-        let mut scheme = ImageScheme::new(frame, &samples.values, units, strength, self.tolerance)?;
+        let grid = &self.scan.grid;
+        let Encoding { fourier, sampling } = Encoding::new(grid, &mut samples)?;
+        let encoding = Sense::new(fourier, &maps.values[..], maps.coils)?;
+        let regulariser = self.options.penalty.unwrap_or_default().on(grid)?;
+        let system = ImageSystem::new(grid, &encoding, sampling, maps, &*regulariser, self.clock)?;
+        let x = zeroed(encoding.cols(), "the image")?;
+        let units = ImageUnits { kspace: self.scan.unit, maps: maps.gain };
+        let mut scheme = ImageScheme::new(system, &samples.values, units, strength, self.tolerance)?;
         drop(samples);
         let mut controls = Controls::default();
-        controls.settings.max_iterations = self.options.max_iterations.unwrap_or(controls.settings.max_iterations);
+        controls.limits.settings.max_iterations = self.max_iterations;
         controls.callback = Some(Box::new(|iteration| self.report(iteration)));
-        let mut solution = driver::run(&mut scheme, x, controls, self.watch)?;
+        let mut solution = driver::run(&mut scheme, x, controls, self.clock)?;
         let (x, lambda) = (std::mem::take(&mut solution.x), solution.lambda);
         self.canvas.lock().unwrap_or_else(PoisonError::into_inner).draw(index, &x, units.image());
         self.solutions.lock().unwrap_or_else(PoisonError::into_inner).insert(index, solution);
@@ -216,7 +232,11 @@ impl Pipeline<'_> {
 
     fn report(&self, iteration: &Iteration) -> ControlFlow<()> {
         let done = self.done.load(Ordering::Relaxed);
-        if self.options.callback.as_ref().is_some_and(|callback| callback(done, self.scan.frames, iteration).is_break())
+        if self
+            .options
+            .on_progress
+            .as_ref()
+            .is_some_and(|callback| callback(done, self.scan.frames, iteration).is_break())
         {
             self.declined.store(true, Ordering::Relaxed);
         }

@@ -5,11 +5,11 @@ use pursuit_operators::{Complex32, Scalar};
 use rayon::prelude::*;
 
 use super::axes::{self, Axis, MAX_COILS, Placement, Role, align, extent, long};
-use super::recon::Inputs;
+use super::options::ReconOptions;
 use super::tensor::{Order, Tensor, sizes, without_trailing_ones};
 use super::trajectory::Trajectory;
 use crate::Error;
-use crate::vector::require_finite;
+use crate::numeric::vector::require_finite;
 
 /// Where in k-space the samples of a frame lie.
 pub(super) enum Locations {
@@ -70,9 +70,8 @@ pub(super) struct Scan<'a> {
 }
 
 impl<'a> Scan<'a> {
-    pub fn new(inputs: &'a Inputs<'a>) -> Result<Self, Error> {
-        let (kspace, order) = (&inputs.kspace, inputs.kspace.order);
-        let name = kspace.describe("k-space");
+    pub fn new(kspace: &'a Tensor<'a, Complex32>, inputs: &'a ReconOptions<'a>) -> Result<Self, Error> {
+        let (order, name) = (kspace.order, kspace.describe("k-space"));
         for (what, tensor) in
             [("k-space", Some(kspace)), ("maps", inputs.maps.as_ref()), ("trajectory", inputs.trajectory.as_ref())]
         {
@@ -84,7 +83,7 @@ impl<'a> Scan<'a> {
         }
         let mut notes = Vec::new();
         let has_bart_axes = kspace.has_bart_axes && inputs.axes.is_none();
-        let axes = kspace_axes(inputs, &mut notes)?;
+        let axes = kspace_axes(kspace, inputs, &mut notes)?;
         let misfit = |what: String| Error::Shape(format!("{what} and {name} do not fit together"));
         let by_position = |rank: usize| has_bart_axes || rank == axes.len();
 
@@ -237,8 +236,7 @@ pub(super) fn rescaled(value: Complex32, factor: f64) -> Complex32 {
 }
 
 /// The k-space's axes with their roles: as the caller named them, as BART has them, or inferred.
-fn kspace_axes(inputs: &Inputs, notes: &mut Vec<String>) -> Result<Vec<Axis>, Error> {
-    let kspace = &inputs.kspace;
+fn kspace_axes(kspace: &Tensor<Complex32>, inputs: &ReconOptions, notes: &mut Vec<String>) -> Result<Vec<Axis>, Error> {
     let mut axes =
         inputs.axes.as_ref().map_or_else(|| Ok(kspace.axes()), |letters| axes::from_letters(kspace, letters))?;
     if inputs.axes.is_none() && kspace.has_bart_axes {

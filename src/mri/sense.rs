@@ -7,7 +7,7 @@ use pursuit_operators::{Complex32, LinearOperator, Scalar};
 use rayon::prelude::*;
 
 use crate::Error;
-use crate::vector::combine;
+use crate::numeric::vector::combine;
 
 /// The coils that `normal` works on at once, where one image is too small to keep threads busy.
 const LANES: usize = 4;

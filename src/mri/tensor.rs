@@ -1,6 +1,5 @@
 //! A borrowed array with a shape.
 
-use super::axes::{Axis, Role};
 use crate::Error;
 
 /// Which index of an array runs fastest in memory.
@@ -50,15 +49,6 @@ impl<'a, T> Tensor<'a, T> {
         let shape = if self.has_bart_axes { without_trailing_ones(&self.shape) } else { &self.shape };
         let name = self.name.as_ref().map_or(String::new(), |name| format!("{name}, "));
         format!("the {what} ({name}{})", sizes(shape))
-    }
-
-    /// The axes, with BART's roles or else all as space.
-    pub(super) fn axes(&self) -> Vec<Axis> {
-        let role = |index| if self.has_bart_axes { Role::in_bart(index) } else { Role::Space };
-        let mut axes: Vec<_> =
-            self.shape.iter().enumerate().map(|(i, &len)| Axis { role: role(i), len, stride: 0 }).collect();
-        super::axes::pack(&mut axes, self.order);
-        axes
     }
 }
 

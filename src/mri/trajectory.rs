@@ -7,17 +7,18 @@ use pursuit_operators::Complex32;
 use super::axes::{Axis, Placement, Role, align, long};
 use super::tensor::{Tensor, sizes};
 use crate::Error;
+use crate::model::choice::choices;
 
-/// The unit of a trajectory's coordinates.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum TrajectoryUnit {
-    /// Cycles per field of view, about ±N/2, as in BART and SigPy.
-    CyclesPerFieldOfView,
-    /// Cycles per pixel, ±0.5.
-    CyclesPerPixel,
-    /// Radians per pixel, ±π.
-    Radians,
+choices! {
+    /// The unit of a trajectory's coordinates.
+    pub enum TrajectoryUnit {
+        /// Cycles per field of view, about ±N/2, as in BART and SigPy.
+        CyclesPerFieldOfView = "cycles-per-fov",
+        /// Cycles per pixel, ±0.5.
+        CyclesPerPixel = "cycles-per-pixel",
+        /// Radians per pixel, ±π.
+        Radians = "radians",
+    }
 }
 
 /// A trajectory, lined up with its k-space.

@@ -13,9 +13,9 @@ use pursuit_operators::Scalar;
 
 use super::adapt_damping;
 use crate::Error;
-use crate::cg::CgGoal;
 use crate::irls::engine::{Descent, Engine, Figures, Taper, Weighting, width_of};
-use crate::irls::patience::Patience;
+use crate::numeric::cg::CgGoal;
+use crate::numeric::stall::Stall;
 
 /// Off the support A*z aims at the first of these, and at the second if it cannot get there.
 /// The room below 1 lets the last, long solve ignore those blocks.
@@ -30,7 +30,7 @@ pub(crate) struct Certifier {
     /// The support is the blocks above this size, in the engine's units.
     pub cut: f64,
     pub margin: f64,
-    pub patience: Patience,
+    pub patience: Stall,
     pub damping: f64,
     /// Whether the set's correlation is at hand, as it is at v = 0.
     pub is_fresh: bool,
@@ -52,7 +52,7 @@ impl Certifier {
     /// Starts the search for x, which the engine holds as γ.
     pub fn begin<T: Scalar>(&mut self, engine: &mut Engine<T>, x: &[T], goal: f64) -> Result<(), Error> {
         let cut = engine.negligible_size(NEGLIGIBLE * goal);
-        *self = Self { cut, margin: MARGINS[0], patience: Patience::default(), damping: 1e-3, is_fresh: true };
+        *self = Self { cut, margin: MARGINS[0], patience: Stall::default(), damping: 1e-3, is_fresh: true };
         engine.restart_without_data();
         engine.pin(x, cut)
     }

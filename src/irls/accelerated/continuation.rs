@@ -4,9 +4,9 @@ use pursuit_operators::{Accuracy, Scalar};
 
 use super::{Accelerated, Phase, Turn};
 use crate::Error;
-use crate::cg::CgGoal;
-use crate::form::Form;
 use crate::irls::engine::Taper;
+use crate::model::form::Form;
+use crate::numeric::cg::CgGoal;
 
 /// ε falls until this many new blocks enter, as a share of those that the data can determine.
 pub(super) const NEWCOMERS: f64 = 0.3;

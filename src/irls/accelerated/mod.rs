@@ -14,13 +14,13 @@ use pursuit_operators::{Accuracy, Scalar};
 
 pub(crate) use self::certificate::Certifier;
 use self::steering::Steering;
-use super::driver::{Conclusion, Scheme};
 use super::engine::{Descent, Engine, Figures, Taper, Verdict, Weighting};
-use super::patience::Patience;
-use crate::cg::CgGoal;
-use crate::checkpoint::{Fingerprint, Loader, Saver};
-use crate::form::{Form, Pair};
-use crate::vector::{clear, combine, scale};
+use crate::model::form::{Form, Pair};
+use crate::numeric::cg::CgGoal;
+use crate::numeric::stall::Stall;
+use crate::numeric::vector::{clear, combine, scale};
+use crate::run::checkpoint::{Fingerprint, Loader, Saver};
+use crate::run::scheme::{Conclusion, Resumable, Scheme};
 use crate::{Error, Iteration, Status, System};
 
 /// After this many iterations a solve counts as slow, and looks into its conditioning.
@@ -86,13 +86,13 @@ pub(crate) struct Accelerated<'a, T> {
     /// The change in γ since the last multiplier update, and its running ratio to the residual.
     moved: [f64; 2],
     /// The size of the multiplier's updates at the present ε, or the length of ℓp's search for σ.
-    updates: Patience,
+    updates: Stall,
     /// The phase's own measure of progress.
-    patience: Patience,
+    patience: Stall,
     /// The residual, to tell when it is worth testing for infeasibility.
-    stagnation: Patience,
+    stagnation: Stall,
     /// The errors of failed verifications.
-    verified: Patience,
+    verified: Stall,
     steering: Steering,
     certifier: Certifier,
     figures: Figures,
@@ -121,10 +121,10 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
             finish_below: 1.0,
             suspended_smoothing: f64::INFINITY,
             moved: [0.0, 1.0],
-            patience: Patience::default(),
-            updates: Patience::default(),
-            stagnation: Patience::default(),
-            verified: Patience::default(),
+            patience: Stall::default(),
+            updates: Stall::default(),
+            stagnation: Stall::default(),
+            verified: Stall::default(),
             steering: Steering::default(),
             certifier: Certifier::default(),
             figures: Figures::default(),
@@ -135,7 +135,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
 
     fn enter(&mut self, phase: Phase) {
         self.phase = phase;
-        self.patience = Patience::default();
+        self.patience = Stall::default();
         self.damping = if matches!(phase, Phase::Continuation | Phase::Finish) { 0.0 } else { 0.01 };
     }
 
@@ -278,7 +278,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         let Some(allowed) = self.engine.form.allowed_residual() else { return Ok(false) };
         let residual = self.engine.residual_norms[0];
         if (residual - self.stagnation.best).abs() > 1e-4 * (residual - allowed) {
-            self.stagnation = Patience { best: residual, waited: 0 };
+            self.stagnation = Stall { best: residual, waited: 0 };
             return Ok(false);
         }
         self.stagnation.waited += 1;
@@ -342,7 +342,7 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
             error: turn.error,
             active: turn.active as usize,
             cg_steps: turn.descent.map_or(0, |descent| descent.cg_steps),
-            products: engine.products.counted.products,
+            products: engine.products.counted.counter.products,
         };
         Ok((iteration, turn.status.or(self.is_infeasible.then_some(Status::Infeasible))))
     }
@@ -375,7 +375,13 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
         Ok(self.engine.conclusion(verdict, if is_optimal { Status::Optimal } else { status }))
     }
 
-    fn fingerprint(&mut self, _x: &mut [T]) -> Result<Fingerprint, Error> {
+    fn resumable(&mut self) -> Option<&mut dyn Resumable<T>> {
+        Some(self)
+    }
+}
+
+impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
+    fn fingerprint(&mut self) -> Result<Fingerprint, Error> {
         Ok(self.engine.fingerprint([0.0, 0.0]))
     }
 

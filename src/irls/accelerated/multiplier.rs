@@ -9,10 +9,10 @@ use pursuit_operators::parallel::{GRAIN, sum_pairs};
 use super::continuation::CROWDED;
 use super::{Accelerated, Phase, Turn};
 use crate::Error;
-use crate::form::Form;
 use crate::irls::engine::Taper;
-use crate::reduce::parts;
-use crate::vector::{assign, clear};
+use crate::model::form::Form;
+use crate::numeric::vector::parts;
+use crate::numeric::vector::{assign, clear};
 
 /// ε starts where ε‖z‖ is this share of ‖y‖.
 const SMOOTHING: f64 = 0.4;

@@ -7,8 +7,8 @@ use pursuit_operators::Scalar;
 
 use super::{Accelerated, Phase, Turn};
 use crate::Error;
-use crate::form::Form;
 use crate::irls::engine::Taper;
+use crate::model::form::Form;
 
 /// Under exact weights a block enters only at this many ε. Below that it would fall back to zero.
 pub(super) const ENTRY: f64 = 2.5;

@@ -3,9 +3,9 @@
 use pursuit_operators::{Accuracy, Scalar};
 
 use super::{Accelerated, CG_STEPS, Certifier, Phase, Steering};
-use crate::checkpoint::{Loader, Saver};
 use crate::irls::engine::Descent;
-use crate::irls::patience::Patience;
+use crate::numeric::stall::Stall;
+use crate::run::checkpoint::{Loader, Saver};
 use crate::{Error, System};
 
 const PHASES: [Phase; 7] = [
@@ -28,7 +28,11 @@ impl<T: Scalar> Accelerated<'_, T> {
         let engine = &self.engine;
         let flags = [self.has_multiplier, self.is_strengthened, engine.accuracy() == Accuracy::Full].map(f64::from);
         let patience = if self.phase == Phase::Certificate { self.certifier.patience } else { self.patience };
-        saver.numbers(&[self.phase as usize as f64, self.iterations as f64, engine.products.counted.products as f64]);
+        saver.numbers(&[
+            self.phase as usize as f64,
+            self.iterations as f64,
+            engine.products.counted.counter.products as f64,
+        ]);
         saver.numbers(&flags);
         saver.numbers(&[engine.unit, self.smoothing, self.lambda, self.certifier.cut, self.certifier.margin]);
         saver.numbers(&[engine.curvature, engine.stride, self.damping, self.finish_below, self.suspended_smoothing]);
@@ -76,7 +80,7 @@ impl<T: Scalar> Accelerated<'_, T> {
             self.engine.strengthen()?;
         }
         self.engine.restart()?;
-        self.patience = Patience { best, waited: waited as usize };
+        self.patience = Stall { best, waited: waited as usize };
         self.certifier = Certifier { cut, margin, patience: self.patience, damping, is_fresh: false };
         (self.iterations, self.has_multiplier, self.is_strengthened) =
             (iterations as usize, has_multiplier, is_strengthened);
@@ -86,7 +90,7 @@ impl<T: Scalar> Accelerated<'_, T> {
         let keeps_x = self.keeps_x();
         let engine = &mut self.engine;
         engine.stride = stride;
-        engine.products.counted.products += products as usize;
+        engine.products.counted.counter.products += products as usize;
         engine.set_accuracy(if is_accurate { Accuracy::Full } else { Accuracy::Single });
         loader.vector(engine.correlation, engine.columns)?;
         engine.load(None, 1.0)?;

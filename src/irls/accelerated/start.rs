@@ -3,10 +3,10 @@
 use pursuit_operators::{Accuracy, Scalar};
 
 use super::{Accelerated, Phase};
-use crate::form::{Form, Pair};
 use crate::irls::engine::Taper;
-use crate::penalty::DualNorm;
-use crate::vector::assign;
+use crate::model::form::{Form, Pair};
+use crate::model::penalty::DualNorm;
+use crate::numeric::vector::assign;
 use crate::{Error, Status};
 
 /// Below this many unknowns, single precision saves too little to be worth its rounding.

@@ -7,8 +7,8 @@ use pursuit_operators::Scalar;
 
 use super::{Accelerated, CG_STEPS, Phase, Turn};
 use crate::Error;
-use crate::form::Form;
 use crate::irls::engine::Taper;
+use crate::model::form::Form;
 
 /// The most that one update changes ε, as a factor.
 const WIDEST: f64 = 4.0;

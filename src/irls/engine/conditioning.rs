@@ -4,12 +4,12 @@ use pursuit_operators::{Scalar, memory};
 
 use super::full::FULL_VECTORS;
 use super::{Engine, Products, split, width_of};
-use crate::cg::{CgGoal, CgVectors, conjugate_gradient};
-use crate::counted::fit;
-use crate::form::Form;
 use crate::irls::row_system::RowSystem;
-use crate::reduce::parts_mut;
-use crate::vector::{clear, combine, update};
+use crate::model::form::Form;
+use crate::numeric::cg::{CgGoal, CgVectors, conjugate_gradient};
+use crate::numeric::vector::fit;
+use crate::numeric::vector::parts_mut;
+use crate::numeric::vector::{clear, combine, update};
 use crate::{Error, System};
 
 /// The random products behind an estimate of row or column norms.
@@ -27,7 +27,7 @@ impl<T: Scalar> Engine<'_, T> {
         if may_change && !self.has_well_conditioned_rows()? {
             let Products { counted, metric, image, .. } = &mut self.products;
             if metric.can_factor(operator) && self.terms.system != System::Full {
-                metric.factor(counted, image, self.correlation, self.watch)?;
+                metric.factor(counted, image, self.correlation, self.clock)?;
                 changed = !metric.is_identity();
             } else if metric.is_identity() {
                 changed = self.estimate_row_norms()?;
@@ -57,7 +57,7 @@ impl<T: Scalar> Engine<'_, T> {
             self.curvature = gain * self.freedom / self.all_blocks;
             if is_consistent
                 || energy <= T::PRECISION.powf(1.7) * gain * self.residual_norms[1].powi(2)
-                || self.watch.alarm().is_some()
+                || self.clock.stop_reason().is_some()
             {
                 break;
             }
@@ -85,7 +85,7 @@ impl<T: Scalar> Engine<'_, T> {
         counted.apply(self.correlation, residual);
         clear(solution);
         let mut system =
-            RowSystem { counted, metric, inverse_weights: None, columns: self.correlation, watch: self.watch };
+            RowSystem { counted, metric, inverse_weights: None, columns: self.correlation, clock: self.clock };
         let outcome = conjugate_gradient(
             &mut system,
             self.rows.space,
@@ -130,7 +130,7 @@ impl<T: Scalar> Engine<'_, T> {
             update(&mut norms, self.correlation, |sum, entry| sum + (entry.magnitude_squared() / typical) as f32);
         }
         if typical.is_normal() {
-            crate::vector::scale(&mut norms, 1.0 / PROBES as f64);
+            crate::numeric::vector::scale(&mut norms, 1.0 / PROBES as f64);
             (self.curvature, self.column_norms) = (typical * PROBES as f64 / energy, norms);
         }
         Ok(())

@@ -8,11 +8,11 @@ use super::Engine;
 use super::weights::Diagonal;
 use super::working_set::Vectors;
 use crate::Error;
-use crate::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
-use crate::counted::fit;
 use crate::irls::engine::products::Products;
-use crate::irls::watch::Watch;
-use crate::vector::{clear, combine};
+use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
+use crate::numeric::vector::fit;
+use crate::numeric::vector::{clear, combine};
+use crate::run::clock::Clock;
 
 /// The vectors of length m that a solve needs.
 pub(crate) const FULL_VECTORS: usize = 4;
@@ -23,7 +23,7 @@ const GOAL: CgGoal = CgGoal { reduction: 1e-3, floor: 0.0, max_steps: 200 };
 
 struct Full<'f, 'a, T> {
     products: &'f mut Products<'a, T>,
-    watch: Watch<'a>,
+    clock: Clock<'a>,
     diagonal: Diagonal<'f>,
     packed: &'f mut [f64],
     divided: &'f mut [f64],
@@ -44,14 +44,14 @@ impl<T: Scalar> PositiveSystem<T> for Full<'_, '_, T> {
     }
 
     fn should_stop(&mut self) -> bool {
-        self.watch.alarm().is_some()
+        self.clock.stop_reason().is_some()
     }
 }
 
 impl<T: Scalar> Engine<'_, T> {
     /// Solves for δ, and leaves A_I* M A_I δ in place of the residual. Returns the steps taken.
     pub(super) fn solve_full(&mut self) -> Result<usize, Error> {
-        let (space, watch, rows) = (self.columns.space, self.watch, self.rows);
+        let (space, clock, rows) = (self.columns.space, self.clock, self.rows);
         let Vectors {
             frame,
             curvature,
@@ -71,7 +71,7 @@ impl<T: Scalar> Engine<'_, T> {
         diagonal.divide(SHIFT, gradient, divided);
         self.products.apply_packed(divided, residual);
         clear(solution);
-        let mut system = Full { products: &mut self.products, watch, diagonal, packed, divided };
+        let mut system = Full { products: &mut self.products, clock, diagonal, packed, divided };
         let outcome =
             conjugate_gradient(&mut system, rows.space, CgVectors { solution, residual, direction, product }, GOAL)?;
         self.products.adjoint_packed(solution, packed);

@@ -7,12 +7,10 @@
 use super::lanes::{Lanes, inner};
 use super::sweep::sweep;
 use super::working_set::Vectors;
+use crate::numeric::root::root_of_increasing;
 
 /// The farthest that a step is stretched.
 pub(crate) const LONGEST: f64 = 1.5;
-/// The search ends once the slope is this share of the first.
-const FLAT: f64 = 0.05;
-const MAX_TRIALS: usize = 12;
 
 /// What a thresholded step would do.
 pub(crate) struct Proposal {
@@ -62,7 +60,7 @@ pub(crate) fn propose(set: Vectors, stride: &mut f64, longest: f64) -> Proposal 
         );
         slope
     };
-    let length = if squared > 0.0 && squared.is_finite() { search(&mut slope).min(longest) } else { 0.0 };
+    let length = if squared > 0.0 && squared.is_finite() { root_of_increasing(&mut slope, longest) } else { 0.0 };
     let (sums, []) =
         sweep!(frame, (given, [], reads, [change]), |given @ [weight, curvature, _],
                                                      reads @ [value, correlation, step, image],
@@ -113,28 +111,6 @@ pub(crate) fn accept(set: Vectors) -> [f64; 2] {
         }
     );
     penalties
-}
-
-/// The zero of a rising `slope`, by regula falsi with the Illinois rule.
-fn search(slope: &mut dyn FnMut(f64) -> f64) -> f64 {
-    let (first, at_one) = (slope(0.0), slope(1.0));
-    if !(first < 0.0 && at_one.is_finite()) {
-        return 0.0;
-    }
-    if at_one <= -FLAT * first {
-        return if at_one > first { (first / (first - at_one)).min(LONGEST) } else { 1.0 };
-    }
-    let (mut low, mut high) = ((0.0, first), (1.0, at_one));
-    for _ in 0..MAX_TRIALS {
-        let length = (low.0 * high.1 - high.0 * low.1) / (high.1 - low.1);
-        let length = length.max(low.0 + 0.1 * (high.0 - low.0));
-        let found = slope(length);
-        if found.abs() <= -FLAT * first {
-            return length;
-        }
-        (low, high) = if found < 0.0 { ((length, found), (high.0, high.1 / 2.0)) } else { (low, (length, found)) };
-    }
-    low.0
 }
 
 /// Writes the change that takes γ to the soft threshold of x, after a step of `length`. The change

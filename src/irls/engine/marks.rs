@@ -3,8 +3,8 @@
 use pursuit_operators::Scalar;
 use pursuit_operators::parallel::{self, Runs};
 
-use crate::penalty::Penalty;
-use crate::reduce::Space;
+use crate::model::penalty::Penalty;
+use crate::numeric::reduce::Space;
 
 const WORD: usize = u64::BITS as usize;
 

@@ -28,15 +28,18 @@ use pursuit_operators::{Accuracy, Scalar, memory};
 pub(crate) use self::products::Products;
 pub(crate) use self::verify::{Verdict, not_finite};
 pub(crate) use self::weights::{Figures, Taper, Weighting};
-pub(crate) use self::working_set::{WorkingSet, width_of};
+pub(crate) use self::working_set::WorkingSet;
 use super::metric::Metric;
-use super::watch::Watch;
-use crate::cg::CgGoal;
-use crate::counted::{Counted, Operator, fit};
-use crate::form::Form;
-use crate::layout::Layout;
-use crate::penalty::Penalty;
-use crate::vector::{assign, clear, combine};
+use crate::irls::counted::Counted;
+use crate::model::form::Form;
+use crate::model::penalty::Penalty;
+use crate::numeric::Operator;
+use crate::numeric::cg::CgGoal;
+use crate::numeric::layout::Layout;
+use crate::numeric::vector::fit;
+use crate::numeric::vector::{assign, clear, combine};
+pub(crate) use crate::numeric::vector::{split, width_of};
+use crate::run::clock::Clock;
 use crate::{Error, System, Workspace};
 
 /// The vectors of length m in the workspace.
@@ -77,7 +80,7 @@ pub(crate) struct Engine<'a, T> {
     pub typical_weight: f64,
     pub rows: Layout<'a>,
     pub columns: Layout<'a>,
-    pub watch: Watch<'a>,
+    pub clock: Clock<'a>,
     pub products: Products<'a, T>,
     /// y − Aγ, kept up by adding each change.
     pub residual: &'a mut [T],
@@ -116,7 +119,7 @@ pub(crate) struct Descent {
 
 impl<'a, T: Scalar> Engine<'a, T> {
     /// An engine at γ = 0.
-    pub fn new(terms: &'a Terms<'a, T>, workspace: &'a mut Workspace<T>, watch: Watch<'a>) -> Result<Self, Error> {
+    pub fn new(terms: &'a Terms<'a, T>, workspace: &'a mut Workspace<T>, clock: Clock<'a>) -> Result<Self, Error> {
         let (operator, penalty) = (terms.operator, &terms.penalty);
         let (rows, columns, capacity) = (Layout::of_rows(operator), Layout::of_columns(operator), capacity(operator));
         let Workspace { scratch, spread, correlation, rows: row_vectors, staging, sample, set } = workspace;
@@ -155,7 +158,7 @@ impl<'a, T: Scalar> Engine<'a, T> {
             typical_weight: (log_sum / count.max(1.0)).exp(),
             rows,
             columns,
-            watch,
+            clock,
             products: Products { counted, metric, image, spare, staging },
             residual,
             multiplier,
@@ -313,7 +316,7 @@ impl<'a, T: Scalar> Engine<'a, T> {
         } else {
             reduced::solve(
                 self.set.vectors(self.columns.space),
-                self.watch,
+                self.clock,
                 &mut |v, out| self.products.gram(v, out),
                 goal,
             )?
@@ -367,7 +370,7 @@ impl<'a, T: Scalar> Engine<'a, T> {
         let plain = space.norm(self.residual);
         self.residual_norms = [plain; 2];
         if !plain.is_finite() {
-            return Err(verify::not_finite(self.residual, "the operator's product Ax", self.watch.space));
+            return Err(verify::not_finite(self.residual, "the operator's product Ax", self.clock.space));
         }
         if !metric.is_identity() {
             let squared = space.dot(metric.weigh(self.residual, spare), self.residual);
@@ -385,9 +388,4 @@ fn capacity<T: Scalar>(operator: Operator<T>) -> usize {
     let (rows, columns) = (Layout::of_rows(operator), Layout::of_columns(operator));
     let share = (rows.global_len as f64 / columns.global_len as f64 * columns.len as f64) as usize;
     share.max((4 * share).min(1 << 14)).max(256).min(columns.len)
-}
-
-/// `K` vectors of length `len` from the start of `buffer`.
-pub(crate) fn split<T, const K: usize>(mut buffer: &mut [T], len: usize) -> [&mut [T]; K] {
-    std::array::from_fn(|_| buffer.split_off_mut(..len).unwrap_or_default())
 }

@@ -3,9 +3,10 @@
 use pursuit_operators::Scalar;
 
 use crate::Error;
-use crate::counted::{Counted, fit};
+use crate::irls::counted::Counted;
 use crate::irls::metric::Metric;
-use crate::vector::assign;
+use crate::numeric::vector::assign;
+use crate::numeric::vector::fit;
 
 /// The operator, the metric on its rows, and the vectors that their products pass through.
 pub(crate) struct Products<'a, T> {
@@ -63,7 +64,7 @@ fn staged<T: Scalar>(staging: &mut [T], input: &[f64], output: &mut [f64], produ
     if size_of::<T::Real>() == size_of::<f64>() {
         return product(bytemuck::cast_slice(input), bytemuck::cast_slice_mut(output));
     }
-    let width = super::working_set::width_of::<T>();
+    let width = crate::numeric::vector::width_of::<T>();
     let (staged_input, rest) = staging.split_at_mut(input.len() / width);
     let staged_output = &mut rest[..output.len() / width];
     assign(staged_input, 1.0, input);

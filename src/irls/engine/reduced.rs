@@ -4,15 +4,15 @@ use super::sweep::sweep;
 use super::weights::{Diagonal, stretch};
 use super::working_set::Vectors;
 use crate::Error;
-use crate::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
-use crate::irls::watch::Watch;
+use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
+use crate::run::clock::Clock;
 
 /// out = A_I* M A_I v, on the real numbers of the working set.
 pub(crate) type Gram<'g> = &'g mut dyn FnMut(&[f64], &mut [f64]);
 
 struct Reduced<'r, 'g> {
     diagonal: Diagonal<'r>,
-    watch: Watch<'r>,
+    clock: Clock<'r>,
     gram: Gram<'g>,
 }
 
@@ -29,13 +29,13 @@ impl PositiveSystem<f64> for Reduced<'_, '_> {
     }
 
     fn should_stop(&mut self) -> bool {
-        self.watch.alarm().is_some()
+        self.clock.stop_reason().is_some()
     }
 }
 
 /// Solves for δ from γ as the start, and leaves A_I* M A_I δ in place of the residual.
 /// Returns the steps taken.
-pub(crate) fn solve(set: Vectors, watch: Watch, gram: Gram, goal: CgGoal) -> Result<usize, Error> {
+pub(crate) fn solve(set: Vectors, clock: Clock, gram: Gram, goal: CgGoal) -> Result<usize, Error> {
     let Vectors {
         frame,
         weight,
@@ -53,7 +53,7 @@ pub(crate) fn solve(set: Vectors, watch: Watch, gram: Gram, goal: CgGoal) -> Res
     } = set;
     let diagonal = Diagonal { frame, curvature, radial, tangential, floor, unit };
     let vectors = CgVectors { solution: step, residual, direction, product: change };
-    let outcome = conjugate_gradient(&mut Reduced { diagonal, watch, gram }, frame.space, vectors, goal)?;
+    let outcome = conjugate_gradient(&mut Reduced { diagonal, clock, gram }, frame.space, vectors, goal)?;
     // The residual is g − Dδ − A*Aδ, so the last term costs no product.
     sweep!(
         frame,

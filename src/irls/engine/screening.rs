@@ -4,10 +4,11 @@ use pursuit_operators::Scalar;
 
 use super::lanes::inner;
 use super::sweep::{Frame, sweep};
-use super::working_set::{Vectors, pack, width_of};
+use super::working_set::{Vectors, pack};
 use super::{Engine, Terms};
 use crate::Error;
-use crate::layout::{Layout, mix, noise};
+use crate::numeric::layout::{Layout, mix, noise};
+use crate::numeric::vector::width_of;
 
 /// A quantile is read from a sample in which about this many blocks exceed a share of 0.1 of the
 /// measurements.
@@ -201,7 +202,7 @@ impl<T: Scalar> Engine<'_, T> {
             [self.rows.space.dot(metric.weigh(image, spare), image), self.columns.space.dot(probe, probe)]
         };
         if sum.is_nan() {
-            return Err(super::verify::not_finite(self.products.image, "the operator's product Ax", self.watch.space));
+            return Err(super::verify::not_finite(self.products.image, "the operator's product Ax", self.clock.space));
         }
         self.curvature = if count > 0.0 { sum / count } else { 0.0 };
         self.check_range()

@@ -5,7 +5,7 @@ use std::ops::Range;
 use pursuit_operators::parallel::{self, Split};
 
 use super::lanes::Lanes;
-use crate::reduce::Space;
+use crate::numeric::reduce::Space;
 
 /// The blocks that are visited together.
 const LANES: usize = 8;

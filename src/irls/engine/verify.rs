@@ -5,11 +5,11 @@
 use pursuit_operators::{self as operators, Accuracy, Scalar};
 
 use super::{Engine, Products};
-use crate::checkpoint::Fingerprint;
-use crate::form::{Bounds, Form, Pair};
-use crate::irls::driver::Conclusion;
-use crate::reduce::Space;
-use crate::vector::{assign, clear, require_finite, scale, update};
+use crate::model::form::{Bounds, Form, Pair};
+use crate::numeric::reduce::Space;
+use crate::numeric::vector::{assign, clear, require_finite, scale, update};
+use crate::run::checkpoint::Fingerprint;
+use crate::run::scheme::Conclusion;
 use crate::{Error, Status};
 
 /// The recomputed figures of x and the engine's dual, in the engine's units.
@@ -43,7 +43,7 @@ impl<T: Scalar> Engine<'_, T> {
     pub(super) fn check_adjoint(&mut self, backward: f64, size: f64, curved: f64) -> Result<(), Error> {
         let (space, image) = (self.rows.space, &*self.products.image);
         if !curved.is_finite() {
-            return Err(not_finite(image, "the operator's product Ax", self.watch.space));
+            return Err(not_finite(image, "the operator's product Ax", self.clock.space));
         }
         // The first steps tell. Later ones would only repeat them, at a pass over the rows each.
         if self.checks_left == 0 {
@@ -63,7 +63,7 @@ impl<T: Scalar> Engine<'_, T> {
     /// Checks ‖c‖² for NaN, and against ‖r‖² if the rows are said to be orthonormal.
     pub(super) fn check_correlation(&self, energy: f64) -> Result<(), Error> {
         if !energy.is_finite() {
-            return Err(not_finite(self.correlation, "the operator's product A*y", self.watch.space));
+            return Err(not_finite(self.correlation, "the operator's product A*y", self.clock.space));
         }
         if self.checks_left > 0 && self.terms.operator.has_orthonormal_rows() {
             let (norm, expected) = (energy.sqrt(), self.dual_figures()[0]);
@@ -99,7 +99,11 @@ impl<T: Scalar> Engine<'_, T> {
         if norm > 0.0 {
             scale(self.correlation, 1.0 / norm);
         } else {
-            self.columns.fill_with_noise(crate::reduce::parts_mut(self.correlation), super::width_of::<T>(), 3);
+            self.columns.fill_with_noise(
+                crate::numeric::vector::parts_mut(self.correlation),
+                super::width_of::<T>(),
+                3,
+            );
         }
         self.products.counted.apply(self.correlation, self.products.image);
         let size = self.rows.space.norm(self.products.image);
@@ -121,13 +125,13 @@ impl<T: Scalar> Engine<'_, T> {
         counted.apply(x, image);
         let forward = rows.dot(image, &self.dual) * factor;
         if !backward.is_finite() {
-            self.watch.space.agree(require_finite(x, "x, which overflows its type,"))?;
-            return Err(not_finite(self.correlation, "the operator's product A*y", self.watch.space));
+            self.clock.space.agree(require_finite(x, "x, which overflows its type,"))?;
+            return Err(not_finite(self.correlation, "the operator's product A*y", self.clock.space));
         }
         if !forward.is_finite() {
-            return Err(not_finite(image, "the operator's product Ax", self.watch.space));
+            return Err(not_finite(image, "the operator's product Ax", self.clock.space));
         }
-        update(crate::reduce::parts_mut(image), crate::reduce::parts(self.terms.y), move |fit, y| {
+        update(crate::numeric::vector::parts_mut(image), crate::numeric::vector::parts(self.terms.y), move |fit, y| {
             Scalar::of((y.widen().re - fit.widen().re) * factor)
         });
         let pair = Pair {
@@ -182,7 +186,7 @@ impl<T: Scalar> Engine<'_, T> {
         assign(&mut self.dual, 1.0 / norm, witness);
         self.dual_is_residual = false;
         counted.adjoint(&self.dual, self.correlation);
-        self.watch.space.agree(require_finite(self.correlation, "the operator's product A*y"))?;
+        self.clock.space.agree(require_finite(self.correlation, "the operator's product A*y"))?;
         let orthogonal = (T::PRECISION.powf(0.75) * self.curvature.sqrt()).powi(2);
         let [pull] = self.columns.space.max(0..penalty.blocks(), operators::parallel::GRAIN, |blocks| {
             [blocks.map(|block| penalty.squared_pull(self.correlation, block)).fold(0.0, f64::max)]
@@ -210,11 +214,12 @@ impl<T: Scalar> Engine<'_, T> {
             dual: std::mem::take(&mut self.dual),
             objective: bounds.objective * objective_unit,
             lower_bound: bounds.lower_bound * objective_unit,
+            gap: bounds.gap,
             residual: residual * self.unit,
             infeasibility: bounds.infeasibility,
             lambda: if let Form::Lasso(given) = self.terms.form { given } else { lambda * self.unit },
-            products: self.products.counted.products,
-            operator_seconds: self.products.counted.time.as_secs_f64(),
+            products: self.products.counted.counter.products,
+            operator_seconds: self.products.counted.counter.time.as_secs_f64(),
         }
     }
 
@@ -229,7 +234,8 @@ impl<T: Scalar> Engine<'_, T> {
             fingerprint.add_given(weights, self.columns);
         }
         if penalty.groups.is_some() {
-            let members = |block| penalty.members(block).fold(0, |hash, entry| crate::layout::mix(hash ^ entry as u64));
+            let members =
+                |block| penalty.members(block).fold(0, |hash, entry| crate::numeric::layout::mix(hash ^ entry as u64));
             fingerprint.add_bits(penalty.blocks(), self.columns, 1, &members);
         }
         Fingerprint::probe(self.correlation, self.columns);

@@ -7,7 +7,7 @@
 use super::lanes::{Lanes, inner};
 use super::sweep::{Frame, sweep};
 use super::working_set::Vectors;
-use crate::penalty::DualNorm;
+use crate::model::penalty::DualNorm;
 
 /// A weight this many times a block's curvature holds the block still.
 const FROZEN: f64 = 1e8;

@@ -9,10 +9,11 @@ use pursuit_operators::parallel::{self, Runs};
 use super::marks::Marks;
 use super::sweep::Frame;
 use crate::Error;
-use crate::counted::fit;
-use crate::penalty::Penalty;
-use crate::reduce::{Space, parts, parts_mut};
-use crate::vector::clear;
+use crate::model::penalty::Penalty;
+use crate::numeric::reduce::Space;
+use crate::numeric::vector::fit;
+use crate::numeric::vector::{clear, width_of};
+use crate::numeric::vector::{parts, parts_mut};
 
 /// The vectors of [`Vectors`] with one number for each block.
 const SCALARS: usize = 7;
@@ -246,9 +247,4 @@ pub(crate) fn pack<T: Scalar>(whole: &[T], columns: &[usize], factor: f64, packe
             packed.iter_mut().zip(entry).for_each(|(out, part)| *out = factor * part.widen().re);
         }
     });
-}
-
-/// The real numbers in an element.
-pub(crate) const fn width_of<T: Scalar>() -> usize {
-    if T::IS_COMPLEX { 2 } else { 1 }
 }

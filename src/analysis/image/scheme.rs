@@ -1,0 +1,260 @@
+//! The analysis form for images, as a scheme of the IRLS loop that stops once the image has settled.
+//!
+//! Each step extrapolates, reweights, and takes a few preconditioned CG steps on
+//! (A*A + D*WD) x = A*y. It never stores Dx and never leaves the image domain.
+
+use pursuit_operators::Complex32;
+use pursuit_operators::memory::zeroed;
+use pursuit_operators::parallel::{GRAIN, sum_pairs};
+
+use super::system::ImageSystem;
+use crate::numeric::cg::{CgGoal, CgVectors, conjugate_gradient};
+use crate::numeric::reduce::Space;
+use crate::numeric::stall::Stall;
+use crate::numeric::vector::{assign, clear, combine, require_finite};
+use crate::regulariser::weights::Profile;
+use crate::run::scheme::{Conclusion, Scheme};
+use crate::{Error, Iteration, Status, System};
+
+/// The CG steps for each reweighting.
+const CG_STEPS: usize = 3;
+/// The first and the last ε, as shares of the image's intensity.
+const FIRST_EPSILON: f64 = 0.02;
+const LAST_EPSILON: f64 = 0.003;
+/// The momentum starts at the first, and grows as Nesterov's does until the second, past which it overshoots.
+const MOMENTUM: [f64; 2] = [0.65, 0.9];
+/// CG stops early at this reduction, since the weights are about to change.
+const CG_REDUCTION: f64 = 0.1;
+/// The weight of the first, quadratic step where nothing is sampled. It only damps what the data leave open.
+const FIRST_WEIGHT: f64 = 0.1;
+/// The range of λ, as shares of the intensity. The least keeps the system definite. Any larger than
+/// the most flattens the image just the same, and its weights would overflow.
+const LAMBDA_RANGE: [f64; 2] = [1e-4, 1e4];
+/// The relative size of what single precision leaves in a residual.
+const ROUNDING: f64 = 1e-6;
+/// The iterations without a smaller change that count as a stall.
+const STALL: usize = 100;
+
+/// What one normalised unit is in the data's own.
+#[derive(Clone, Copy)]
+pub(crate) struct ImageUnits {
+    pub kspace: f64,
+    pub maps: f64,
+}
+
+impl ImageUnits {
+    pub fn image(self) -> f64 {
+        self.kspace / self.maps
+    }
+
+    fn lambda(self) -> f64 {
+        self.kspace * self.maps
+    }
+}
+
+/// How λ is to be found.
+#[derive(Clone, Copy)]
+pub(crate) enum Strength {
+    /// It is given, in the data's units.
+    Lambda(f64),
+    /// From this normalised noise level.
+    ForNoise(f64),
+}
+
+pub(crate) struct ImageScheme<'a> {
+    system: ImageSystem<'a>,
+    units: ImageUnits,
+    strength: Strength,
+    tolerance: f64,
+    /// A*y and ‖y‖².
+    right_side: Vec<Complex32>,
+    data_energy: f64,
+    /// The iterate before x, and A*A times it.
+    previous: [Vec<Complex32>; 2],
+    residual: Vec<Complex32>,
+    cg_work: [Vec<Complex32>; 2],
+    /// λ in the data's units.
+    lambda: f64,
+    profile: Profile,
+    last_epsilon: f64,
+    /// The steps since momentum was last dropped.
+    streak: usize,
+    last_smoothed: f64,
+    objective: f64,
+    changes: Stall,
+}
+
+impl<'a> ImageScheme<'a> {
+    pub fn new(
+        mut system: ImageSystem<'a>,
+        y: &[Complex32],
+        units: ImageUnits,
+        strength: Strength,
+        tolerance: f64,
+    ) -> Result<Self, Error> {
+        let len = system.encoding.cols();
+        let vector = || zeroed(len, "the reconstruction");
+        let mut right_side = vector()?;
+        system.counter.count(1, || system.encoding.adjoint(y, &mut right_side, &mut system.scratch));
+        Ok(Self {
+            system,
+            units,
+            strength,
+            tolerance,
+            right_side,
+            data_energy: Space::default().dot(y, y),
+            previous: [vector()?, vector()?],
+            residual: vector()?,
+            cg_work: [vector()?, vector()?],
+            lambda: if let Strength::Lambda(lambda) = strength { lambda } else { 0.0 },
+            profile: Profile { epsilon: 0.0, knee: f64::INFINITY, lambda: 0.0 },
+            last_epsilon: 0.0,
+            streak: 0,
+            last_smoothed: f64::INFINITY,
+            objective: 0.0,
+            changes: Stall::default(),
+        })
+    }
+
+    fn descend(&mut self, x: &mut [Complex32], max_steps: usize) -> Result<usize, Error> {
+        let [direction, product] = &mut self.cg_work;
+        let vectors = CgVectors { solution: x, residual: &mut self.residual, direction, product };
+        // Below the floor the residual is rounding, and a step along it would swamp the unsampled frequencies.
+        let floor = ROUNDING * (self.data_energy * self.system.magnification()).sqrt();
+        let goal = CgGoal { reduction: CG_REDUCTION, floor, max_steps };
+        Ok(conjugate_gradient(&mut self.system, Space::default(), vectors, goal)?.steps)
+    }
+
+    /// ½‖Ax − y‖², from A*Ax.
+    fn misfit(&self, x: &[Complex32]) -> f64 {
+        let space = Space::default();
+        (0.5 * (self.data_energy + space.dot(x, &self.system.normal_of_x)) - space.dot(x, &self.right_side)).max(0.0)
+    }
+
+    /// Moves x and A*Ax on along their last change, and remembers where they were.
+    fn extrapolate(&mut self, x: &mut [Complex32], momentum: f64) {
+        for (current, previous) in [x, &mut self.system.normal_of_x].into_iter().zip(&mut self.previous) {
+            combine(-momentum, previous, 1.0 + momentum, current);
+            current.swap_with_slice(previous);
+        }
+    }
+
+    /// λ from the noise level and the first image x.
+    ///
+    /// Under Gaussian noise and Laplace-distributed coefficients, the most probable image has
+    /// λ ∝ σ² / b, with b their mean size. Sampling and coils colour b, so it is taken against the
+    /// size that noise alone would have given by the same step: λ ∝ σq, where q is noise's share.
+    /// The factors are fitted, and `docs/mri.md` says on what.
+    fn lambda_for(&mut self, x: &[Complex32], noise: f64, intensity: f64) -> f64 {
+        let system = &mut self.system;
+        system.weights.measure(x, &mut system.scratch);
+        let regulariser = system.weights.regulariser;
+        let (noise, groups) =
+            (noise * system.noise_gain, (regulariser.groups() / regulariser.transform().cols()) as f64);
+        let [white, solved] = system.noise_energies().map(|energy| (energy * groups).sqrt());
+        let size = system.weights.total_size() / system.maps.covered as f64;
+        // The mean size of noise is about 0.8 of its root mean square.
+        let share = (0.8 * noise * solved / size.max(f64::MIN_POSITIVE)).min(1.0);
+        // With one coil the estimate of σ holds signal too, so σq stands in for it; and the system
+        // has no small eigenvalues that would magnify noise.
+        let strength = if system.maps.coils == 1 { (1.2 * share.powi(3)).min(0.35) } else { 0.8 * share };
+        // More samples bring in more noise. Complete ones need no prior, and get the plain image.
+        let sampling = (1.0 + system.coverage) * (1.0 - system.coverage.powi(4)).max(0.0);
+        (strength * noise / white).max(LAMBDA_RANGE[0] * intensity) * sampling
+    }
+}
+
+/// ‖x‖₂² / ‖x‖₁: the brightness of the object, however much empty space surrounds it.
+fn intensity(x: &[Complex32]) -> f64 {
+    let space = Space::default();
+    let [total] = space.sum(x, GRAIN, |x| [sum_pairs(x, x, |value, _| value.norm_sqr().sqrt().into())]);
+    if total > 0.0 { space.dot(x, x) / total } else { 0.0 }
+}
+
+impl Scheme<Complex32> for ImageScheme<'_> {
+    fn start(&mut self, x: &mut [Complex32]) -> Result<Option<Status>, Error> {
+        // One step with equal weights gives a density-compensated image to take scales from.
+        let weight = FIRST_WEIGHT * (1.0 - self.system.coverage).max(0.0);
+        self.system.weights.fill(weight as f32);
+        self.system.expect_weights(weight);
+        clear(x);
+        assign(&mut self.residual, 1.0, &self.right_side);
+        self.descend(x, 1)?;
+        self.objective = self.misfit(x);
+        let intensity = intensity(x);
+        if intensity == 0.0 {
+            return Ok(self.system.clock.stop_reason().or(Some(Status::Converged)));
+        }
+        if let Strength::ForNoise(noise) = self.strength {
+            self.lambda = self.lambda_for(x, noise, intensity) * self.units.lambda();
+        }
+        let knee = self.system.weights.regulariser.knee() * intensity;
+        let lambda = (self.lambda / self.units.lambda()).min(LAMBDA_RANGE[1] * intensity);
+        self.profile = Profile { epsilon: FIRST_EPSILON * intensity, knee, lambda };
+        self.last_epsilon = LAST_EPSILON * intensity;
+        Ok(None)
+    }
+
+    fn step(&mut self, x: &mut [Complex32]) -> Result<(Iteration, Option<Status>), Error> {
+        let (space, profile) = (Space::default(), self.profile);
+        let streak = self.streak as f64;
+        let momentum =
+            if streak < 2.0 { 0.0 } else { ((streak - 1.0) / (streak + 2.0)).clamp(MOMENTUM[0], MOMENTUM[1]) };
+        self.extrapolate(x, momentum);
+        let system = &mut self.system;
+        system.weights.measure(x, &mut system.scratch);
+        let sums = system.weights.reweight(profile, &mut system.scratch);
+        system.expect_weights(sums.mean_weight);
+        system.weights.apply(x, &mut self.residual, &mut system.scratch);
+        combine(-1.0, &mut self.residual, -1.0, &system.normal_of_x);
+        combine(1.0, &mut self.residual, 1.0, &self.right_side);
+        let misfit = self.misfit(x);
+        let smoothed = misfit + sums.smoothed_penalty;
+        self.objective = misfit + sums.penalty;
+
+        let cg_steps = self.descend(x, CG_STEPS)?;
+        assign(&mut self.residual, 1.0, x);
+        combine(1.0, &mut self.residual, -1.0, &self.previous[0]);
+        let change = space.norm(&self.residual) / space.norm(x).max(f64::MIN_POSITIVE);
+        // The misfit is a difference of large numbers, so a small rise may be rounding.
+        let overshot = smoothed > self.last_smoothed + 1e-7 * self.data_energy;
+        (self.streak, self.last_smoothed) = (if overshot { 0 } else { self.streak + 1 }, smoothed);
+        self.profile.epsilon = (0.5 * profile.epsilon).max(self.last_epsilon);
+        let idle = self.changes.note(change, 0.99);
+
+        let is_final = profile.epsilon <= self.last_epsilon || profile.lambda == 0.0;
+        let status = match self.system.clock.stop_reason() {
+            None if is_final && cg_steps == 0 && self.tolerance < ROUNDING => Some(Status::Stalled),
+            None if is_final && (cg_steps == 0 || change <= self.tolerance) => Some(Status::Converged),
+            None if idle > STALL => Some(Status::Stalled),
+            alarm => alarm,
+        };
+        let iteration = Iteration {
+            epsilon: self.profile.epsilon * self.units.image(),
+            system: System::Full,
+            objective: self.objective * self.units.kspace.powi(2),
+            smoothed_objective: smoothed * self.units.kspace.powi(2),
+            error: change,
+            active: sums.active,
+            cg_steps,
+            products: self.system.counter.products,
+        };
+        Ok((iteration, status))
+    }
+
+    fn conclude(&mut self, x: &mut [Complex32], status: Status) -> Result<Conclusion<Complex32>, Error> {
+        require_finite(x, "the image")?;
+        Ok(Conclusion {
+            status,
+            dual: Vec::new(),
+            objective: self.objective * self.units.kspace.powi(2),
+            lower_bound: 0.0,
+            gap: 1.0,
+            residual: (2.0 * self.misfit(x)).sqrt() * self.units.kspace,
+            infeasibility: 0.0,
+            lambda: self.lambda,
+            products: self.system.counter.products,
+            operator_seconds: self.system.counter.time.as_secs_f64(),
+        })
+    }
+}

@@ -1,0 +1,109 @@
+//! What a solve returns.
+
+use std::fmt;
+
+use crate::System;
+
+/// How a solve ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The gap and the infeasibility, recomputed from `x` and `dual`, are within the tolerance.
+    Optimal,
+    /// The iterates have settled, and there is no certificate.
+    Converged,
+    /// No x meets the constraint.
+    Infeasible,
+    /// The limit on iterations was reached.
+    IterationLimit,
+    /// The limit on time was reached.
+    TimeLimit,
+    /// Progress stopped short of the tolerance, as when it is below what the precision allows.
+    Stalled,
+    /// The caller cancelled.
+    Interrupted,
+}
+
+impl Status {
+    /// The name in reports, such as `iteration_limit`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Optimal => "optimal",
+            Self::Converged => "converged",
+            Self::Infeasible => "infeasible",
+            Self::IterationLimit => "iteration_limit",
+            Self::TimeLimit => "time_limit",
+            Self::Stalled => "stalled",
+            Self::Interrupted => "interrupted",
+        }
+    }
+
+    /// Whether the solve ran to its end: `Optimal` or `Converged`.
+    pub fn is_success(self) -> bool {
+        matches!(self, Self::Optimal | Self::Converged)
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// One outer iteration, in the units of the problem as given.
+///
+/// The numbers are running estimates. Those of the [`Solution`] are recomputed.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Iteration {
+    /// The smoothing parameter ε that it ends on.
+    pub epsilon: f64,
+    /// The system that it solved: `Full` or `Reduced`.
+    pub system: System,
+    /// The objective at the iterate.
+    pub objective: f64,
+    /// The smoothed objective that the step lowers.
+    pub smoothed_objective: f64,
+    /// The larger of the relative gap and the relative infeasibility, as far as they are known.
+    pub error: f64,
+    /// The size of the active set, |I|.
+    pub active: usize,
+    /// Its conjugate gradient steps.
+    pub cg_steps: usize,
+    /// The products of the solve so far.
+    pub products: usize,
+}
+
+/// The answer, with the certificate that proves how good it is.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Solution<T> {
+    /// The minimiser, or the last iterate if the solve stopped early.
+    pub x: Vec<T>,
+    /// The dual vector z, of length m, scaled to be feasible. `lower_bound` follows from it alone.
+    pub dual: Vec<T>,
+    /// How the solve ended.
+    pub status: Status,
+    /// The objective at `x`.
+    pub objective: f64,
+    /// No feasible point has an objective below this.
+    pub lower_bound: f64,
+    /// (objective − lower bound) / objective.
+    pub gap: f64,
+    /// ‖Ax − y‖₂.
+    pub residual: f64,
+    /// How far `x` is outside the constraint, relative to the constraint's size.
+    pub infeasibility: f64,
+    /// The λ at which the Lasso has this minimiser. It is 0 for basis pursuit.
+    pub lambda: f64,
+    /// The outer iterations.
+    pub iterations: usize,
+    /// Every application of A and of A*. A fused A*A counts as two.
+    pub products: usize,
+    /// The wall-clock time.
+    pub seconds: f64,
+    /// The part of `seconds` spent inside the operator.
+    pub operator_seconds: f64,
+    /// One entry for each outer iteration.
+    pub history: Vec<Iteration>,
+}

@@ -1,0 +1,77 @@
+//! The builder of a reconstruction. `pipeline.rs` has its `solve`.
+
+use std::ops::ControlFlow;
+
+use pursuit_operators::Complex32;
+
+use super::penalty::Penalty;
+use super::tensor::Tensor;
+use super::trajectory::TrajectoryUnit;
+use crate::Iteration;
+use crate::model::options::options;
+use crate::run::controls::{Limits, limit_methods};
+
+type FrameCallback<'a> = Box<dyn Fn(usize, usize, &Iteration) -> ControlFlow<()> + Send + Sync + 'a>;
+
+/// Reconstructs images from k-space: min ½‖Ax − y‖₂² + λ · penalty(x) for each slice and frame.
+///
+/// Only the k-space is required. The sampling is read from its zeros, coil maps are estimated from
+/// its centre, and λ follows from its noise. After an early stop, frames not yet begun are left 0.
+///
+/// ```
+/// use pursuit::Complex32;
+/// use pursuit::mri::{Order, Recon, Tensor};
+///
+/// // Flat k-space is an impulse at the centre.
+/// let kspace = vec![Complex32::new(1.0, 0.0); 8 * 8];
+/// let result = Recon::new(Tensor::new(&kspace, &[8, 8], Order::C)?).solve()?;
+/// assert!((result.image[4 * 8 + 4].re - 8.0).abs() < 1e-4);
+/// # Ok::<(), pursuit::Error>(())
+/// ```
+pub struct Recon<'a> {
+    pub(super) kspace: Tensor<'a, Complex32>,
+    pub(super) options: ReconOptions<'a>,
+    pub(super) limits: Limits<'a>,
+}
+
+impl<'a> Recon<'a> {
+    /// Starts from centred k-space, which is 0 where it was not sampled.
+    pub fn new(kspace: Tensor<'a, Complex32>) -> Self {
+        Self { kspace, options: ReconOptions::default(), limits: Limits::default() }
+    }
+
+    limit_methods!(limits);
+}
+
+options! {
+    impl['a] Recon<'a>, ReconOptions<'a>;
+
+    /// Names the k-space's axes, one letter each: x, y and z for k-space itself (or for the list of
+    /// samples, with a trajectory), c for coils, s for slices, t for time and e for echoes.
+    ///
+    /// Without it, an array that does not have BART's axes has its coil axis inferred, if that is unambiguous.
+    axes(letters: &str): String = letters.into();
+    /// Uses these coil maps instead of estimating them. They may lack the axes of frames.
+    maps(maps: Tensor<'a, Complex32>): Tensor<'a, Complex32> = maps;
+    /// Uses the samples where `mask` is true. It is repeated along the axes that it lacks.
+    mask(mask: Tensor<'a, bool>): Tensor<'a, bool> = mask;
+    /// Places the samples off the grid. The coordinates are the real parts along a first or last
+    /// axis of up to 3 entries, or else are complex numbers kx + i ky.
+    trajectory(trajectory: Tensor<'a, Complex32>): Tensor<'a, Complex32> = trajectory;
+    /// Sets the trajectory's unit. Default: cycles per field of view, if that is plausible.
+    trajectory_unit(unit: TrajectoryUnit): TrajectoryUnit = unit;
+    /// Sets the grid of a non-Cartesian scan. Default: that of the maps, or else what the trajectory implies.
+    shape(shape: &[usize]): Vec<usize> = shape.to_vec();
+    /// Crops the finished images about their centre, or pads them with zeros, to `shape`.
+    crop(shape: &[usize]): Vec<usize> = shape.to_vec();
+    /// Chooses the penalty.
+    penalty(penalty: Penalty): Penalty = penalty;
+    /// Sets λ, in the data's units. With 0 the image is a least-squares fit.
+    lambda(lambda: f64): f64 = lambda;
+    /// Gives the standard deviation of a sample's complex noise, in place of an estimate.
+    noise(noise: f64): f64 = noise;
+    /// Calls `callback(frames done, frames in all, iteration)` after each outer iteration of any
+    /// frame, from any thread. `Break` ends the reconstruction as `Interrupted`.
+    on_progress(callback: impl Fn(usize, usize, &Iteration) -> ControlFlow<()> + Send + Sync + 'a): FrameCallback<'a>
+        = Box::new(callback);
+}

@@ -1,0 +1,43 @@
+//! What a reconstruction returns.
+
+use pursuit_operators::Complex32;
+
+use super::tensor::Order;
+use crate::{Iteration, Status};
+
+/// The images, and how they came about.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Reconstruction {
+    /// The images, in the data's units.
+    pub image: Vec<Complex32>,
+    /// The k-space's shape without its coils. With BART's axes, the coil axis stays with size 1,
+    /// and trailing axes of size 1 are dropped.
+    pub shape: Vec<usize>,
+    /// The memory order of `image`, which is that of the k-space.
+    pub order: Order,
+    /// `Converged`, or else why a frame stopped early.
+    pub status: Status,
+    /// The λ of every frame, in the data's units. Passing it back repeats the run.
+    pub lambda: f64,
+    /// The standard deviation of a sample's noise, as given or estimated.
+    pub noise: f64,
+    /// The samples of one coil for each point of the grid.
+    pub sampled_fraction: f64,
+    /// The number of coils.
+    pub coils: usize,
+    /// The number of separate images: slices, times and echoes.
+    pub frames: usize,
+    /// ‖Ax − y‖₂ over all frames. Below about 1e-3 ‖y‖₂ it is only rounding.
+    pub residual: f64,
+    /// The outer iterations of the frame that took most.
+    pub iterations: usize,
+    /// The applications of A and of A*, over all frames. A fused A*A counts as two.
+    pub products: usize,
+    /// The wall-clock time.
+    pub seconds: f64,
+    /// The iterations of the strongest frame. Their `error` is the image's relative change.
+    pub history: Vec<Iteration>,
+    /// What was inferred or looks wrong, for the user to read.
+    pub notes: Vec<String>,
+}

@@ -1,0 +1,12 @@
+//! Vectors, reductions and the iterations that know nothing of any one problem.
+
+pub(crate) mod cg;
+pub(crate) mod counter;
+pub(crate) mod layout;
+pub(crate) mod reduce;
+pub(crate) mod root;
+pub(crate) mod stall;
+pub(crate) mod vector;
+
+/// A borrowed operator of any kind.
+pub(crate) type Operator<'a, T> = &'a (dyn pursuit_operators::LinearOperator<Scalar = T> + 'a);

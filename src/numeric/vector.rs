@@ -1,0 +1,92 @@
+//! Threaded elementwise passes, views of a vector, and the check that it is finite.
+
+use pursuit_operators::parallel::{self, GRAIN};
+use pursuit_operators::{Scalar, memory};
+
+use crate::Error;
+
+/// targetᵢ = change(targetᵢ, sourceᵢ).
+#[inline]
+pub(crate) fn update<A: Copy + Send, B: Copy + Sync>(
+    target: &mut [A],
+    source: &[B],
+    change: impl Fn(A, B) -> A + Sync,
+) {
+    parallel::for_each(
+        (target, source),
+        2 * GRAIN,
+        #[inline(always)]
+        |(target, source)| {
+            target.iter_mut().zip(source).for_each(|(target, &source)| *target = change(*target, source))
+        },
+    );
+}
+
+/// target = keep · target + factor · source.
+pub(crate) fn combine<T: Scalar>(keep: f64, target: &mut [T], factor: f64, source: &[T]) {
+    let (keep, factor) = (T::Real::of(keep), T::Real::of(factor));
+    update(parts_mut(target), parts(source), move |target, source| keep * target + factor * source);
+}
+
+/// target = factor · source, whatever `target` held, with a change of precision if need be.
+pub(crate) fn assign<A: Scalar, B: Scalar>(target: &mut [A], factor: f64, source: &[B]) {
+    update(parts_mut(target), parts(source), move |_, source| A::Real::of(factor * source.widen().re));
+}
+
+/// target = factor · target.
+pub(crate) fn scale<T: Scalar>(target: &mut [T], factor: f64) {
+    parallel::for_each(
+        parts_mut(target),
+        2 * GRAIN,
+        #[inline(always)]
+        |target| target.iter_mut().for_each(|entry| *entry = T::Real::of(factor * entry.widen().re)),
+    );
+}
+
+/// target = 0.
+pub(crate) fn clear<T: Scalar>(target: &mut [T]) {
+    parallel::for_each(parts_mut(target), 8 * GRAIN, |target| target.fill(Scalar::ZERO));
+}
+
+/// Refuses a NaN or an infinity in `vector`, which the message calls `what`.
+pub(crate) fn require_finite<T: Scalar>(vector: &[T], what: &str) -> Result<(), Error> {
+    let [faults] = parallel::sum(
+        parts(vector),
+        4 * GRAIN,
+        #[inline(always)]
+        |piece| [piece.iter().filter(|entry| !entry.all_finite()).count() as f64],
+    );
+    match (faults > 0.0).then(|| vector.iter().position(|entry| !entry.all_finite())).flatten() {
+        Some(position) => Err(Error::NotFinite(format!("entry {position} of {what}"))),
+        None => Ok(()),
+    }
+}
+
+/// The first `len` elements of `buffer`, which is replaced if it is shorter. They hold anything.
+pub(crate) fn fit<T: bytemuck::Zeroable>(buffer: &mut Vec<T>, len: usize) -> Result<&mut [T], Error> {
+    if buffer.len() < len {
+        *buffer = Vec::new();
+        *buffer = memory::zeroed(len, "the solve")?;
+    }
+    Ok(&mut buffer[..len])
+}
+
+/// `K` vectors of length `len` from the start of `buffer`.
+pub(crate) fn split<T, const K: usize>(mut buffer: &mut [T], len: usize) -> [&mut [T]; K] {
+    std::array::from_fn(|_| buffer.split_off_mut(..len).unwrap_or_default())
+}
+
+/// A vector's real and imaginary parts, interleaved.
+pub(crate) fn parts<T: Scalar>(vector: &[T]) -> &[T::Real] {
+    bytemuck::cast_slice(vector)
+}
+
+/// A vector's real and imaginary parts, interleaved.
+pub(crate) fn parts_mut<T: Scalar>(vector: &mut [T]) -> &mut [T::Real] {
+    bytemuck::cast_slice_mut(vector)
+}
+
+/// The real numbers in an element.
+pub(crate) const fn width_of<T: Scalar>() -> usize {
+    if T::IS_COMPLEX { 2 } else { 1 }
+}

@@ -1,0 +1,13 @@
+//! Penalties on Dx. A new one is a file that implements [`Regulariser`].
+
+mod banded;
+pub(crate) mod groups;
+mod interface;
+mod local;
+mod wavelet;
+pub(crate) mod weights;
+
+pub(crate) use banded::Banded;
+pub(crate) use interface::Regulariser;
+pub(crate) use local::Local;
+pub(crate) use wavelet::WaveletDetails;
