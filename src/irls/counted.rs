@@ -12,6 +12,7 @@ use crate::numeric::vector::fit;
 pub(crate) struct Counted<'a, T> {
     pub operator: Operator<'a, T>,
     pub counter: Counter,
+    pub accuracy: Accuracy,
     columns: Box<dyn ActiveColumns<T> + 'a>,
     scratch: &'a mut [T],
 }
@@ -34,7 +35,13 @@ impl<'a, T: Scalar> Counted<'a, T> {
                 (Box::new(columns) as Box<dyn ActiveColumns<T>>, whole_scratch_len(operator))
             }
         };
-        Ok(Self { operator, counter: Counter::default(), columns, scratch: fit(scratch, scratch_len)? })
+        Ok(Self {
+            operator,
+            counter: Counter::default(),
+            accuracy: Accuracy::Full,
+            columns,
+            scratch: fit(scratch, scratch_len)?,
+        })
     }
 
     /// The bytes that `new` allocates.
@@ -60,6 +67,7 @@ impl<'a, T: Scalar> Counted<'a, T> {
 
     /// Sets the accuracy of the products below.
     pub fn set_accuracy(&mut self, accuracy: Accuracy) {
+        self.accuracy = accuracy;
         self.counter.count(0, || self.columns.set_accuracy(accuracy));
     }
 

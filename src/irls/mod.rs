@@ -7,7 +7,6 @@ mod metric;
 mod problem;
 mod row_system;
 mod textbook;
-mod workspace;
 
+pub use engine::Workspace;
 pub use problem::BasisPursuit;
-pub use workspace::Workspace;

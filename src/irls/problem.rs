@@ -2,20 +2,20 @@
 
 use pursuit_operators::{LinearOperator, Scalar, memory};
 
-use crate::irls::accelerated::Accelerated;
-use crate::irls::engine::{Engine, Terms};
-use crate::irls::textbook::{Origin, Textbook};
+use super::accelerated::Accelerated;
+use super::engine::{CheckedProblem, Engine, Workspace};
+use super::textbook::{Origin, Textbook};
 use crate::model::checks::{require, require_len, require_weights};
 use crate::model::form::Form;
 use crate::model::options::options;
-use crate::model::penalty::{Groups, Penalty};
+use crate::model::penalty::{BlockPenalty, Groups};
 use crate::numeric::Operator;
 use crate::numeric::reduce::Space;
 use crate::numeric::vector::require_finite;
 use crate::run::clock::Clock;
 use crate::run::controls::{Controls, control_methods, in_pool, setters};
 use crate::run::driver::{self, HISTORY_RESERVE};
-use crate::{Error, Iteration, Method, Solution, System, Workspace};
+use crate::{Error, Iteration, Method, Solution, System};
 
 /// Basis pursuit, min ‖x‖₁ subject to Ax = y, and its noisy and structured forms.
 ///
@@ -98,7 +98,7 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
     ///
     /// It holds for a sparse minimiser. `docs/limits.md` says what the others add.
     pub fn memory_estimate(&self) -> Result<u64, Error> {
-        Ok(self.bytes(&self.terms()?))
+        Ok(self.bytes(&self.problem()?))
     }
 
     /// Solves the problem. `Err` means that it could not be attempted; how a solve ended is the
@@ -110,17 +110,17 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
     fn solve_here(mut self) -> Result<Solution<T>, Error> {
         let space = Space::of_columns(self.operator.partition());
         let clock = Clock::start(&self.controls.limits, space);
-        let terms = space.agree(self.terms())?;
+        let problem = space.agree(self.problem())?;
         let is_reused = self
             .options
             .workspace
             .as_ref()
             .is_some_and(|workspace| workspace.correlation.len() >= self.operator.cols());
-        let needed = if is_reused { 0 } else { self.bytes(&terms) };
+        let needed = if is_reused { 0 } else { self.bytes(&problem) };
         let x = memory::require(needed, "the solve").and_then(|()| memory::zeroed(self.operator.cols(), "x"));
         let x = space.agree(x.map_err(Error::from))?;
         let mut own = Workspace::new();
-        let engine = Engine::new(&terms, self.options.workspace.take().unwrap_or(&mut own), clock)?;
+        let engine = Engine::new(&problem, self.options.workspace.take().unwrap_or(&mut own), clock)?;
         let (start, options) = (self.controls.start, self.options);
         match self.controls.limits.settings.method {
             Method::Accelerated => {
@@ -134,7 +134,7 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
         }
     }
 
-    fn bytes(&self, terms: &Terms<T>) -> u64 {
+    fn bytes(&self, problem: &CheckedProblem<T>) -> u64 {
         let (rows, columns) = (self.operator.rows(), self.operator.cols());
         let method = if self.controls.limits.settings.method == Method::Accelerated {
             0.0
@@ -142,13 +142,13 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
             Textbook::<T>::bytes(rows, columns)
         };
         let groups =
-            terms.penalty.groups.as_ref().map_or(0, |_| (columns + terms.penalty.blocks()) * size_of::<usize>());
+            problem.penalty.groups.as_ref().map_or(0, |_| (columns + problem.penalty.blocks()) * size_of::<usize>());
         let own = columns as f64 * size_of::<T>() as f64 + (HISTORY_RESERVE * size_of::<Iteration>() + groups) as f64;
-        (own + method + Engine::bytes(terms)) as u64
+        (own + method + Engine::bytes(problem)) as u64
     }
 
     /// Checks the parts against each other.
-    fn terms(&self) -> Result<Terms<'a, T>, Error> {
+    fn problem(&self) -> Result<CheckedProblem<'a, T>, Error> {
         let (rows, columns) = (self.operator.rows(), self.operator.cols());
         let (all_rows, all_columns) =
             self.operator.partition().map_or((rows, columns), |partition| partition.global_shape());
@@ -175,7 +175,7 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
                 given.cols()
             )));
         }
-        let terms = Terms {
+        let problem = CheckedProblem {
             operator: self.operator,
             y: self.y,
             form: Form::new(self.options.sigma, self.options.lambda, self.options.tau)?,
@@ -184,10 +184,10 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
             system: self.controls.limits.settings.system,
             tolerance: self.controls.limits.settings.tolerance_for::<T>()?,
         };
-        self.check_method(&terms, all_columns).map(|()| terms)
+        self.check_method(&problem, all_columns).map(|()| problem)
     }
 
-    fn penalty(&self) -> Result<Penalty<'a>, Error> {
+    fn penalty(&self) -> Result<BlockPenalty<'a>, Error> {
         let (entries, power) = (self.operator.cols(), self.options.power.unwrap_or(1.0));
         let nonnegative = self.options.nonnegative.is_some();
         require(power == 1.0 || self.options.tau.is_none(), || "tau needs the power 1: use sigma or lambda".into())?;
@@ -211,7 +211,7 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
                 Some(Groups::new(entries, |entry| entry % (entries / count))?)
             }
         };
-        let penalty = Penalty { weights: self.options.weights, groups, nonnegative, power, entries };
+        let penalty = BlockPenalty { weights: self.options.weights, groups, nonnegative, power, entries };
         if let Some(weights) = self.options.weights {
             require_len(
                 weights.len(),
@@ -229,13 +229,13 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
         Ok(penalty)
     }
 
-    fn check_method(&self, terms: &Terms<T>, unknowns: usize) -> Result<(), Error> {
+    fn check_method(&self, problem: &CheckedProblem<T>, unknowns: usize) -> Result<(), Error> {
         let Method::Textbook { sparsity } = self.controls.limits.settings.method else {
             return require(self.options.start_weights.is_none(), || {
                 "starting weights need the textbook method".into()
             });
         };
-        let is_plain = terms.form == Form::Equality && terms.penalty.is_plain() && self.options.warm_dual.is_none();
+        let is_plain = problem.form == Form::Equality && problem.penalty.is_plain() && self.options.warm_dual.is_none();
         require(is_plain, || "the textbook method solves plain basis pursuit only, and takes no starting dual".into())?;
         require((1..unknowns).contains(&sparsity), || {
             format!("the sparsity is {sparsity}: it must be at least 1 and below the {unknowns} unknowns")

@@ -1,6 +1,9 @@
 //! Refusing bad input, with a message that names it.
 
+use pursuit_operators::Scalar;
+
 use crate::Error;
+use crate::numeric::reduce::Space;
 use crate::numeric::vector::require_finite;
 
 pub(crate) fn require(holds: bool, message: impl FnOnce() -> String) -> Result<(), Error> {
@@ -32,4 +35,9 @@ pub(crate) fn require_weights(
 pub(crate) fn require_not_negative(value: Option<f64>, name: &str) -> Result<(), Error> {
     let value = value.unwrap_or(0.0);
     require(value >= 0.0 && value.is_finite(), || format!("{name} is {value}: it must be finite and not negative"))
+}
+
+/// The error for a product that is not finite, on every process.
+pub(crate) fn not_finite<T: Scalar>(vector: &[T], what: &str, space: Space) -> Error {
+    space.agree(require_finite(vector, what)).err().unwrap_or_else(|| Error::NotFinite(format!("the size of {what}")))
 }

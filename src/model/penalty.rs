@@ -36,7 +36,7 @@ impl Groups {
 }
 
 /// A penalty whose parts have been checked against each other.
-pub(crate) struct Penalty<'a> {
+pub(crate) struct BlockPenalty<'a> {
     pub weights: Option<&'a [f64]>,
     pub groups: Option<Groups>,
     pub nonnegative: bool,
@@ -54,7 +54,7 @@ pub(crate) struct DualNorm {
     pub unpenalised: f64,
 }
 
-impl Penalty<'_> {
+impl BlockPenalty<'_> {
     pub fn blocks(&self) -> usize {
         self.groups.as_ref().map_or(self.entries, |groups| groups.starts.len() - 1)
     }
@@ -94,9 +94,9 @@ impl Penalty<'_> {
         self.members(block).map(|entry| (vector[entry].widen() * factor).norm_sqr()).sum()
     }
 
-    /// The square of how hard a correlation pulls `block` away from zero.
+    /// ‖cᵦ‖², or under x ≥ 0 that of its positive part. The block is nonzero only if ‖cᵦ‖ reaches its weight.
     #[inline(always)]
-    pub fn squared_pull<T: Scalar>(&self, correlation: &[T], block: usize) -> f64 {
+    pub fn squared_correlation<T: Scalar>(&self, correlation: &[T], block: usize) -> f64 {
         if self.nonnegative {
             self.members(block).map(|entry| correlation[entry].widen().re.max(0.0).powi(2)).sum()
         } else {
@@ -137,11 +137,11 @@ impl Penalty<'_> {
         }
         let [largest, unpenalised, heaviest] = space.max(0..self.blocks(), GRAIN, |blocks| {
             blocks.fold([0.0f64; 3], |[largest, unpenalised, heaviest], block| {
-                let (pull, weight) = (self.squared_pull(correlation, block).sqrt(), self.weight(block));
+                let (norm, weight) = (self.squared_correlation(correlation, block).sqrt(), self.weight(block));
                 if weight > 0.0 {
-                    [largest.max(pull / weight), unpenalised, heaviest.max(weight)]
+                    [largest.max(norm / weight), unpenalised, heaviest.max(weight)]
                 } else {
-                    [largest, unpenalised.max(pull), heaviest]
+                    [largest, unpenalised.max(norm), heaviest]
                 }
             })
         });
@@ -152,7 +152,7 @@ impl Penalty<'_> {
     /// is not exactly zero there.
     pub fn unpenalised_charge<T: Scalar>(&self, correlation: &[T], x: &[T], factor: f64, space: Space) -> f64 {
         let Some(weights) = self.weights else { return 0.0 };
-        let term = |block| self.squared_pull(correlation, block).sqrt() * self.squared(x, factor, block).sqrt();
+        let term = |block| self.squared_correlation(correlation, block).sqrt() * self.squared(x, factor, block).sqrt();
         space.sum(0..self.blocks(), GRAIN, |blocks| [blocks.filter(|&block| weights[block] == 0.0).map(term).sum()])[0]
     }
 }

@@ -144,3 +144,12 @@ fn a_power_below_one_ends_at_a_stationary_point_of_the_noisy_forms() {
     }
     assert!((denoised.residual - sigma).abs() <= 1e-6 * norm(&y));
 }
+
+#[test]
+fn the_history_holds_the_objective_of_the_power() {
+    let (a, x, _) = planted::<f64>(40, 120, 6, 12);
+    let y = a.times(&scaled(&x, 1e3));
+    let solution = BasisPursuit::new(&a.operator(), &y).power(0.5).solve().unwrap();
+    let objective: f64 = solution.x.iter().map(|x| x.abs().sqrt()).sum();
+    assert!((solution.history.last().unwrap().objective / objective - 1.0).abs() < 1e-6);
+}

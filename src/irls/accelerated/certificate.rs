@@ -11,11 +11,12 @@
 
 use pursuit_operators::Scalar;
 
-use super::adapt_damping;
+use super::common::adapt_damping;
 use crate::Error;
-use crate::irls::engine::{Descent, Engine, Figures, Taper, Weighting, width_of};
+use crate::irls::engine::{Diagnostics, Engine, StepSummary, WeightRule, Weighting};
 use crate::numeric::cg::CgGoal;
 use crate::numeric::stall::Stall;
+use crate::numeric::vector::width_of;
 
 /// Off the support A*z aims at the first of these, and at the second if it cannot get there.
 /// The room below 1 lets the last, long solve ignore those blocks.
@@ -23,6 +24,20 @@ const MARGINS: [f64; 2] = [0.97, 0.997];
 /// The smallest blocks of x are left out of its support, up to this share of the tolerance. Each
 /// adds at most twice its size to the gap.
 const NEGLIGIBLE: f64 = 0.15;
+/// The dual may use this share of the tolerance. The residual and the negligible blocks have the rest.
+const GAP_SHARE: f64 = 0.6;
+/// The factor by which the error must fall to count as progress.
+const PROGRESS: f64 = 0.8;
+/// The iterations without progress after which the margin narrows, and after which the search fails.
+const WAITS: [usize; 2] = [2, 8];
+/// A set of this many blocks for each real measurement asks more of z than it has entries for.
+const OVERFULL: f64 = 1.5;
+/// The pinned blocks have no kink to cross, so steps start nearly undamped.
+const FIRST_DAMPING: f64 = 1e-3;
+/// A solve while blocks off the support still come and go. It takes 2 steps, and more without progress.
+const LOOSE: CgGoal = CgGoal { reduction: 0.2, floor: 0.0, max_steps: 64 };
+/// The last solve, on the support alone. Its reduction is a share of what the tolerance asks for.
+const LAST: CgGoal = CgGoal { reduction: 0.8, floor: 0.0, max_steps: 100 };
 
 /// The state of the search.
 #[derive(Clone, Copy, Default)]
@@ -30,15 +45,15 @@ pub(crate) struct Certifier {
     /// The support is the blocks above this size, in the engine's units.
     pub cut: f64,
     pub margin: f64,
-    pub patience: Stall,
+    pub errors: Stall,
     pub damping: f64,
     /// Whether the set's correlation is at hand, as it is at v = 0.
     pub is_fresh: bool,
 }
 
 /// What an iteration of the search came to.
-pub(crate) struct Progress {
-    pub descent: Option<Descent>,
+pub(crate) struct CertifierStep {
+    pub summary: Option<StepSummary>,
     pub active: f64,
     /// The gap that the dual leaves, or is expected to.
     pub error: f64,
@@ -50,51 +65,51 @@ pub(crate) struct Progress {
 
 impl Certifier {
     /// Starts the search for x, which the engine holds as γ.
-    pub fn begin<T: Scalar>(&mut self, engine: &mut Engine<T>, x: &[T], goal: f64) -> Result<(), Error> {
-        let cut = engine.negligible_size(NEGLIGIBLE * goal);
-        *self = Self { cut, margin: MARGINS[0], patience: Stall::default(), damping: 1e-3, is_fresh: true };
+    pub fn begin<T: Scalar>(&mut self, engine: &mut Engine<T>, x: &[T]) -> Result<(), Error> {
+        let cut = engine.negligible_size(NEGLIGIBLE * engine.goal());
+        *self = Self { cut, margin: MARGINS[0], errors: Stall::default(), damping: FIRST_DAMPING, is_fresh: true };
         engine.restart_without_data();
         engine.pin(x, cut)
     }
 
-    pub fn step<T: Scalar>(&mut self, engine: &mut Engine<T>, x: &[T], goal: f64) -> Result<Progress, Error> {
-        let is_fresh = std::mem::take(&mut self.is_fresh);
+    pub fn step<T: Scalar>(&mut self, engine: &mut Engine<T>, x: &[T]) -> Result<CertifierStep, Error> {
+        let (is_fresh, goal) = (std::mem::take(&mut self.is_fresh), engine.goal());
         if !is_fresh {
-            engine.correlate(0.0);
+            engine.correlate(None);
             engine.screen_for(x, self.cut, self.margin, false)?;
         }
-        let mut figures = self.reweight(engine);
-        let mismatch = figures.pinned_error.max(figures.correlation.unpenalised);
-        let highest = figures.correlation.largest.max(self.margin);
+        let mut diagnostics = self.reweight(engine);
+        let mismatch = diagnostics.pinned_error.max(diagnostics.correlation.unpenalised);
+        let highest = diagnostics.correlation.largest.max(self.margin);
         let error = mismatch.max(highest - 1.0);
         let mut progress =
-            Progress { descent: None, active: figures.blocks, error, is_ready: false, has_failed: false };
+            CertifierStep { summary: None, active: diagnostics.blocks, error, is_ready: false, has_failed: false };
         let is_last = highest + 0.5 * mismatch <= 1.0 && !is_fresh;
-        let waited = self.patience.note(error, 0.8);
+        let waited = self.errors.note(error, PROGRESS);
         let densest = (engine.rows.global_len * width_of::<T>()) as f64;
-        if error <= 0.6 * goal {
-            engine.form_dual(0.0);
-            return Ok(Progress { is_ready: true, ..progress });
-        } else if waited > 8 || figures.blocks > 1.5 * densest + 8.0 {
-            return Ok(Progress { has_failed: true, ..progress });
-        } else if waited > 2 {
+        if error <= GAP_SHARE * goal {
+            engine.form_dual(None);
+            return Ok(CertifierStep { is_ready: true, ..progress });
+        } else if waited > WAITS[1] || diagnostics.blocks > OVERFULL * densest + WAITS[1] as f64 {
+            return Ok(CertifierStep { has_failed: true, ..progress });
+        } else if waited > WAITS[0] {
             self.margin = MARGINS[1];
         }
-        let mut cg = CgGoal { reduction: 0.2, floor: 0.0, max_steps: 2 << waited.min(5) };
+        let mut cg = CgGoal { max_steps: (2 << waited).min(LOOSE.max_steps), ..LOOSE };
         if is_last {
             engine.screen_for(x, self.cut, 1.0, true)?;
-            figures = self.reweight(engine);
-            cg = CgGoal { reduction: 0.8 * goal / mismatch, floor: 0.0, max_steps: 100 };
+            diagnostics = self.reweight(engine);
+            cg = CgGoal { reduction: LAST.reduction * goal / mismatch, ..LAST };
         }
-        let descent = engine.descend(&figures, cg)?;
-        self.damping = adapt_damping(self.damping, descent.length);
-        progress.descent = Some(descent);
-        progress.is_ready = is_last && descent.cg_steps < cg.max_steps;
-        engine.form_dual(0.0);
+        let summary = engine.descend(&diagnostics, cg)?;
+        self.damping = adapt_damping(self.damping, summary.length);
+        progress.summary = Some(summary);
+        progress.is_ready = is_last && summary.cg_steps < cg.max_steps;
+        engine.form_dual(None);
         Ok(progress)
     }
 
-    fn reweight<T: Scalar>(&self, engine: &mut Engine<T>) -> Figures {
-        engine.reweight(Weighting { smoothing: self.margin, taper: Taper::None, damping: self.damping })
+    fn reweight<T: Scalar>(&self, engine: &mut Engine<T>) -> Diagnostics {
+        engine.reweight(Weighting { smoothing: self.margin, rule: WeightRule::Convex, damping: self.damping })
     }
 }

@@ -1,93 +1,103 @@
 //! ℓp for p < 1, by lowering ε slowly under weights that fall as tᵖ⁻¹ above a knee.
 //!
-//! The knee is the size at which a block's own correlation is ε, so the objective starts convex
-//! and sharpens as ε falls. The end is a stationary point, and nothing proves it the lowest.
+//! This is graduated non-convexity (Blake and Zisserman 1987; for IRLS, Chartrand and Yin 2008). The
+//! knee is the size at which a block's own correlation is ε, so the objective starts convex and
+//! sharpens as ε falls. The end is a stationary point, and nothing proves it the lowest.
 
 use pursuit_operators::Scalar;
 
-use super::{Accelerated, Phase, Turn};
+use super::common::{Common, FIRST_DAMPING, PhaseStep};
+use super::lasso::Lasso;
 use crate::Error;
-use crate::irls::engine::Taper;
+use crate::irls::engine::{Engine, WeightRule};
 use crate::model::form::Form;
 
-/// Under exact weights a block enters only at this many ε. Below that it would fall back to zero.
-pub(super) const ENTRY: f64 = 2.5;
 /// The least and the most of ε that a stage keeps. The slow end is for when blocks compete.
 const FALL: [f64; 2] = [0.2, 0.85];
-/// A stage ends at this relative gradient.
+/// The blocks that a stage admits, as a share of those that the data can determine. An early false one stays for good.
+const NEWCOMERS: f64 = 0.02;
+/// A stage ends when the gradient is this share of what a change of ε by itself would make.
 const SETTLED: f64 = 0.1;
+/// At this error the support is fixed, and the weights become exact below the knee too.
+const EXACT_FROM: f64 = 1e-3;
+/// The search for σ takes over from the stages within this factor of it.
+const NEAR: f64 = 1.5;
 /// The iterations spent on meeting σ exactly.
 const SEARCH: usize = 150;
+/// Under Ax = y the error in x is a few times the relative residual.
+const RESIDUAL_GAIN: f64 = 3.0;
 
-impl<T: Scalar> Accelerated<'_, T> {
-    pub(super) fn anneal(&mut self, x: &mut [T]) -> Result<Turn, Error> {
-        self.correlate();
-        if self.engine.curvature == 0.0 {
-            self.smoothing *= FALL[1];
-            self.prepare(Taper::None)?;
+#[derive(Default)]
+pub(super) struct Nonconvex {
+    /// Whether the weights are those of tᵖ at every size.
+    pub is_exact: bool,
+    /// The search for σ, and the errors.
+    pub root: Lasso,
+    /// The iterations of that search.
+    pub searched: usize,
+}
+
+impl Nonconvex {
+    pub fn step<T: Scalar>(&mut self, common: &mut Common<T>, x: &mut [T]) -> Result<PhaseStep, Error> {
+        common.engine.correlate(None);
+        if common.engine.curvature == 0.0 {
+            common.smoothing *= FALL[1];
+            common.prepare(WeightRule::Convex)?;
         }
-        self.prepare(self.taper())?;
-        let (residual, data) = (self.engine.residual_norms[0], self.engine.data_norms[0]);
-        let stationarity = self.figures.gradient / data;
-        let mut steers = false;
-        let (error, is_far) = match self.engine.form {
+        common.prepare(rule(common, self.is_exact))?;
+        let (residual, data) = (common.engine.residual_norms[0], common.engine.data_norms[0]);
+        let stationarity = common.diagnostics.gradient / data;
+        let (mut seeks_root, mut least) = (false, f64::MIN_POSITIVE.sqrt().sqrt());
+        let (error, is_far) = match common.engine.form {
             Form::Lasso(lambda) => {
-                let target = self.smoothing_for(lambda);
-                (stationarity.max((self.smoothing / target - 1.0).abs()), self.smoothing != target)
+                least = smoothing_for(&common.engine, lambda);
+                (stationarity.max((common.smoothing / least - 1.0).abs()), common.smoothing != least)
             }
             Form::Denoising(sigma) => {
                 // The residual jumps as blocks come and go, so there may be no ε at which it is σ.
                 // After a fair search, or with no penalised block left, any feasible point will do.
-                let is_near = residual <= 1.5 * sigma || self.phase == Phase::Settling;
-                self.updates.waited += usize::from(is_near);
-                steers = self.updates.waited < SEARCH && self.figures.penalty > 0.0;
-                let miss = if steers { (residual - sigma).abs() } else { (residual - sigma).max(0.0) };
-                (stationarity.max(miss / data), if steers { !is_near } else { residual > sigma })
+                let is_near = residual <= NEAR * sigma || self.is_exact;
+                self.searched += usize::from(is_near);
+                seeks_root = self.searched < SEARCH && common.diagnostics.penalty > 0.0;
+                let miss = if seeks_root { (residual - sigma).abs() } else { (residual - sigma).max(0.0) };
+                (stationarity.max(miss / data), if seeks_root { !is_near } else { residual > sigma })
             }
-            Form::Equality | Form::Ball(_) => (3.0 * residual / data, true),
+            Form::Equality | Form::Ball(_) => (RESIDUAL_GAIN * residual / data, true),
         };
-        if error <= self.goal.max(1e-3) && !is_far && self.phase == Phase::Annealing {
-            self.enter(Phase::Settling);
-            self.steering = Default::default();
-            self.prepare(self.taper())?;
-        } else if let Some(turn) = self.settle(x, error)? {
-            return Ok(turn);
-        } else if steers && !is_far {
-            self.adjust_smoothing(1.0 / FALL[1], &Self::taper)?;
-        } else if is_far && self.figures.gradient <= SETTLED * self.smoothing * self.stage_size() {
-            let level = self.engine.entry_level(0.02 * self.engine.freedom);
-            let next = level.clamp(FALL[0] * self.smoothing, FALL[1] * self.smoothing);
-            let floor = if let Form::Lasso(lambda) = self.engine.form {
-                self.smoothing_for(lambda)
-            } else {
-                f64::MIN_POSITIVE.sqrt().sqrt()
-            };
-            self.smoothing = next.max(floor);
-            self.prepare(self.taper())?;
+        let is_exact = self.is_exact;
+        if error <= common.engine.goal().max(EXACT_FROM) && !is_far && !is_exact {
+            (self.is_exact, self.root, common.damping) = (true, Lasso::default(), FIRST_DAMPING);
+            common.prepare(rule(common, true))?;
+        } else if let Some(step) = common.try_to_end(x, error, &mut self.root.errors)? {
+            return Ok(step);
+        } else if seeks_root && !is_far {
+            self.root.move_towards_root(common, 1.0 / FALL[1], &|common| rule(common, is_exact))?;
+        } else if is_far && common.diagnostics.gradient <= SETTLED * common.smoothing * stage_size(common) {
+            let level = common.engine.entry_threshold(NEWCOMERS * common.engine.max_support);
+            common.smoothing = level.clamp(FALL[0] * common.smoothing, FALL[1] * common.smoothing).max(least);
+            common.prepare(rule(common, is_exact))?;
         }
-        self.descend(self.converging(), error)
+        common.descend(common.converging(), error)
     }
+}
 
-    /// The gradient that a change of ε by 1 makes, counting a few blocks that may be about to enter.
-    fn stage_size(&self) -> f64 {
-        let entering =
-            (0.02 * self.engine.freedom).max(1.0) * self.engine.typical_weight.powi(2) / self.engine.curvature;
-        (self.figures.compliance + entering).sqrt()
-    }
+/// The gradient that a change of ε by 1 makes, counting the blocks that may be about to enter.
+fn stage_size<T>(Common { engine, diagnostics, .. }: &Common<T>) -> f64 {
+    let entering = (NEWCOMERS * engine.max_support).max(1.0) * engine.typical_weight.powi(2) / engine.curvature;
+    (diagnostics.path_slope + entering).sqrt()
+}
 
-    /// The knee for ε = 1.
-    fn unit_knee(&self) -> f64 {
-        self.engine.typical_weight / self.engine.curvature
-    }
+/// The knee for ε = 1.
+fn unit_knee<T>(engine: &Engine<T>) -> f64 {
+    engine.typical_weight / engine.curvature
+}
 
-    fn taper(&self) -> Taper {
-        let (power, exact) = (self.engine.terms.penalty.power, self.phase == Phase::Settling);
-        Taper::Power { power, knee: self.smoothing * self.unit_knee(), exact }
-    }
+fn rule<T>(Common { engine, smoothing, .. }: &Common<T>, exact: bool) -> WeightRule {
+    WeightRule::Power { power: engine.problem.penalty.power, knee: smoothing * unit_knee(engine), exact }
+}
 
-    /// The ε whose weights above the knee are those of λtᵖ.
-    fn smoothing_for(&self, lambda: f64) -> f64 {
-        let power = self.engine.terms.penalty.power;
-        (lambda * power * self.unit_knee().powf(power - 1.0)).powf(1.0 / (2.0 - power))
-    }
+/// The ε whose weights above the knee, ε (t / knee)ᵖ⁻¹, are those of λtᵖ.
+fn smoothing_for<T>(engine: &Engine<T>, lambda: f64) -> f64 {
+    let power = engine.problem.penalty.power;
+    (lambda * power * unit_knee(engine).powf(power - 1.0)).powf(1.0 / (2.0 - power))
 }

@@ -2,106 +2,118 @@
 
 use pursuit_operators::{Accuracy, Scalar};
 
-use super::{Accelerated, CG_STEPS, Certifier, Phase, Steering};
-use crate::irls::engine::Descent;
+use super::certificate::Certifier;
+use super::common::CG_STEPS;
+use super::continuation::Continuation;
+use super::finish::Finish;
+use super::lasso::Lasso;
+use super::nonconvex::Nonconvex;
+use super::scheme::{Accelerated, Phase};
+use crate::irls::engine::StepSummary;
 use crate::numeric::stall::Stall;
-use crate::run::checkpoint::{Loader, Saver};
+use crate::run::checkpoint::{Fingerprint, Loader, Saver};
+use crate::run::scheme::Resumable;
 use crate::{Error, System};
 
-const PHASES: [Phase; 7] = [
-    Phase::Continuation,
-    Phase::Finish,
-    Phase::Certificate,
-    Phase::Multiplier,
-    Phase::Steering,
-    Phase::Annealing,
-    Phase::Settling,
-];
-
-impl<T: Scalar> Accelerated<'_, T> {
-    /// Whether x holds an iterate other than γ.
-    pub(super) fn keeps_x(&self) -> bool {
-        self.phase == Phase::Certificate || (self.phase == Phase::Finish && self.has_multiplier)
+impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
+    fn fingerprint(&mut self) -> Result<Fingerprint, Error> {
+        Ok(self.common.engine.fingerprint([0.0, 0.0]))
     }
 
-    pub(super) fn save_state(&mut self, x: &[T], saver: &mut Saver) {
-        let engine = &self.engine;
-        let flags = [self.has_multiplier, self.is_strengthened, engine.accuracy() == Accuracy::Full].map(f64::from);
-        let patience = if self.phase == Phase::Certificate { self.certifier.patience } else { self.patience };
-        saver.numbers(&[
-            self.phase as usize as f64,
-            self.iterations as f64,
-            engine.products.counted.counter.products as f64,
-        ]);
-        saver.numbers(&flags);
-        saver.numbers(&[engine.unit, self.smoothing, self.lambda, self.certifier.cut, self.certifier.margin]);
-        saver.numbers(&[engine.curvature, engine.stride, self.damping, self.finish_below, self.suspended_smoothing]);
-        saver.numbers(&[patience.best, patience.waited as f64, self.moved[0], self.moved[1]]);
-        saver.numbers(&self.steering.to_numbers());
-        saver.numbers(
-            &self.last.map_or([f64::NAN; 3], |last| [last.penalty, last.smoothed_objective, last.cg_steps as f64]),
-        );
-        self.engine.store_in_correlation();
-        self.is_correlated = false;
-        let engine = &self.engine;
-        saver.vector(engine.correlation, engine.columns);
-        saver.vector(engine.residual, engine.rows);
-        if self.has_multiplier {
-            saver.vector(engine.multiplier, engine.rows);
-        }
-        if self.keeps_x() {
-            saver.vector(x, engine.columns);
-        }
-    }
-
-    pub(super) fn restore_state(&mut self, x: &mut [T], loader: &mut Loader) -> Result<(), Error> {
-        let [phase, iterations, products] = loader.numbers()?;
-        let [has_multiplier, is_strengthened, is_accurate] = loader.numbers()?.map(|flag| flag > 0.0);
-        let [unit, smoothing, lambda, cut, margin] = loader.numbers()?;
-        let [curvature, stride, damping, finish_below, suspended_smoothing] = loader.numbers()?;
-        let [best, waited, moved, moved_ratio] = loader.numbers()?;
-        (self.moved, self.steering) = ([moved, moved_ratio], Steering::from_numbers(loader.numbers()?));
-        let [penalty, smoothed_objective, cg_steps] = loader.numbers()?;
-        let last = Descent {
-            system: System::Reduced,
-            cg_steps: (cg_steps as usize).min(CG_STEPS[1]),
-            length: 1.0,
-            moved: 0.0,
-            penalty,
-            smoothed_objective,
+    fn save(&mut self, x: &mut [T], saver: &mut Saver) {
+        let (keeps_x, common, multiplier) = (self.keeps_x(), &mut self.common, self.multiplier.as_ref());
+        let (mut search, mut certifier) = (Lasso::default(), Certifier::default());
+        let phase;
+        (phase, search.errors) = match &self.phase {
+            Phase::Continuation(phase) => (0, phase.residuals),
+            Phase::Finish(phase) => (1, phase.residuals),
+            Phase::Certificate(phase) => (2, phase.errors),
+            Phase::Multiplier => (3, multiplier.map_or(search.errors, |multiplier| multiplier.errors)),
+            Phase::Lasso(phase) => (4, phase.errors),
+            Phase::Nonconvex(phase) => (5 + u8::from(phase.is_exact), phase.root.errors),
         };
-        self.last = (!penalty.is_nan()).then_some(last);
-        let is_sane = [unit, smoothing, stride].iter().all(|number| number.is_normal() && *number > 0.0);
-        self.phase = *PHASES.get(phase as usize).filter(|_| is_sane).ok_or_else(|| loader.malformed())?;
-        // ‖y‖ may round to the other side of a power of two on another number of processes.
-        self.engine.set_unit(unit);
-        self.engine.curvature = curvature;
-        if is_strengthened {
-            self.engine.strengthen()?;
+        match &self.phase {
+            Phase::Certificate(phase) => certifier = *phase,
+            Phase::Lasso(root) | Phase::Nonconvex(Nonconvex { root, .. }) => search = *root,
+            _ => {}
         }
-        self.engine.restart()?;
-        self.patience = Stall { best, waited: waited as usize };
-        self.certifier = Certifier { cut, margin, patience: self.patience, damping, is_fresh: false };
-        (self.iterations, self.has_multiplier, self.is_strengthened) =
-            (iterations as usize, has_multiplier, is_strengthened);
-        (self.smoothing, self.lambda, self.damping) = (smoothing, lambda, damping);
-        (self.finish_below, self.suspended_smoothing) = (finish_below, suspended_smoothing);
+        let [lambda, finish_below, suspended, moved, moved_ratio] = multiplier
+            .map_or([0.0, 1.0, f64::INFINITY, 0.0, 1.0], |m| {
+                [m.lambda, m.finish_below, m.suspended_smoothing, m.moved[0], m.moved[1]]
+            });
+        let (engine, [place, value]) = (&mut common.engine, search.previous.unwrap_or([f64::NAN; 2]));
+        let counted = &engine.products.counted;
+        saver.numbers(&[phase.into(), common.iterations as f64, counted.counter.products as f64]);
+        saver.numbers(&[multiplier.is_some(), self.is_conditioned, counted.accuracy == Accuracy::Full].map(f64::from));
+        saver.numbers(&[engine.unit, common.smoothing, lambda, certifier.cut, certifier.margin]);
+        saver.numbers(&[engine.curvature, engine.step_size, common.damping, finish_below, suspended]);
+        saver.numbers(&[search.errors.best, search.errors.waited as f64, moved, moved_ratio]);
+        saver.numbers(&[place, value, search.last_change, search.trust_radius, search.accuracy]);
+        saver.numbers(
+            &common.last.map_or([f64::NAN; 3], |last| [last.penalty, last.smoothed_objective, last.cg_steps as f64]),
+        );
+        let (columns, rows) = (engine.columns, engine.rows);
+        saver.vector(engine.unpack(), columns);
+        saver.vector(engine.residual, rows);
+        if let Some(multiplier) = multiplier {
+            saver.vector(&multiplier.z, rows);
+        }
+        if keeps_x {
+            saver.vector(x, columns);
+        }
+    }
 
-        let keeps_x = self.keeps_x();
-        let engine = &mut self.engine;
-        engine.stride = stride;
+    fn restore(&mut self, x: &mut [T], loader: &mut Loader) -> Result<(), Error> {
+        let [phase, iterations, products] = loader.numbers()?;
+        let [has_multiplier, is_conditioned, is_accurate] = loader.numbers()?.map(|flag| flag > 0.0);
+        let [unit, smoothing, lambda, cut, margin] = loader.numbers()?;
+        let [curvature, step_size, damping, finish_below, suspended] = loader.numbers()?;
+        let [best, waited, moved, moved_ratio] = loader.numbers()?;
+        let [place, value, last_change, trust_radius, accuracy] = loader.numbers()?;
+        let [penalty, smoothed_objective, cg_steps] = loader.numbers()?;
+        let (errors, previous) = (Stall { best, waited: waited as usize }, (!place.is_nan()).then_some([place, value]));
+        let root = Lasso { errors, previous, last_change, trust_radius: trust_radius.abs().min(f64::MAX), accuracy };
+        let is_sane = [unit, smoothing, step_size].iter().all(|number| number.is_normal() && *number > 0.0);
+        self.phase = match phase as usize {
+            _ if !is_sane => return Err(loader.malformed()),
+            0 => Phase::Continuation(Continuation { residuals: errors }),
+            1 => Phase::Finish(Finish { residuals: errors }),
+            2 => Phase::Certificate(Certifier { cut, margin, errors, damping, is_fresh: false }),
+            3 => Phase::Multiplier,
+            4 => Phase::Lasso(root),
+            phase @ (5 | 6) => Phase::Nonconvex(Nonconvex { is_exact: phase == 6, root, searched: 0 }),
+            _ => return Err(loader.malformed()),
+        };
+        let (common, cg_steps) = (&mut self.common, (cg_steps as usize).min(CG_STEPS[1]));
+        let last =
+            StepSummary { system: System::Reduced, cg_steps, length: 1.0, moved: 0.0, penalty, smoothed_objective };
+        (common.last, self.is_conditioned) = ((!penalty.is_nan()).then_some(last), is_conditioned);
+        (common.iterations, common.smoothing, common.damping) = (iterations as usize, smoothing, damping);
+
+        let engine = &mut common.engine;
+        // ‖y‖ may round to the other side of a power of two on another number of processes.
+        engine.set_unit(unit);
+        (engine.curvature, engine.step_size) = (curvature, step_size);
+        if is_conditioned {
+            engine.improve_conditioning()?;
+        }
+        engine.restart()?;
         engine.products.counted.counter.products += products as usize;
-        engine.set_accuracy(if is_accurate { Accuracy::Full } else { Accuracy::Single });
-        loader.vector(engine.correlation, engine.columns)?;
+        engine.products.counted.set_accuracy(if is_accurate { Accuracy::Full } else { Accuracy::Single });
+        loader.vector(engine.correlation.lend(), engine.columns)?;
         engine.load(None, 1.0)?;
         loader.vector(engine.residual, engine.rows)?;
         engine.measure_residual()?;
         if has_multiplier {
-            loader.vector(engine.multiplier, engine.rows)?;
+            let (multiplier, common) = self.multiplier()?;
+            (multiplier.lambda, multiplier.finish_below, multiplier.suspended_smoothing) =
+                (lambda, finish_below, suspended);
+            (multiplier.moved, multiplier.errors) = ([moved, moved_ratio], errors);
+            loader.vector(&mut multiplier.z, common.engine.rows)?;
         }
-        if keeps_x {
-            loader.vector(x, engine.columns)?;
+        if self.keeps_x() {
+            loader.vector(x, self.common.engine.columns)?;
         }
-        if self.phase == Phase::Certificate { engine.pin(x, cut) } else { Ok(()) }
+        if let Phase::Certificate(_) = self.phase { self.common.engine.pin(x, cut) } else { Ok(()) }
     }
 }

@@ -2,139 +2,126 @@
 
 use pursuit_operators::{Accuracy, Scalar};
 
-use super::{Accelerated, Phase};
-use crate::irls::engine::Taper;
+use super::common::{Common, Next};
+use super::continuation::NEWCOMERS;
+use super::scheme::Accelerated;
+use crate::irls::engine::{Engine, WeightRule};
 use crate::model::form::{Form, Pair};
 use crate::model::penalty::DualNorm;
+use crate::numeric::stall::Stall;
 use crate::numeric::vector::assign;
 use crate::{Error, Status};
 
 /// Below this many unknowns, single precision saves too little to be worth its rounding.
 const LARGE: usize = 4096;
+/// The norms of an operator whose products, and their squares, stay well inside single precision.
+const SINGLE_RANGE: std::ops::Range<f64> = 1e-10..1e10;
+/// A start this many times larger than y could overflow its products, in double and in single precision.
+const LARGEST_START: [f64; 2] = [1e70, 1e20];
+/// A given dual whose gap is below this is a better multiplier than zero.
+const USEFUL_GAP: f64 = 0.5;
 
 impl<T: Scalar> Accelerated<'_, T> {
     pub(super) fn set_out(&mut self, x: &mut [T]) -> Result<Option<Status>, Error> {
-        if let Some(status) = self.try_given_pair(x)? {
+        let (engine, limit) = (&self.common.engine, LARGEST_START[usize::from(T::PRECISION > f64::EPSILON)]);
+        let start = self.start[0].filter(|start| engine.columns.space.norm(start) / engine.unit < limit);
+        if let Some((start, dual)) = start.zip(self.start[1])
+            && let Some(status) = self.try_given_pair(start, dual, x)?
+        {
             return Ok(Some(status));
         }
-        if let Some(bound) = self.engine.terms.operator.norm_bound() {
-            self.choose_accuracy(bound);
-        }
-        self.engine.correlate(0.0);
-        let space = self.engine.columns.space;
-        let pull = self.engine.terms.penalty.dual_norm(self.engine.correlation, space);
-        if let Some(status) = self.try_zero(x, pull)? {
+        let engine = &mut self.common.engine;
+        let (bound, space) = (engine.problem.operator.norm_bound(), engine.columns.space);
+        bound.into_iter().for_each(|bound| choose_accuracy(engine, bound));
+        engine.correlate(None);
+        let norm = engine.problem.penalty.dual_norm(&engine.correlation, space);
+        if let Some(status) = try_zero(&mut self.common, x, norm)? {
             return Ok(Some(status));
         }
-        if self.engine.terms.operator.norm_bound().is_none() {
-            self.choose_accuracy(space.norm(self.engine.correlation));
+        if bound.is_none() {
+            let size = space.norm(&self.common.engine.correlation);
+            choose_accuracy(&mut self.common.engine, size);
         }
-        self.begin(pull);
-        match self.start {
-            Some(start) => self.warm_up(start, x, pull).map(|()| None),
-            None => Ok(None),
-        }
-    }
-
-    /// Sets out from γ = 0, whose correlation is at hand and of size `pull`.
-    pub(super) fn begin(&mut self, pull: DualNorm) {
-        self.is_correlated = true;
-        // Where only unpenalised blocks pull, any ε will do to start from.
-        self.smoothing = if pull.largest > 0.0 { pull.largest } else { pull.unpenalised };
-        self.last = None;
-        self.enter(if self.engine.terms.penalty.is_convex() { Phase::Continuation } else { Phase::Annealing });
-    }
-
-    /// Lets an operator of this `size` compute in single precision, if its range is safe.
-    fn choose_accuracy(&mut self, size: f64) {
-        let is_safe = (1e-10..1e10).contains(&size) && self.engine.products.metric.is_identity();
-        if is_safe && self.engine.columns.global_len >= LARGE {
-            self.engine.set_accuracy(Accuracy::Single);
-        }
+        self.begin(norm);
+        let next = start.map_or(Ok(None), |start| self.warm_up(start, x))?;
+        next.map_or(Ok(None), |next| self.enter(next, x))
     }
 
     /// Keeps a given dual as the multiplier, and ends the solve if it certifies the given x.
-    fn try_given_pair(&mut self, x: &mut [T]) -> Result<Option<Status>, Error> {
-        let Some(dual) = self.start_dual.filter(|_| self.engine.terms.penalty.is_convex()) else { return Ok(None) };
-        let Some(start) = self.start.filter(|start| self.is_usable(start)) else { return Ok(None) };
-        let is_signed = self.engine.terms.penalty.nonnegative && start.iter().any(|entry| entry.widen().re < 0.0);
-        if self.engine.columns.space.any(is_signed) {
+    fn try_given_pair(&mut self, start: &[T], dual: &[T], x: &mut [T]) -> Result<Option<Status>, Error> {
+        let (penalty, common) = (&self.common.engine.problem.penalty, &mut self.common);
+        let is_signed = penalty.nonnegative && start.iter().any(|entry| entry.widen().re < 0.0);
+        if !penalty.is_convex() || common.engine.columns.space.any(is_signed) {
             return Ok(None);
         }
         assign(x, 1.0, start);
-        assign(self.engine.replace_dual(), 1.0, dual);
-        let (verdict, status) = self.judge(x)?;
-        self.verified = Default::default();
-        if status.is_none() && self.engine.form == Form::Equality && verdict.bounds.gap.abs() < 0.5 {
-            assign(self.engine.multiplier, verdict.bounds.dual_scale, &self.engine.dual);
-            self.has_multiplier = true;
+        assign(common.engine.replace_dual(), 1.0, dual);
+        let (verification, _, status) = common.check(x)?;
+        common.failed_checks = Stall::default();
+        if status.is_none() && common.engine.form == Form::Equality && verification.bounds.gap.abs() < USEFUL_GAP {
+            let (multiplier, common) = self.multiplier()?;
+            assign(&mut multiplier.z, verification.bounds.dual_scale, &common.engine.dual);
         }
         Ok(status)
     }
 
-    /// A start so large that its products could overflow is of no use either.
-    fn is_usable(&self, start: &[T]) -> bool {
-        let limit = if T::PRECISION > f64::EPSILON { 1e20 } else { 1e70 };
-        self.engine.columns.space.norm(start) / self.engine.unit < limit
-    }
-
-    /// Ends the solve if x = 0 is the answer, or if no x reaches the data.
-    fn try_zero(&mut self, x: &mut [T], pull: DualNorm) -> Result<Option<Status>, Error> {
-        let engine = &self.engine;
-        let ([dual, alignment], data) = (engine.dual_figures(), engine.data_norms[0]);
-        let pair = Pair { penalty: 0.0, residual: data, data, alignment, dual, correlation: pull };
-        let is_convex = engine.terms.penalty.is_convex();
-        let may_be_zero = (is_convex || !matches!(engine.form, Form::Lasso(_)))
-            && engine.form.bounds(&pair, self.goal).error <= self.goal;
-        let is_stuck = pull.largest == 0.0 && pull.unpenalised == 0.0;
-        if !may_be_zero && !is_stuck && pull.largest.is_finite() {
-            return Ok(None);
-        }
-        self.engine.probe()?;
-        self.engine.store(x);
-        if let (_, Some(status)) = self.judge(x)? {
-            return Ok(Some(status));
-        }
-        if is_stuck {
-            return Ok(Some(if self.engine.is_infeasible()? { Status::Infeasible } else { Status::Stalled }));
-        }
-        self.engine.correlate(0.0);
-        Ok(None)
-    }
-
     /// Goes on from the caller's start, unless it fits the data worse than zero does.
-    fn warm_up(&mut self, start: &[T], x: &mut [T], pull: DualNorm) -> Result<(), Error> {
-        if !self.is_usable(start) {
-            return Ok(());
+    fn warm_up(&mut self, start: &[T], x: &mut [T]) -> Result<Option<Next>, Error> {
+        let common = &mut self.common;
+        let engine = &mut common.engine;
+        let (accuracy, is_convex) = (engine.products.counted.accuracy, engine.problem.penalty.is_convex());
+        engine.load(Some(start), 1.0 / engine.unit)?;
+        engine.trim();
+        engine.products.counted.set_accuracy(Accuracy::Full);
+        engine.refresh_residual()?;
+        engine.products.counted.set_accuracy(accuracy);
+        if common.relative_residual() >= 1.0 {
+            return common.engine.restart().map(|()| None);
         }
-        let accuracy = self.engine.accuracy();
-        self.engine.load(Some(start), 1.0 / self.engine.unit)?;
-        self.engine.trim();
-        self.engine.set_accuracy(Accuracy::Full);
-        self.engine.refresh_residual()?;
-        self.engine.set_accuracy(accuracy);
-        if self.relative_residual() >= 1.0 {
-            return self.engine.restart();
+        if is_convex && common.engine.form == Form::Equality {
+            common.engine.store(x);
+            let fits = common.relative_residual() <= common.engine.goal() && self.multiplier.is_none();
+            return Ok(Some(if fits { Next::Certificate } else { Next::Finish }));
         }
-        self.is_correlated = false;
-        if self.phase == Phase::Continuation && self.engine.form == Form::Equality {
-            self.engine.store(x);
-            if self.relative_residual() <= self.goal && !self.has_multiplier {
-                return self.begin_certificate(x);
-            }
-            self.enter(Phase::Finish);
-            return Ok(());
-        }
-        self.engine.correlate(0.0);
-        self.is_correlated = true;
-        let level = self.engine.entry_level(super::continuation::NEWCOMERS * self.engine.freedom);
-        self.prepare(Taper::None)?;
+        common.engine.correlate(None);
+        let level = common.engine.entry_threshold(NEWCOMERS * common.engine.max_support);
+        common.prepare(WeightRule::Convex)?;
         // At a minimiser, c is ε times the signs on the support.
-        let implied = self.figures.alignment / self.figures.penalty;
-        self.smoothing = level.max(implied).clamp(pull.largest * T::PRECISION, self.smoothing);
-        if self.phase == Phase::Continuation && implied >= level {
-            self.begin_steering(self.smoothing);
-        }
-        Ok(())
+        let implied = common.diagnostics.alignment / common.diagnostics.penalty;
+        common.smoothing = level.max(implied).clamp(common.smoothing * T::PRECISION, common.smoothing);
+        Ok((is_convex && implied >= level).then(|| {
+            common.aim_at(common.smoothing);
+            Next::Lasso
+        }))
     }
+}
+
+/// Lets an operator of this `size` compute in single precision, if its range is safe.
+fn choose_accuracy<T: Scalar>(engine: &mut Engine<T>, size: f64) {
+    if SINGLE_RANGE.contains(&size) && engine.products.metric.is_identity() && engine.columns.global_len >= LARGE {
+        engine.products.counted.set_accuracy(Accuracy::Single);
+    }
+}
+
+/// Ends the solve if x = 0, whose correlation has this `norm`, is the answer, or if no x reaches the data.
+fn try_zero<T: Scalar>(common: &mut Common<T>, x: &mut [T], norm: DualNorm) -> Result<Option<Status>, Error> {
+    let engine = &mut common.engine;
+    let ([dual, alignment], data, goal) = (engine.dual_sums(), engine.data_norms[0], engine.goal());
+    let pair = Pair { penalty: 0.0, residual: data, data, alignment, dual, correlation: norm };
+    let may_be_zero = (engine.problem.penalty.is_convex() || !matches!(engine.form, Form::Lasso(_)))
+        && engine.form.bounds(&pair, goal).error <= goal;
+    let is_orthogonal = norm.largest == 0.0 && norm.unpenalised == 0.0;
+    if !may_be_zero && !is_orthogonal && norm.largest.is_finite() {
+        return Ok(None);
+    }
+    engine.probe()?;
+    engine.store(x);
+    if let (.., Some(status)) = common.check(x)? {
+        return Ok(Some(status));
+    }
+    if is_orthogonal {
+        return Ok(Some(if common.engine.is_infeasible()? { Status::Infeasible } else { Status::Stalled }));
+    }
+    common.engine.correlate(None);
+    Ok(None)
 }

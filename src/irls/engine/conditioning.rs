@@ -2,14 +2,15 @@
 
 use pursuit_operators::{Scalar, memory};
 
-use super::full::FULL_VECTORS;
-use super::{Engine, Products, split, width_of};
+use super::products::Products;
+use super::state::{Engine, FULL_VECTORS};
 use crate::irls::row_system::RowSystem;
 use crate::model::form::Form;
 use crate::numeric::cg::{CgGoal, CgVectors, conjugate_gradient};
 use crate::numeric::vector::fit;
 use crate::numeric::vector::parts_mut;
 use crate::numeric::vector::{clear, combine, update};
+use crate::numeric::vector::{split, width_of};
 use crate::{Error, System};
 
 /// The random products behind an estimate of row or column norms.
@@ -20,14 +21,14 @@ const QUICK: CgGoal = CgGoal { reduction: 1e-3, floor: 0.0, max_steps: 20 };
 impl<T: Scalar> Engine<'_, T> {
     /// Looks into the conditioning of the operator, and mends what it can. Returns whether the
     /// metric has changed. The correlation is overwritten.
-    pub fn strengthen(&mut self) -> Result<bool, Error> {
-        let (operator, metric) = (self.terms.operator, &self.products.metric);
+    pub fn improve_conditioning(&mut self) -> Result<bool, Error> {
+        let (operator, metric) = (self.problem.operator, &self.products.metric);
         let may_change = self.form == Form::Equality && !operator.has_orthonormal_rows() && !metric.has_given();
         let mut changed = false;
         if may_change && !self.has_well_conditioned_rows()? {
             let Products { counted, metric, image, .. } = &mut self.products;
-            if metric.can_factor(operator) && self.terms.system != System::Full {
-                metric.factor(counted, image, self.correlation, self.clock)?;
+            if metric.can_factor(operator) && self.problem.system != System::Full {
+                metric.factor(counted, image, self.correlation.lend(), self.clock)?;
                 changed = !metric.is_identity();
             } else if metric.is_identity() {
                 changed = self.estimate_row_norms()?;
@@ -36,7 +37,7 @@ impl<T: Scalar> Engine<'_, T> {
         let entries = self.set.columns().len();
         self.select()?;
         let is_known =
-            self.products.counted.squared_norms(&mut self.set.vectors(self.columns.space).direction[..entries]);
+            self.products.counted.squared_norms(&mut self.set.vectors(self.columns.space).scratch[..entries]);
         if self.columns.space.any(!is_known) || !self.products.metric.is_identity() {
             self.estimate_column_norms()?;
         }
@@ -49,19 +50,19 @@ impl<T: Scalar> Engine<'_, T> {
         let (mut energy, mut first) = (f64::INFINITY, 0.0);
         clear(direction);
         for _ in 0..2 * self.rows.global_len.min(self.columns.global_len) + 20 {
-            self.correlate(0.0);
-            let previous = std::mem::replace(&mut energy, self.columns.space.dot(self.correlation, self.correlation));
+            self.correlate(None);
+            let previous = std::mem::replace(&mut energy, self.columns.space.dot(&self.correlation, &self.correlation));
             first = energy.max(first);
-            let is_consistent = self.residual_norms[0] <= self.terms.tolerance * self.data_norms[0];
+            let is_consistent = self.residual_norms[0] <= self.problem.tolerance * self.data_norms[0];
             let gain = first / self.data_norms[1].powi(2);
-            self.curvature = gain * self.freedom / self.all_blocks;
+            self.curvature = gain * self.max_support / self.all_blocks;
             if is_consistent
                 || energy <= T::PRECISION.powf(1.7) * gain * self.residual_norms[1].powi(2)
                 || self.clock.stop_reason().is_some()
             {
                 break;
             }
-            combine(energy / previous, direction, 1.0, self.correlation);
+            combine(energy / previous, direction, 1.0, &self.correlation);
             let Products { counted, metric, image, spare, .. } = &mut self.products;
             counted.apply(direction, image);
             let step = energy / self.rows.space.dot(metric.weigh(image, spare), image);
@@ -81,11 +82,11 @@ impl<T: Scalar> Engine<'_, T> {
         let Products { counted, metric, .. } = &mut self.products;
         // A right-hand side in the range of A lets dependent rows pass. That hides the smallest
         // singular values a little, which the tight goal makes up for.
-        self.columns.fill_with_noise(parts_mut(self.correlation), width_of::<T>(), 3);
-        counted.apply(self.correlation, residual);
+        self.columns.fill_with_noise(parts_mut(self.correlation.lend()), width_of::<T>(), 3);
+        counted.apply(&self.correlation, residual);
         clear(solution);
         let mut system =
-            RowSystem { counted, metric, inverse_weights: None, columns: self.correlation, clock: self.clock };
+            RowSystem { counted, metric, inverse_weights: None, columns: self.correlation.lend(), clock: self.clock };
         let outcome = conjugate_gradient(
             &mut system,
             self.rows.space,
@@ -101,8 +102,8 @@ impl<T: Scalar> Engine<'_, T> {
         let mut norms: Vec<f64> =
             self.columns.space.agree(memory::zeroed(self.rows.len, "the row norms").map_err(Error::from))?;
         for probe in 0..PROBES {
-            self.columns.fill_with_noise(parts_mut(self.correlation), width_of::<T>(), 4 + probe);
-            self.products.counted.apply(self.correlation, self.products.image);
+            self.columns.fill_with_noise(parts_mut(self.correlation.lend()), width_of::<T>(), 4 + probe);
+            self.products.counted.apply(&self.correlation, self.products.image);
             update(&mut norms, self.products.image, |sum, entry| sum + entry.magnitude_squared());
         }
         let quantile =
@@ -123,11 +124,11 @@ impl<T: Scalar> Engine<'_, T> {
             if !metric.multiply_by_root(image) {
                 return Ok(());
             }
-            counted.adjoint(image, self.correlation);
+            counted.adjoint(image, self.correlation.lend());
             if probe == 0 {
-                typical = self.columns.space.dot(self.correlation, self.correlation) / self.columns.global_len as f64;
+                typical = self.columns.space.dot(&self.correlation, &self.correlation) / self.columns.global_len as f64;
             }
-            update(&mut norms, self.correlation, |sum, entry| sum + (entry.magnitude_squared() / typical) as f32);
+            update(&mut norms, &self.correlation, |sum, entry| sum + (entry.magnitude_squared() / typical) as f32);
         }
         if typical.is_normal() {
             crate::numeric::vector::scale(&mut norms, 1.0 / PROBES as f64);

@@ -4,9 +4,10 @@
 
 use pursuit_operators::Scalar;
 
-use super::Engine;
-use super::weights::Diagonal;
-use super::working_set::Vectors;
+use super::state::{Engine, FULL_VECTORS};
+
+use super::weights::BlockWeights;
+use super::working_set::SetVectors;
 use crate::Error;
 use crate::irls::engine::products::Products;
 use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
@@ -14,22 +15,20 @@ use crate::numeric::vector::fit;
 use crate::numeric::vector::{clear, combine};
 use crate::run::clock::Clock;
 
-/// The vectors of length m that a solve needs.
-pub(crate) const FULL_VECTORS: usize = 4;
 /// D must be invertible, so each weight is raised by this share of the block's curvature.
 const SHIFT: f64 = 0.02;
 /// D⁻¹ magnifies an error in s, so the solve must be tighter than the reduced one.
 const GOAL: CgGoal = CgGoal { reduction: 1e-3, floor: 0.0, max_steps: 200 };
 
-struct Full<'f, 'a, T> {
+struct FullSystem<'f, 'a, T> {
     products: &'f mut Products<'a, T>,
     clock: Clock<'a>,
-    diagonal: Diagonal<'f>,
+    diagonal: BlockWeights<'f>,
     packed: &'f mut [f64],
     divided: &'f mut [f64],
 }
 
-impl<T: Scalar> PositiveSystem<T> for Full<'_, '_, T> {
+impl<T: Scalar> PositiveSystem<T> for FullSystem<'_, '_, T> {
     fn apply(&mut self, direction: &[T], product: &mut [T]) -> Result<(), Error> {
         self.products.adjoint_packed(direction, self.packed);
         self.diagonal.divide(SHIFT, self.packed, self.divided);
@@ -49,35 +48,35 @@ impl<T: Scalar> PositiveSystem<T> for Full<'_, '_, T> {
 }
 
 impl<T: Scalar> Engine<'_, T> {
-    /// Solves for δ, and leaves A_I* M A_I δ in place of the residual. Returns the steps taken.
+    /// Solves for δ, and finds A_I* M A_I δ. Returns the steps taken.
     pub(super) fn solve_full(&mut self) -> Result<usize, Error> {
         let (space, clock, rows) = (self.columns.space, self.clock, self.rows);
-        let Vectors {
-            frame,
+        let SetVectors {
+            layout,
             curvature,
             radial,
             tangential,
             floor,
-            unit,
+            sign,
             step,
             residual: gradient,
-            direction: packed,
-            change: divided,
+            scratch: packed,
+            gram_step,
             ..
         } = self.set.vectors(space);
-        let diagonal = Diagonal { frame, curvature, radial, tangential, floor, unit };
+        let diagonal = BlockWeights { layout, curvature, radial, tangential, floor, sign };
         space.agree(fit(&mut self.full_vectors, FULL_VECTORS * rows.len).map(drop))?;
-        let [solution, residual, direction, product] = super::split(&mut self.full_vectors, rows.len);
-        diagonal.divide(SHIFT, gradient, divided);
-        self.products.apply_packed(divided, residual);
+        let [solution, residual, direction, product] = crate::numeric::vector::split(&mut self.full_vectors, rows.len);
+        diagonal.divide(SHIFT, gradient, step);
+        self.products.apply_packed(step, residual);
         clear(solution);
-        let mut system = Full { products: &mut self.products, clock, diagonal, packed, divided };
+        let mut system = FullSystem { products: &mut self.products, clock, diagonal, packed, divided: step };
         let outcome =
             conjugate_gradient(&mut system, rows.space, CgVectors { solution, residual, direction, product }, GOAL)?;
         self.products.adjoint_packed(solution, packed);
         combine(-1.0, packed, 1.0, gradient);
         diagonal.divide(SHIFT, packed, step);
-        self.products.gram(step, gradient);
+        self.products.gram(step, gram_step);
         Ok(outcome.steps)
     }
 }

@@ -2,14 +2,17 @@
 //!
 //! With t a step size for each block, x = γ + tc is the paper's iterate and γ is its soft
 //! threshold. The search minimises the smoothed objective of x, which is smooth and convex in the
-//! length of the step.
+//! length of the step: it is the forward-backward envelope (Patrinos and Bemporad 2013). With Δ(α) the
+//! thresholded change after a step αδ, its slope is Re⟨αδ − Δ(α), δ/t − A*Aδ⟩.
 
 use super::lanes::{Lanes, inner};
 use super::sweep::sweep;
-use super::working_set::Vectors;
+use super::working_set::SetVectors;
 use crate::numeric::root::root_of_increasing;
 
-/// The farthest that a step is stretched.
+/// The step size stays within this share of one over the largest curvature that has been seen.
+pub(crate) const STABLE: f64 = 0.9;
+/// The farthest that a step is stretched. A loose solve falls short, but seldom by more.
 pub(crate) const LONGEST: f64 = 1.5;
 
 /// What a thresholded step would do.
@@ -30,30 +33,40 @@ pub(crate) struct Proposal {
 
 /// Searches along δ, up to `longest` times it, and writes the change in γ, without making it.
 ///
-/// `stride` is t times a block's curvature. It is lowered if δ shows that it is too long.
-pub(crate) fn propose(set: Vectors, stride: &mut f64, longest: f64) -> Proposal {
-    let Vectors {
-        frame, weight, curvature, floor, value, correlation, step, residual: image, direction, change, ..
+/// `step_size` is t times a block's curvature. It is lowered if δ shows that it is too long.
+pub(crate) fn propose(set: SetVectors, step_size: &mut f64, longest: f64) -> Proposal {
+    let SetVectors {
+        layout,
+        weight,
+        curvature,
+        floor,
+        value,
+        correlation,
+        step,
+        gram_step: image,
+        scratch,
+        change,
+        ..
     } = set;
     let ([curved, squared], []) =
-        sweep!(frame, ([curvature], [], [step, image], []), |[curvature], [step, image], []| {
+        sweep!(layout, ([curvature], [], [step, image], []), |[curvature], [step, image], []| {
             ([], ([inner(step, image), curvature * inner(step, step)], []))
         });
-    if curved * *stride > 0.9 * squared {
-        *stride = 0.9 * squared / curved;
+    if curved * *step_size > STABLE * squared {
+        *step_size = STABLE * squared / curved;
     }
-    let stride = *stride;
+    let step_size = *step_size;
     let (given, reads): ([&[f64]; 3], [&[f64]; 4]) = ([weight, curvature, floor], [value, correlation, step, image]);
     let mut slope = |length: f64| {
         let ([slope], []) = sweep!(
-            frame,
-            (given, [], reads, [direction]),
+            layout,
+            (given, [], reads, [scratch]),
             |given @ [_, curvature, _], reads @ [_, _, step, image], [change]| {
-                threshold(given, reads, length, stride, change);
+                threshold(given, reads, length, step_size, change);
                 let mut slope = Lanes::from(0.0);
                 for part in 0..step.len() {
-                    slope =
-                        slope + (step[part] * length - change[part]) * (curvature * step[part] - image[part] * stride);
+                    slope = slope
+                        + (step[part] * length - change[part]) * (curvature * step[part] - image[part] * step_size);
                 }
                 ([], ([slope], []))
             }
@@ -62,10 +75,10 @@ pub(crate) fn propose(set: Vectors, stride: &mut f64, longest: f64) -> Proposal 
     };
     let length = if squared > 0.0 && squared.is_finite() { root_of_increasing(&mut slope, longest) } else { 0.0 };
     let (sums, []) =
-        sweep!(frame, (given, [], reads, [change]), |given @ [weight, curvature, _],
-                                                     reads @ [value, correlation, step, image],
-                                                     [change]| {
-            threshold(given, reads, length, stride, change);
+        sweep!(layout, (given, [], reads, [change]), |given @ [weight, curvature, _],
+                                                      reads @ [value, correlation, step, image],
+                                                      [change]| {
+            threshold(given, reads, length, step_size, change);
             let (mut after, mut correction) = (Lanes::from(0.0), Lanes::from(0.0));
             for part in 0..value.len() {
                 after = after + (value[part] + change[part]).squared();
@@ -97,17 +110,18 @@ pub(crate) fn propose(set: Vectors, stride: &mut f64, longest: f64) -> Proposal 
     Proposal { length, alignment, penalty_rise, squared_size, squared_correction, cross_terms }
 }
 
-/// Makes the proposed change. Returns the problem's ℓ1 penalty, and the step's.
-pub(crate) fn accept(set: Vectors) -> [f64; 2] {
+/// Makes the proposed change. Returns the problem's penalty, of degree `power`, and the step's.
+pub(crate) fn accept(set: SetVectors, power: f64) -> [f64; 2] {
     let (penalties, []) = sweep!(
-        set.frame,
+        set.layout,
         ([set.base_weight, set.weight, set.floor], [], [set.change], [set.value]),
         |[base_weight, weight, floor], [change], [value]| {
             for part in 0..change.len() {
                 value[part] = floor.above(value[part] + change[part], floor, value[part] + change[part]);
             }
             let size = inner(value, value).sqrt();
-            ([], ([base_weight * size, weight * size], []))
+            let raised = if power == 1.0 { size } else { Lanes::from_fn(|k| size.0[k].powf(power)) };
+            ([], ([base_weight * raised, weight * size], []))
         }
     );
     penalties
@@ -120,10 +134,10 @@ fn threshold<const N: usize>(
     [weight, curvature, floor]: [Lanes<N>; 3],
     [value, correlation, step, image]: [&[Lanes<N>]; 4],
     length: f64,
-    stride: f64,
+    step_size: f64,
     change: &mut [Lanes<N>],
 ) {
-    let (t, mut squared) = (Lanes::from(stride) / curvature, Lanes::from(0.0));
+    let (t, mut squared) = (Lanes::from(step_size) / curvature, Lanes::from(0.0));
     for part in 0..value.len() {
         change[part] = step[part] * length + t * (correlation[part] - image[part] * length);
         squared = squared + (value[part] + change[part]).max(floor).squared();

@@ -3,19 +3,19 @@
 use pursuit_operators::Scalar;
 use pursuit_operators::parallel::{self, Runs};
 
-use crate::model::penalty::Penalty;
+use crate::model::penalty::BlockPenalty;
 use crate::numeric::reduce::Space;
 
 const WORD: usize = u64::BITS as usize;
 
 #[derive(Default)]
-pub(crate) struct Marks {
+pub(crate) struct BlockSet {
     words: Vec<u64>,
     /// The marks before each word, as of the last `list`.
     ranks: Vec<usize>,
 }
 
-impl Marks {
+impl BlockSet {
     /// No marks, among `blocks` blocks.
     pub fn reset(&mut self, blocks: usize) {
         self.words.clear();
@@ -39,7 +39,7 @@ impl Marks {
         self.ranks[id / WORD] + (self.words[id / WORD] & !(u64::MAX << (id % WORD))).count_ones() as usize
     }
 
-    /// Marks those of the ascending `ids` at whose place `wanted` holds, and no others.
+    /// BlockSet those of the ascending `ids` at whose place `wanted` holds, and no others.
     pub fn set_to(&mut self, ids: &[usize], wanted: impl Fn(usize) -> bool + Sync) {
         parallel::for_each((0..self.words.len(), &mut self.words[..]), 2048, |(range, words)| {
             words.fill(0);
@@ -91,11 +91,11 @@ impl Marks {
         });
     }
 
-    /// Also marks each unpenalised block, and each that `correlation` pulls harder than `threshold`
+    /// Also marks each unpenalised block, and each whose `correlation` is above `threshold`
     /// times its weight. Returns ‖correlation‖².
     pub fn add_violators<T: Scalar>(
         &mut self,
-        penalty: &Penalty,
+        penalty: &BlockPenalty,
         correlation: &[T],
         threshold: f64,
         space: Space,
@@ -104,7 +104,7 @@ impl Marks {
             self.add_where(penalty.blocks(), |id| {
                 let weight = penalty.weight(id);
                 (weight == 0.0 && penalty.members(id).len() > 0)
-                    || penalty.squared_pull(correlation, id) > (threshold * weight).powi(2)
+                    || penalty.squared_correlation(correlation, id) > (threshold * weight).powi(2)
             });
             return space.dot(correlation, correlation);
         }

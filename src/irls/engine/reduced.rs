@@ -1,8 +1,8 @@
 //! The Woodbury system on the working set: (D + A_I* M A_I) δ = g.
 
 use super::sweep::sweep;
-use super::weights::{Diagonal, stretch};
-use super::working_set::Vectors;
+use super::weights::{BlockWeights, scale_along_sign};
+use super::working_set::SetVectors;
 use crate::Error;
 use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
 use crate::run::clock::Clock;
@@ -10,13 +10,13 @@ use crate::run::clock::Clock;
 /// out = A_I* M A_I v, on the real numbers of the working set.
 pub(crate) type Gram<'g> = &'g mut dyn FnMut(&[f64], &mut [f64]);
 
-struct Reduced<'r, 'g> {
-    diagonal: Diagonal<'r>,
+struct ReducedSystem<'r, 'g> {
+    diagonal: BlockWeights<'r>,
     clock: Clock<'r>,
     gram: Gram<'g>,
 }
 
-impl PositiveSystem<f64> for Reduced<'_, '_> {
+impl PositiveSystem<f64> for ReducedSystem<'_, '_> {
     fn apply(&mut self, direction: &[f64], product: &mut [f64]) -> Result<(), Error> {
         (self.gram)(direction, product);
         self.diagonal.add_product(direction, product);
@@ -33,35 +33,32 @@ impl PositiveSystem<f64> for Reduced<'_, '_> {
     }
 }
 
-/// Solves for δ from γ as the start, and leaves A_I* M A_I δ in place of the residual.
-/// Returns the steps taken.
-pub(crate) fn solve(set: Vectors, clock: Clock, gram: Gram, goal: CgGoal) -> Result<usize, Error> {
-    let Vectors {
-        frame,
-        weight,
-        curvature,
-        radial,
-        tangential,
-        floor,
-        correlation,
-        unit,
-        step,
-        residual,
-        direction,
-        change,
-        ..
-    } = set;
-    let diagonal = Diagonal { frame, curvature, radial, tangential, floor, unit };
-    let vectors = CgVectors { solution: step, residual, direction, product: change };
-    let outcome = conjugate_gradient(&mut Reduced { diagonal, clock, gram }, frame.space, vectors, goal)?;
+/// Solves for δ from γ as the start, and finds A_I* M A_I δ. Returns the steps taken.
+pub(crate) fn solve(set: SetVectors, clock: Clock, gram: Gram, goal: CgGoal) -> Result<usize, Error> {
+    let diagonal = BlockWeights {
+        layout: set.layout,
+        curvature: set.curvature,
+        radial: set.radial,
+        tangential: set.tangential,
+        floor: set.floor,
+        sign: set.sign,
+    };
+    let vectors =
+        CgVectors { solution: set.step, residual: set.residual, direction: set.scratch, product: set.gram_step };
+    let outcome = conjugate_gradient(&mut ReducedSystem { diagonal, clock, gram }, set.layout.space, vectors, goal)?;
     // The residual is g − Dδ − A*Aδ, so the last term costs no product.
     sweep!(
-        frame,
-        ([weight, radial, tangential], [], [correlation, unit, step], [residual]),
-        |[weight, radial, tangential], [correlation, unit, step], [residual]| {
-            stretch(unit, step, [radial, tangential], true, residual);
+        set.layout,
+        (
+            [set.weight, set.radial, set.tangential],
+            [],
+            [set.correlation, set.sign, set.step, set.residual],
+            [set.gram_step]
+        ),
+        |[weight, radial, tangential], [correlation, sign, step, residual], [gram_step]| {
+            scale_along_sign(sign, step, [radial, tangential], false, gram_step);
             for part in 0..step.len() {
-                residual[part] = correlation[part] - weight * unit[part] - residual[part];
+                gram_step[part] = correlation[part] - weight * sign[part] - (residual[part] + gram_step[part]);
             }
             ([], ([], []))
         }

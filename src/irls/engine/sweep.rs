@@ -14,7 +14,7 @@ const BLOCKS_A_PIECE: usize = 4096;
 
 /// How a set's vectors divide into blocks, and which processes share the set.
 #[derive(Clone, Copy)]
-pub(crate) struct Frame<'a> {
+pub(crate) struct Blocks<'a> {
     pub blocks: usize,
     /// The real numbers in an entry of x.
     pub width: usize,
@@ -28,33 +28,33 @@ pub(crate) type Operands<'o, const A: usize, const B: usize, const C: usize, con
     ([&'o [f64]; A], [&'o mut [f64]; B], [&'o [f64]; C], [&'o mut [f64]; D]);
 
 /// Numbers to add up, and numbers to take the largest of.
-pub(crate) type Tally<L, const SUMS: usize, const MAXIMA: usize> = ([L; SUMS], [L; MAXIMA]);
+pub(crate) type Totals<L, const SUMS: usize, const MAXIMA: usize> = ([L; SUMS], [L; MAXIMA]);
 
-/// Runs a closure over the blocks of a [`Frame`]. The closure takes the first, third and fourth of
-/// the [`Operands`] as [`Lanes`], and returns the second with a [`Tally`]. It is written once and
+/// Runs a closure over the blocks of a [`Blocks`]. The closure takes the first, third and fourth of
+/// the [`Operands`] as [`Lanes`], and returns the second with a [`Totals`]. It is written once and
 /// compiled for one lane and for many.
 macro_rules! sweep {
-    ($frame:expr, $operands:expr, $($visit:tt)+) => {
-        $frame.sweep($operands, #[inline(always)] $($visit)+, #[inline(always)] $($visit)+)
+    ($layout:expr, $operands:expr, $($visit:tt)+) => {
+        $layout.sweep($operands, #[inline(always)] $($visit)+, #[inline(always)] $($visit)+)
     };
 }
 
 pub(crate) use sweep;
 
-struct Piece<'p, const A: usize, const B: usize, const C: usize, const D: usize> {
-    frame: Frame<'p>,
+struct SweepPiece<'p, const A: usize, const B: usize, const C: usize, const D: usize> {
+    layout: Blocks<'p>,
     blocks: Range<usize>,
     operands: Operands<'p, A, B, C, D>,
 }
 
-impl<const A: usize, const B: usize, const C: usize, const D: usize> Split for Piece<'_, A, B, C, D> {
+impl<const A: usize, const B: usize, const C: usize, const D: usize> Split for SweepPiece<'_, A, B, C, D> {
     fn extent(&self) -> usize {
         self.blocks.len()
     }
 
     fn cut(self, at: usize) -> (Self, Self) {
-        let Self { frame, blocks, operands: (mut given, mut found, mut reads, mut writes) } = self;
-        let parts = frame.start(blocks.start + at) - frame.start(blocks.start);
+        let Self { layout, blocks, operands: (mut given, mut found, mut reads, mut writes) } = self;
+        let parts = layout.start(blocks.start + at) - layout.start(blocks.start);
         let head = (
             given.each_mut().map(|vector| vector.split_off(..at).unwrap_or_default()),
             found.each_mut().map(|vector| vector.split_off_mut(..at).unwrap_or_default()),
@@ -63,13 +63,13 @@ impl<const A: usize, const B: usize, const C: usize, const D: usize> Split for P
         );
         let (first, rest) = blocks.cut(at);
         (
-            Self { frame, blocks: first, operands: head },
-            Self { frame, blocks: rest, operands: (given, found, reads, writes) },
+            Self { layout, blocks: first, operands: head },
+            Self { layout, blocks: rest, operands: (given, found, reads, writes) },
         )
     }
 }
 
-impl Frame<'_> {
+impl Blocks<'_> {
     /// Where the numbers of `block` start.
     #[inline(always)]
     pub fn start(&self, block: usize) -> usize {
@@ -92,43 +92,43 @@ impl Frame<'_> {
             [Lanes<LANES>; A],
             [&[Lanes<LANES>]; C],
             [&mut [Lanes<LANES>]; D],
-        ) -> ([Lanes<LANES>; B], Tally<Lanes<LANES>, SUMS, MAXIMA>)
+        ) -> ([Lanes<LANES>; B], Totals<Lanes<LANES>, SUMS, MAXIMA>)
         + Sync,
         one: impl Fn(
             [Lanes<1>; A],
             [&[Lanes<1>]; C],
             [&mut [Lanes<1>]; D],
-        ) -> ([Lanes<1>; B], Tally<Lanes<1>, SUMS, MAXIMA>)
+        ) -> ([Lanes<1>; B], Totals<Lanes<1>, SUMS, MAXIMA>)
         + Sync,
-    ) -> Tally<f64, SUMS, MAXIMA> {
+    ) -> Totals<f64, SUMS, MAXIMA> {
         let work = std::convert::identity(
             #[inline(always)]
-            |Piece { frame, blocks, mut operands }: Piece<A, B, C, D>| {
-                let whole = if frame.starts.is_some() { 0 } else { blocks.len() / LANES * LANES };
-                let (sums, maxima) = match frame.width {
+            |SweepPiece { layout, blocks, mut operands }: SweepPiece<A, B, C, D>| {
+                let whole = if layout.starts.is_some() { 0 } else { blocks.len() / LANES * LANES };
+                let (sums, maxima) = match layout.width {
                     1 => visit_many::<1, A, B, C, D, SUMS, MAXIMA>(&mut operands, whole, &many),
                     _ => visit_many::<2, A, B, C, D, SUMS, MAXIMA>(&mut operands, whole, &many),
                 };
-                let mut tally = (
+                let mut totals = (
                     sums.map(|sums| [sums.0.iter().sum()]).map(Lanes),
                     maxima.map(|tops| [tops.0.into_iter().fold(0.0, f64::max)]).map(Lanes),
                 );
                 let (given, found, reads, writes) = &mut operands;
                 for place in whole..blocks.len() {
-                    let offset = |place: usize| frame.start(blocks.start + place) - frame.start(blocks.start);
+                    let offset = |place: usize| layout.start(blocks.start + place) - layout.start(blocks.start);
                     let parts = offset(place)..offset(place + 1);
-                    let (results, terms) = one(
+                    let (results, addends) = one(
                         std::array::from_fn(|k| Lanes([given[k][place]])),
                         std::array::from_fn(|k| bytemuck::cast_slice(&reads[k][parts.clone()])),
                         writes.each_mut().map(|write| bytemuck::cast_slice_mut(&mut write[parts.clone()])),
                     );
                     (0..B).for_each(|k| found[k][place] = results[k].0[0]);
-                    tally = merge(tally, terms);
+                    totals = merge(totals, addends);
                 }
-                tally
+                totals
             },
         );
-        let piece = Piece { frame: self, blocks: 0..self.blocks, operands };
+        let piece = SweepPiece { layout: self, blocks: 0..self.blocks, operands };
         let (sums, maxima) = parallel::reduce(piece, BLOCKS_A_PIECE, &work, &merge);
         let (sums, maxima) = (sums.map(|sum| sum.0[0]), maxima.map(|top| top.0[0]));
         (
@@ -155,10 +155,10 @@ fn visit_many<
         [Lanes<LANES>; A],
         [&[Lanes<LANES>]; C],
         [&mut [Lanes<LANES>]; D],
-    ) -> ([Lanes<LANES>; B], Tally<Lanes<LANES>, SUMS, MAXIMA>),
-) -> Tally<Lanes<LANES>, SUMS, MAXIMA> {
+    ) -> ([Lanes<LANES>; B], Totals<Lanes<LANES>, SUMS, MAXIMA>),
+) -> Totals<Lanes<LANES>, SUMS, MAXIMA> {
     let zero = Lanes::from(0.0);
-    let mut tally = ([zero; SUMS], [zero; MAXIMA]);
+    let mut totals = ([zero; SUMS], [zero; MAXIMA]);
     for run in 0..blocks / LANES {
         let (mut numbers, mut inputs, mut outputs) = ([zero; A], [[zero; WIDTH]; C], [[zero; WIDTH]; D]);
         let (mut input_blocks, mut output_blocks): ([&[_]; C], [&mut [_]; D]) =
@@ -174,16 +174,16 @@ fn visit_many<
             *output = load(write, run);
             *block = output;
         }
-        let (results, terms) = visit(numbers, input_blocks, output_blocks);
+        let (results, addends) = visit(numbers, input_blocks, output_blocks);
         for k in 0..B {
             store([results[k]], found[k], run);
         }
         for k in 0..D {
             store(outputs[k], writes[k], run);
         }
-        tally = merge(tally, terms);
+        totals = merge(totals, addends);
     }
-    tally
+    totals
 }
 
 #[inline(always)]
@@ -205,11 +205,11 @@ fn store<const WIDTH: usize>(parts: [Lanes<LANES>; WIDTH], vector: &mut [f64], r
 
 #[inline(always)]
 fn merge<const N: usize, const SUMS: usize, const MAXIMA: usize>(
-    (mut sums, mut maxima): Tally<Lanes<N>, SUMS, MAXIMA>,
-    (terms, values): Tally<Lanes<N>, SUMS, MAXIMA>,
-) -> Tally<Lanes<N>, SUMS, MAXIMA> {
+    (mut sums, mut maxima): Totals<Lanes<N>, SUMS, MAXIMA>,
+    (addends, values): Totals<Lanes<N>, SUMS, MAXIMA>,
+) -> Totals<Lanes<N>, SUMS, MAXIMA> {
     for k in 0..SUMS {
-        sums[k] = sums[k] + terms[k];
+        sums[k] = sums[k] + addends[k];
     }
     for k in 0..MAXIMA {
         maxima[k] = values[k].max(maxima[k]);

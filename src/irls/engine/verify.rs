@@ -4,26 +4,29 @@
 
 use pursuit_operators::{self as operators, Accuracy, Scalar};
 
-use super::{Engine, Products};
+use super::products::Products;
+use super::state::Engine;
+
+use crate::model::checks::not_finite;
 use crate::model::form::{Bounds, Form, Pair};
-use crate::numeric::reduce::Space;
 use crate::numeric::vector::{assign, clear, require_finite, scale, update};
 use crate::run::checkpoint::Fingerprint;
 use crate::run::scheme::Conclusion;
 use crate::{Error, Status};
 
-/// The recomputed figures of x and the engine's dual, in the engine's units.
+/// The relative error that a product may have before it counts as wrong, in double and in single
+/// precision. It is far above rounding, since a NUFFT or an iterative operator is not exact either.
+const LEEWAY: [f64; 2] = [1e-5, 1e-3];
+/// The column norms, in double and in single precision, past which the squares of products overflow.
+const LARGEST_NORM: [f64; 2] = [1e60, 1e24];
+
+/// The recomputed numbers of x and the engine's dual, in the engine's units.
 #[derive(Clone, Copy)]
-pub(crate) struct Verdict {
+pub(crate) struct Verification {
     pub bounds: Bounds,
     pub residual: f64,
     /// The λ at which the Lasso has this minimiser.
     pub lambda: f64,
-}
-
-/// The error for a product that is not finite, on every process.
-pub(crate) fn not_finite<T: Scalar>(vector: &[T], what: &str, space: Space) -> Error {
-    space.agree(require_finite(vector, what)).err().unwrap_or_else(|| Error::NotFinite(format!("the size of {what}")))
 }
 
 fn wrong_adjoint(forward: f64, backward: f64) -> Error {
@@ -35,7 +38,7 @@ fn wrong_adjoint(forward: f64, backward: f64) -> Error {
 impl<T: Scalar> Engine<'_, T> {
     /// The relative error that a product may have before it counts as wrong.
     fn leeway(&self, accuracy: Accuracy) -> f64 {
-        if accuracy == Accuracy::Full && T::PRECISION <= f64::EPSILON { 1e-5 } else { 1e-3 }
+        LEEWAY[usize::from(accuracy != Accuracy::Full || T::PRECISION > f64::EPSILON)]
     }
 
     /// Compares Re⟨AΔ, r⟩, from `image`, with Re⟨Δ, c⟩. `size` is what ‖AΔ‖ would be if no columns
@@ -46,14 +49,14 @@ impl<T: Scalar> Engine<'_, T> {
             return Err(not_finite(image, "the operator's product Ax", self.clock.space));
         }
         // The first steps tell. Later ones would only repeat them, at a pass over the rows each.
-        if self.checks_left == 0 {
+        if self.probes_left == 0 {
             return Ok(());
         }
-        self.checks_left -= 1;
+        self.probes_left -= 1;
         let dual = if self.dual_is_residual { &*self.residual } else { &self.dual };
         let forward = space.dot(image, dual);
         let reach = space.norm(dual) * space.norm(image).max(size);
-        if (forward - backward).abs() > self.leeway(self.accuracy) * reach {
+        if (forward - backward).abs() > self.leeway(self.products.counted.accuracy) * reach {
             Err(wrong_adjoint(forward, backward))
         } else {
             Ok(())
@@ -63,11 +66,11 @@ impl<T: Scalar> Engine<'_, T> {
     /// Checks ‖c‖² for NaN, and against ‖r‖² if the rows are said to be orthonormal.
     pub(super) fn check_correlation(&self, energy: f64) -> Result<(), Error> {
         if !energy.is_finite() {
-            return Err(not_finite(self.correlation, "the operator's product A*y", self.clock.space));
+            return Err(not_finite(&self.correlation, "the operator's product A*y", self.clock.space));
         }
-        if self.checks_left > 0 && self.terms.operator.has_orthonormal_rows() {
-            let (norm, expected) = (energy.sqrt(), self.dual_figures()[0]);
-            if expected > 1e-12 && (norm - expected).abs() > self.leeway(self.accuracy) * expected {
+        if self.probes_left > 0 && self.problem.operator.has_orthonormal_rows() {
+            let (norm, expected) = (energy.sqrt(), self.dual_sums()[0]);
+            if expected > 1e-12 && (norm - expected).abs() > self.leeway(self.products.counted.accuracy) * expected {
                 let message = format!(
                     "the operator's rows are not orthonormal, as it claims: |A*z| / |z| is {}",
                     norm / expected
@@ -80,7 +83,7 @@ impl<T: Scalar> Engine<'_, T> {
 
     /// Refuses an operator whose size would overflow the squares of its products.
     pub(super) fn check_range(&mut self) -> Result<(), Error> {
-        let (size, limit) = (self.curvature.sqrt(), if T::PRECISION > f64::EPSILON { 1e24 } else { 1e60 });
+        let (size, limit) = (self.curvature.sqrt(), LARGEST_NORM[usize::from(T::PRECISION > f64::EPSILON)]);
         if size > 0.0 && !(1.0 / limit..=limit).contains(&size) {
             let message = format!(
                 "the operator's columns have norms near {size:.0e}: scale them to within 1e±{}",
@@ -94,56 +97,58 @@ impl<T: Scalar> Engine<'_, T> {
     /// The probes above on a product made for them, for a solve that makes no other.
     pub fn probe(&mut self) -> Result<(), Error> {
         let space = self.columns.space;
-        let norm = space.norm(self.correlation);
+        let norm = space.norm(&self.correlation);
         self.check_correlation(norm * norm)?;
         if norm > 0.0 {
-            scale(self.correlation, 1.0 / norm);
+            scale(self.correlation.lend(), 1.0 / norm);
         } else {
             self.columns.fill_with_noise(
-                crate::numeric::vector::parts_mut(self.correlation),
-                super::width_of::<T>(),
+                crate::numeric::vector::parts_mut(self.correlation.lend()),
+                crate::numeric::vector::width_of::<T>(),
                 3,
             );
         }
-        self.products.counted.apply(self.correlation, self.products.image);
+        self.products.counted.apply(&self.correlation, self.products.image);
         let size = self.rows.space.norm(self.products.image);
-        self.checks_left += 1;
+        self.probes_left += 1;
         self.check_adjoint(norm, size, size)
     }
 
     /// Recomputes the residual, the dual's feasibility and the gap. It leaves y − Ax in `image`.
-    pub fn verify(&mut self, x: &[T]) -> Result<Verdict, Error> {
+    pub fn verify(&mut self, x: &[T]) -> Result<Verification, Error> {
         let (penalty, rows, columns, factor) =
-            (&self.terms.penalty, self.rows.space, self.columns.space, 1.0 / self.unit);
+            (&self.problem.penalty, self.rows.space, self.columns.space, 1.0 / self.unit);
         let dual = rows.norm(self.keep_dual());
         // A dual of size 1 keeps its products in range, however small the residual has become.
         let dual_unit = if dual.is_normal() { dual.log2().floor().exp2() } else { 1.0 };
         scale(&mut self.dual, 1.0 / dual_unit);
         let Products { counted, image, .. } = &mut self.products;
-        counted.adjoint(&self.dual, self.correlation);
-        let backward = columns.dot(self.correlation, x) * factor;
+        counted.adjoint(&self.dual, self.correlation.lend());
+        let backward = columns.dot(&self.correlation, x) * factor;
         counted.apply(x, image);
         let forward = rows.dot(image, &self.dual) * factor;
         if !backward.is_finite() {
             self.clock.space.agree(require_finite(x, "x, which overflows its type,"))?;
-            return Err(not_finite(self.correlation, "the operator's product A*y", self.clock.space));
+            return Err(not_finite(&self.correlation, "the operator's product A*y", self.clock.space));
         }
         if !forward.is_finite() {
             return Err(not_finite(image, "the operator's product Ax", self.clock.space));
         }
-        update(crate::numeric::vector::parts_mut(image), crate::numeric::vector::parts(self.terms.y), move |fit, y| {
-            Scalar::of((y.widen().re - fit.widen().re) * factor)
-        });
+        update(
+            crate::numeric::vector::parts_mut(image),
+            crate::numeric::vector::parts(self.problem.y),
+            move |fit, y| Scalar::of((y.widen().re - fit.widen().re) * factor),
+        );
         let pair = Pair {
             penalty: penalty.value(x, factor, columns),
             residual: rows.norm(image),
             data: self.data_norms[0],
-            alignment: rows.dot(&self.dual, self.terms.y) * factor
-                - penalty.unpenalised_charge(self.correlation, x, factor, columns),
+            alignment: rows.dot(&self.dual, self.problem.y) * factor
+                - penalty.unpenalised_charge(&self.correlation, x, factor, columns),
             dual: dual / dual_unit,
-            correlation: penalty.dual_norm(self.correlation, columns),
+            correlation: penalty.dual_norm(&self.correlation, columns),
         };
-        let mut bounds = self.form.bounds(&pair, self.terms.tolerance);
+        let mut bounds = self.form.bounds(&pair, self.problem.tolerance);
         // The bound rests on this identity, so a doubt about it is a doubt about the gap.
         let (mismatch, reach) = ((forward - backward).abs(), pair.dual * (pair.data + pair.residual));
         if reach.is_normal()
@@ -151,7 +156,7 @@ impl<T: Scalar> Engine<'_, T> {
         {
             return Err(wrong_adjoint(forward, backward));
         }
-        if bounds.objective > 0.0 && bounds.lower_bound > bounds.objective * self.terms.tolerance {
+        if bounds.objective > 0.0 && bounds.lower_bound > bounds.objective * self.problem.tolerance {
             let rounding = 16.0 * T::PRECISION * reach;
             bounds.error = bounds.error.max((mismatch - rounding) * bounds.dual_scale / bounds.objective);
         }
@@ -161,7 +166,7 @@ impl<T: Scalar> Engine<'_, T> {
             Form::Denoising(_) | Form::Ball(_) if dual > 0.0 => pair.correlation.largest * pair.residual / pair.dual,
             Form::Denoising(_) | Form::Ball(_) => 0.0,
         };
-        Ok(Verdict { bounds, residual: pair.residual, lambda })
+        Ok(Verification { bounds, residual: pair.residual, lambda })
     }
 
     /// Takes the residual that `verify` found in place of the running one.
@@ -174,29 +179,30 @@ impl<T: Scalar> Engine<'_, T> {
     /// can tell, and longer than the constraint allows? It overwrites the dual and the correlation.
     pub fn is_infeasible(&mut self) -> Result<bool, Error> {
         let Some(allowed) = self.form.allowed_residual() else { return Ok(false) };
-        let (rows, penalty) = (self.rows.space, &self.terms.penalty);
+        let (rows, penalty) = (self.rows.space, &self.problem.penalty);
         let Products { counted, metric, spare, .. } = &mut self.products;
         let witness = metric.witness(self.residual, spare);
         let norm = rows.norm(witness);
         if norm == 0.0
-            || rows.dot(witness, self.terms.y) / self.unit / norm <= allowed + self.terms.tolerance * self.data_norms[0]
+            || rows.dot(witness, self.problem.y) / self.unit / norm
+                <= allowed + self.problem.tolerance * self.data_norms[0]
         {
             return Ok(false);
         }
         assign(&mut self.dual, 1.0 / norm, witness);
         self.dual_is_residual = false;
-        counted.adjoint(&self.dual, self.correlation);
-        self.clock.space.agree(require_finite(self.correlation, "the operator's product A*y"))?;
+        counted.adjoint(&self.dual, self.correlation.lend());
+        self.clock.space.agree(require_finite(&self.correlation, "the operator's product A*y"))?;
         let orthogonal = (T::PRECISION.powf(0.75) * self.curvature.sqrt()).powi(2);
-        let [pull] = self.columns.space.max(0..penalty.blocks(), operators::parallel::GRAIN, |blocks| {
-            [blocks.map(|block| penalty.squared_pull(self.correlation, block)).fold(0.0, f64::max)]
+        let [largest] = self.columns.space.max(0..penalty.blocks(), operators::parallel::GRAIN, |blocks| {
+            [blocks.map(|block| penalty.squared_correlation(&self.correlation, block)).fold(0.0, f64::max)]
         });
-        Ok(pull <= orthogonal)
+        Ok(largest <= orthogonal)
     }
 
-    /// Scales the dual and the figures of `verdict` to the caller's units, and gives the dual away.
-    pub fn conclusion(&mut self, verdict: Verdict, status: Status) -> Conclusion<T> {
-        let (Verdict { bounds, residual, lambda }, power) = (verdict, self.terms.penalty.power);
+    /// Scales the dual and the numbers of `verification` to the caller's units, and gives the dual away.
+    pub fn conclusion(&mut self, verification: Verification, status: Status) -> Conclusion<T> {
+        let (Verification { bounds, residual, lambda }, power) = (verification, self.problem.penalty.power);
         let objective_unit = self.form.objective_unit(self.unit, power);
         let dual_unit = match self.form {
             Form::Equality | Form::Denoising(_) => 1.0,
@@ -217,7 +223,7 @@ impl<T: Scalar> Engine<'_, T> {
             gap: bounds.gap,
             residual: residual * self.unit,
             infeasibility: bounds.infeasibility,
-            lambda: if let Form::Lasso(given) = self.terms.form { given } else { lambda * self.unit },
+            lambda: if let Form::Lasso(given) = self.problem.form { given } else { lambda * self.unit },
             products: self.products.counted.counter.products,
             operator_seconds: self.products.counted.counter.time.as_secs_f64(),
         }
@@ -225,11 +231,11 @@ impl<T: Scalar> Engine<'_, T> {
 
     /// The problem, and the `method` that solves it.
     pub fn fingerprint(&mut self, method: [f64; 2]) -> Fingerprint {
-        let (penalty, [form, parameter]) = (&self.terms.penalty, self.terms.form.code());
+        let (penalty, [form, parameter]) = (&self.problem.penalty, self.problem.form.code());
         let sizes = [self.rows.global_len as f64, self.columns.global_len as f64];
         let options = [form, parameter, penalty.power, f64::from(penalty.nonnegative)];
         let mut fingerprint = Fingerprint::new::<T>(&[&method[..], &sizes, &options].concat());
-        fingerprint.add_given(self.terms.y, self.rows);
+        fingerprint.add_given(self.problem.y, self.rows);
         if let Some(weights) = penalty.weights {
             fingerprint.add_given(weights, self.columns);
         }
@@ -238,8 +244,8 @@ impl<T: Scalar> Engine<'_, T> {
                 |block| penalty.members(block).fold(0, |hash, entry| crate::numeric::layout::mix(hash ^ entry as u64));
             fingerprint.add_bits(penalty.blocks(), self.columns, 1, &members);
         }
-        Fingerprint::probe(self.correlation, self.columns);
-        self.products.counted.apply(self.correlation, self.products.image);
+        Fingerprint::probe(self.correlation.lend(), self.columns);
+        self.products.counted.apply(&self.correlation, self.products.image);
         fingerprint.add_computed(self.products.image, self.rows);
         fingerprint
     }

@@ -1,12 +1,23 @@
 //! Reweighting: each block's least-squares weights, from the present γ and its correlation.
 //!
-//! IRLS replaces w‖γᵦ‖ by a quadratic with curvature w/‖γᵦ‖ in every direction. Across the block's
-//! own direction that is the true curvature. Along it the true curvature is zero, so `damping`
-//! blends between Newton's model (0) and the paper's (1).
+//! A step solves (D + A_I* M A_I) δ = c − ws. For a block of size t = ‖γᵦ‖, sign s = γᵦ / t and
+//! penalty weight w,
+//!
+//! ```text
+//! D = (w / t) (I − ssᵀ) + ((θw + max(w − ⟨s, c⟩, 0)) / t) ssᵀ.
+//! ```
+//!
+//! The first, tangential term is the Hessian of w‖γᵦ‖, and also the IRLS weight (Kümmerle, Mayrink
+//! Verdun and Stöger 2021, Algorithm 2). Along s the Hessian is zero and the IRLS weight is w / t, so
+//! the damping θ blends between Newton's method (0) and IRLS (1). The maximum is the affine scaling of
+//! Coleman and Li (1996): a block whose gradient points at zero can just reach it, and not cross it.
+//!
+//! A block at zero with ‖c‖ > w takes s = c / ‖c‖, and is weighted as at the size (‖c‖ − w) / a to
+//! which it would move alone, where a is its curvature. Any other block at zero is held there.
 
 use super::lanes::{Lanes, inner};
-use super::sweep::{Frame, sweep};
-use super::working_set::Vectors;
+use super::sweep::{Blocks, sweep};
+use super::working_set::SetVectors;
 use crate::model::penalty::DualNorm;
 
 /// A weight this many times a block's curvature holds the block still.
@@ -16,10 +27,11 @@ const DEFINITE: f64 = 1e-13;
 
 /// How a block's weight falls with its size, as a share of ε.
 #[derive(Clone, Copy)]
-pub(crate) enum Taper {
+pub(crate) enum WeightRule {
     /// Not at all: the ℓ1 norm.
-    None,
-    /// To zero, for a block that would be above `knee` · ε / curvature without its penalty.
+    Convex,
+    /// To zero, for a block that would be above `knee` · ε / curvature without its penalty. This is
+    /// hard thresholding, as in hard thresholding pursuit (Foucart 2011).
     Firm { knee: f64 },
     /// As the slope of tᵖ, which is 1 at `knee`. Below the knee it stays 1, unless `exact`.
     Power { power: f64, knee: f64, exact: bool },
@@ -30,21 +42,21 @@ pub(crate) enum Taper {
 pub(crate) struct Weighting {
     /// ε.
     pub smoothing: f64,
-    pub taper: Taper,
+    pub rule: WeightRule,
     pub damping: f64,
 }
 
 /// Sums over the working set that say how far γ is from the minimiser of a step's objective.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Figures {
+pub(crate) struct Diagnostics {
     /// The problem's ℓ1 penalty at γ.
     pub penalty: f64,
     /// Re⟨c, γ⟩.
     pub alignment: f64,
     /// The smallest subgradient, in the units of y.
     pub gradient: f64,
-    /// Σ (weight / ε)² / curvature on the support. It is about how fast the penalty grows as ε falls.
-    pub compliance: f64,
+    /// Σ (weight / ε)² / curvature on the support. For orthogonal columns it is −dP/dε, for the penalty P.
+    pub path_slope: f64,
     /// The blocks that are not zero.
     pub support: f64,
     /// The blocks without a penalty in this step.
@@ -58,54 +70,54 @@ pub(crate) struct Figures {
 }
 
 /// Sets each block's weights and direction, and the right-hand side of the reduced system.
-pub(crate) fn reweight(set: Vectors, weighting: Weighting, nonnegative: bool, heaviest: f64) -> Figures {
-    let Weighting { smoothing, taper, damping } = weighting;
+pub(crate) fn reweight(set: SetVectors, weighting: Weighting, nonnegative: bool, heaviest: f64) -> Diagnostics {
+    let Weighting { smoothing, rule, damping } = weighting;
     let least_value = if nonnegative { 0.0 } else { f64::NEG_INFINITY };
     let (sums, maxima) = sweep!(
-        set.frame,
+        set.layout,
         (
             [set.base_weight, set.curvature, set.pinned],
             [set.weight, set.radial, set.tangential, set.floor],
             [set.value, set.correlation],
-            [set.unit, set.residual, set.step]
+            [set.sign, set.residual, set.step]
         ),
-        |[base_weight, curvature, pinned], [value, correlation], [unit, residual, step]| {
+        |[base_weight, curvature, pinned], [value, correlation], [sign, residual, step]| {
             let floor = pinned.above(0.0, f64::NEG_INFINITY, least_value);
             for part in 0..value.len() {
-                unit[part] = correlation[part].max(floor);
+                sign[part] = correlation[part].max(floor);
             }
-            let (size, pull, alignment) =
-                (inner(value, value).sqrt(), inner(unit, unit).sqrt(), inner(correlation, value));
+            let (size, correlation_norm, alignment) =
+                (inner(value, value).sqrt(), inner(sign, sign).sqrt(), inner(correlation, value));
             let weight = pinned.above(0.0, 0.0, base_weight * smoothing);
-            let weight = weight * share(taper, weight, size, pull, alignment, curvature);
+            let weight = weight * share(rule, weight, size, correlation_norm, alignment, curvature);
 
-            // A block at zero is modelled where its own correlation would move it.
-            let length = size.above(0.0, size, pull.max(weight));
-            let (along, softness) = (length.above(0.0, length.recip(), 0.0), curvature.recip());
+            let length = size.above(0.0, size, correlation_norm.max(weight));
+            let (inverse_size, inverse_curvature) = (length.above(0.0, length.recip(), 0.0), curvature.recip());
             let mut gradient = Lanes::from(0.0);
             for part in 0..value.len() {
-                unit[part] = along * size.above(0.0, value[part], unit[part]);
-                residual[part] = correlation[part] - weight * unit[part];
+                sign[part] = inverse_size * size.above(0.0, value[part], sign[part]);
+                residual[part] = correlation[part] - weight * sign[part];
                 step[part] = Lanes::from(0.0);
                 gradient = gradient + value[part].abs().above(0.0, residual[part], residual[part].max(floor)).squared();
             }
-            // Coleman and Li's scaling: a block that is being pushed to zero may just reach it.
-            let inward = weight.above(0.0, 1.0, floor.above(-1.0, 1.0, 0.0)) * (weight - alignment * along).max(0.0);
+            let inward =
+                weight.above(0.0, 1.0, floor.above(-1.0, 1.0, 0.0)) * (weight - alignment * inverse_size).max(0.0);
             let (least, most) = (curvature * DEFINITE, curvature * FROZEN);
             let held = weight.above(0.0, most, 0.0);
-            let radial_at_zero = pull.above(weight, weight.above(0.0, curvature * damping, 0.0), held);
-            let tangential_at_zero = pull.above(weight, weight * curvature / (pull - weight), held);
-            let radial = size.above(0.0, (weight * damping + inward) * along, radial_at_zero).min(most) + least;
-            let tangential = size.above(0.0, weight * along, tangential_at_zero).min(most) + least;
+            let radial_at_zero = correlation_norm.above(weight, weight.above(0.0, curvature * damping, 0.0), held);
+            let tangential_at_zero =
+                correlation_norm.above(weight, weight * curvature / (correlation_norm - weight), held);
+            let radial = size.above(0.0, (weight * damping + inward) * inverse_size, radial_at_zero).min(most) + least;
+            let tangential = size.above(0.0, weight * inverse_size, tangential_at_zero).min(most) + least;
 
             let is_support = size.above(0.0, 1.0, 0.0);
-            let relative = pull / base_weight.above(0.0, base_weight, heaviest);
-            let compliance = is_support * weight.squared() * softness;
+            let relative = correlation_norm / base_weight.above(0.0, base_weight, heaviest);
+            let path_slope = is_support * weight.squared() * inverse_curvature;
             let sums = [
                 base_weight * size,
                 alignment,
-                gradient * softness,
-                compliance,
+                gradient * inverse_curvature,
+                path_slope,
                 is_support,
                 weight.above(0.0, 0.0, 1.0),
                 Lanes::from(1.0),
@@ -117,12 +129,12 @@ pub(crate) fn reweight(set: Vectors, weighting: Weighting, nonnegative: bool, he
             )
         }
     );
-    let [penalty, alignment, gradient, compliance, support, unpenalised, blocks] = sums;
-    Figures {
+    let [penalty, alignment, gradient, path_slope, support, unpenalised, blocks] = sums;
+    Diagnostics {
         penalty,
         alignment,
         gradient: gradient.sqrt(),
-        compliance: compliance / (smoothing * smoothing),
+        path_slope: path_slope / (smoothing * smoothing),
         support,
         unpenalised,
         blocks,
@@ -133,62 +145,62 @@ pub(crate) fn reweight(set: Vectors, weighting: Weighting, nonnegative: bool, he
 
 #[inline(always)]
 fn share<const N: usize>(
-    taper: Taper,
+    rule: WeightRule,
     weight: Lanes<N>,
     size: Lanes<N>,
-    pull: Lanes<N>,
+    correlation_norm: Lanes<N>,
     alignment: Lanes<N>,
     curvature: Lanes<N>,
 ) -> Lanes<N> {
-    match taper {
-        Taper::None => Lanes::from(1.0),
-        Taper::Firm { knee } => {
-            let unshrunk = (curvature * size).squared() + curvature * alignment * 2.0 + pull.squared();
+    match rule {
+        WeightRule::Convex => Lanes::from(1.0),
+        WeightRule::Firm { knee } => {
+            let unshrunk = (curvature * size).squared() + curvature * alignment * 2.0 + correlation_norm.squared();
             unshrunk.above((weight * knee).squared(), 0.0, 1.0)
         }
-        Taper::Power { power, knee, exact } => {
+        WeightRule::Power { power, knee, exact } => {
             let from = if exact { 0.0 } else { knee };
             Lanes::from_fn(|k| if size.0[k] > from { (size.0[k] / knee).powf(power - 1.0) } else { 1.0 })
         }
     }
 }
 
-/// out = keep · out + the product of `vector` with the matrix that is `radial` along `unit` and
+/// out = keep · out + the product of `vector` with the matrix that is `radial` along `sign` and
 /// `tangential` across it.
 #[inline(always)]
-pub(crate) fn stretch<const N: usize>(
-    unit: &[Lanes<N>],
+pub(crate) fn scale_along_sign<const N: usize>(
+    sign: &[Lanes<N>],
     vector: &[Lanes<N>],
     [radial, tangential]: [Lanes<N>; 2],
     keep: bool,
     out: &mut [Lanes<N>],
 ) {
-    let along = inner(unit, vector);
+    let along = inner(sign, vector);
     for part in 0..vector.len() {
-        let stretched = radial * along * unit[part] + tangential * (vector[part] - along * unit[part]);
+        let stretched = radial * along * sign[part] + tangential * (vector[part] - along * sign[part]);
         out[part] = if keep { out[part] + stretched } else { stretched };
     }
 }
 
 /// The least-squares weights D of the set's blocks.
 #[derive(Clone, Copy)]
-pub(crate) struct Diagonal<'d> {
-    pub frame: Frame<'d>,
+pub(crate) struct BlockWeights<'d> {
+    pub layout: Blocks<'d>,
     pub curvature: &'d [f64],
     pub radial: &'d [f64],
     pub tangential: &'d [f64],
     pub floor: &'d [f64],
-    pub unit: &'d [f64],
+    pub sign: &'d [f64],
 }
 
-impl Diagonal<'_> {
+impl BlockWeights<'_> {
     /// out += D · vector.
     pub fn add_product(self, vector: &[f64], out: &mut [f64]) {
         sweep!(
-            self.frame,
-            ([self.radial, self.tangential], [], [self.unit, vector], [out]),
-            |factors, [unit, vector], [out]| {
-                stretch(unit, vector, factors, true, out);
+            self.layout,
+            ([self.radial, self.tangential], [], [self.sign, vector], [out]),
+            |factors, [sign, vector], [out]| {
+                scale_along_sign(sign, vector, factors, true, out);
                 ([], ([], []))
             }
         );
@@ -196,17 +208,17 @@ impl Diagonal<'_> {
 
     /// out = (D + `shift` · curvature)⁻¹ vector, and zero where a sign constraint holds a number.
     pub fn divide(self, shift: f64, vector: &[f64], out: &mut [f64]) {
-        let operands = ([self.curvature, self.radial, self.tangential, self.floor], [], [self.unit, vector], [out]);
-        sweep!(self.frame, operands, |[curvature, radial, tangential, floor], [unit, vector], [out]| {
-            stretch(
-                unit,
+        let operands = ([self.curvature, self.radial, self.tangential, self.floor], [], [self.sign, vector], [out]);
+        sweep!(self.layout, operands, |[curvature, radial, tangential, floor], [sign, vector], [out]| {
+            scale_along_sign(
+                sign,
                 vector,
                 [(curvature * shift + radial).recip(), (curvature * shift + tangential).recip()],
                 false,
                 out,
             );
             for part in 0..vector.len() {
-                out[part] = floor.above(-1.0, unit[part].abs().above(0.0, out[part], 0.0), out[part]);
+                out[part] = floor.above(-1.0, sign[part].abs().above(0.0, out[part], 0.0), out[part]);
             }
             ([], ([], []))
         });

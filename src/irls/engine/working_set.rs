@@ -6,25 +6,25 @@
 use pursuit_operators::Scalar;
 use pursuit_operators::parallel::{self, Runs};
 
-use super::marks::Marks;
-use super::sweep::Frame;
+use super::marks::BlockSet;
+use super::sweep::Blocks;
 use crate::Error;
-use crate::model::penalty::Penalty;
+use crate::model::penalty::BlockPenalty;
 use crate::numeric::reduce::Space;
 use crate::numeric::vector::fit;
 use crate::numeric::vector::{clear, width_of};
 use crate::numeric::vector::{parts, parts_mut};
 
-/// The vectors of [`Vectors`] with one number for each block.
+/// The vectors of [`SetVectors`] with one number for each block.
 const SCALARS: usize = 7;
 /// Its vectors of blocks, other than γ.
-const OTHERS: usize = 6;
+const OTHERS: usize = 7;
 
 /// The working set I, and the sparse iterate γ on it.
 #[derive(Default)]
 pub(crate) struct WorkingSet {
     /// The blocks of the next set.
-    pub marks: Marks,
+    pub marks: BlockSet,
     /// The number of each block in the penalty, ascending.
     ids: Vec<usize>,
     previous_ids: Vec<usize>,
@@ -40,8 +40,8 @@ pub(crate) struct WorkingSet {
 }
 
 /// The set's vectors.
-pub(crate) struct Vectors<'v> {
-    pub frame: Frame<'v>,
+pub(crate) struct SetVectors<'v> {
+    pub layout: Blocks<'v>,
     /// The entries of x in the set, in the order of its vectors.
     pub columns: &'v [usize],
     /// Each block's weight in the problem's penalty.
@@ -62,21 +62,23 @@ pub(crate) struct Vectors<'v> {
     pub value: &'v mut [f64],
     /// c = A*r.
     pub correlation: &'v mut [f64],
-    /// Each block's direction.
-    pub unit: &'v mut [f64],
+    /// Each block's direction γᵦ / ‖γᵦ‖, or at zero the one in which it would enter.
+    pub sign: &'v mut [f64],
     /// δ, the solution of the weighted least-squares system.
     pub step: &'v mut [f64],
-    /// That system's residual, and after its solve A*Aδ.
+    /// That system's right side less its product with δ.
     pub residual: &'v mut [f64],
-    /// Scratch.
-    pub direction: &'v mut [f64],
-    /// Scratch, and after a proximal step the change in γ.
+    /// A_I* M A_I δ.
+    pub gram_step: &'v mut [f64],
+    /// The change in γ after the line search and thresholding.
     pub change: &'v mut [f64],
+    /// Holds nothing between calls.
+    pub scratch: &'v mut [f64],
 }
 
 impl WorkingSet {
     /// Empties the set, and makes room for `capacity` entries of `width` real numbers.
-    pub fn prepare(&mut self, penalty: &Penalty, capacity: usize, width: usize) -> Result<(), Error> {
+    pub fn prepare(&mut self, penalty: &BlockPenalty, capacity: usize, width: usize) -> Result<(), Error> {
         let blocks = capacity.min(penalty.blocks());
         self.width = width;
         self.marks.reset(penalty.blocks());
@@ -95,11 +97,11 @@ impl WorkingSet {
     }
 
     /// The bytes that `prepare` allocates.
-    pub fn bytes(penalty: &Penalty, capacity: usize, width: usize) -> f64 {
+    pub fn bytes(penalty: &BlockPenalty, capacity: usize, width: usize) -> f64 {
         let grouped = usize::from(penalty.groups.is_some());
         let (block, entry) = (SCALARS + 2 + grouped, (OTHERS + 1) * width + grouped);
         8.0 * (capacity.min(penalty.blocks()) as f64 * block as f64 + capacity as f64 * entry as f64)
-            + Marks::bytes(penalty.blocks())
+            + BlockSet::bytes(penalty.blocks())
     }
 
     fn make_room(&mut self, blocks: usize, parts: usize) -> Result<(), Error> {
@@ -115,17 +117,18 @@ impl WorkingSet {
         self.is_support_marked = false;
     }
 
-    pub fn vectors<'v>(&'v mut self, space: Space<'v>) -> Vectors<'v> {
+    pub fn vectors<'v>(&'v mut self, space: Space<'v>) -> SetVectors<'v> {
         self.is_support_marked = false;
         let (blocks, starts) = (self.ids.len(), (!self.starts.is_empty()).then_some(&self.starts[..]));
-        let frame = Frame { blocks, width: self.width, starts, space };
-        let (columns, len) = (if starts.is_some() { &self.members } else { &self.ids }, frame.start(blocks));
+        let layout = Blocks { blocks, width: self.width, starts, space };
+        let (columns, len) = (if starts.is_some() { &self.members } else { &self.ids }, layout.start(blocks));
         let [base_weight, weight, curvature, radial, tangential, floor, pinned] =
             self.scalars.each_mut().map(|v| &mut v[..blocks]);
-        let [correlation, unit, step, residual, direction, change] = self.others.each_mut().map(|v| &mut v[..len]);
+        let [correlation, sign, step, residual, gram_step, change, scratch] =
+            self.others.each_mut().map(|v| &mut v[..len]);
         let value = &mut self.value[..len];
-        Vectors {
-            frame,
+        SetVectors {
+            layout,
             columns,
             base_weight,
             weight,
@@ -136,11 +139,12 @@ impl WorkingSet {
             pinned,
             value,
             correlation,
-            unit,
+            sign,
             step,
             residual,
-            direction,
+            gram_step,
             change,
+            scratch,
         }
     }
 
@@ -149,7 +153,7 @@ impl WorkingSet {
         if self.starts.is_empty() { &self.ids } else { &self.members }
     }
 
-    /// Marks the blocks that are pinned, or not zero unless `pinned_only`, and no others.
+    /// BlockSet the blocks that are pinned, or not zero unless `pinned_only`, and no others.
     pub fn mark_support(&mut self, pinned_only: bool) {
         if std::mem::replace(&mut self.is_support_marked, !pinned_only) && !pinned_only {
             return;
@@ -168,7 +172,7 @@ impl WorkingSet {
     }
 
     /// Makes the marked blocks the set. Those that were in it keep their part of γ.
-    pub fn adopt_marked(&mut self, penalty: &Penalty) -> Result<(), Error> {
+    pub fn adopt_marked(&mut self, penalty: &BlockPenalty) -> Result<(), Error> {
         self.is_support_marked = false;
         std::mem::swap(&mut self.ids, &mut self.previous_ids);
         self.marks.list(&mut self.ids);
@@ -195,7 +199,7 @@ impl WorkingSet {
     }
 
     /// Copies γ from the previous blocks to its new places in the first spare vector.
-    fn carry_over(&mut self, penalty: &Penalty, len: usize) {
+    fn carry_over(&mut self, penalty: &BlockPenalty, len: usize) {
         let (previous, old, marks, width) = (&self.previous_ids, &self.value, &self.marks, self.width);
         let new = &mut self.others[0][..len];
         if penalty.groups.is_some() {

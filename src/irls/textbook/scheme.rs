@@ -11,14 +11,24 @@ use pursuit_operators::{Scalar, memory};
 
 use super::woodbury::{ACCURATE, Woodbury};
 use crate::irls::accelerated::Certifier;
-use crate::irls::engine::{Engine, Products, Verdict, not_finite, split};
+use crate::irls::engine::{Engine, Products, Verification};
 use crate::irls::row_system::RowSystem;
+use crate::model::checks::not_finite;
 use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
 use crate::numeric::stall::Stall;
-use crate::numeric::vector::{assign, clear, combine, scale, update};
+use crate::numeric::vector::split;
+use crate::numeric::vector::{assign, combine, scale, update};
 use crate::run::checkpoint::{Fingerprint, Loader, Saver};
 use crate::run::scheme::{Conclusion, Resumable, Scheme};
 use crate::{Error, Iteration, Status, System};
+
+/// A certificate is sought when the tail σ_s(x) / ‖x‖₁ is this share of the tolerance, and again each time
+/// that it has fallen by as much.
+const CERTIFY_AGAIN: f64 = 0.1;
+/// The iterations without a fall of the smoothed objective that end the solve. In exact arithmetic it always falls.
+const STALL: usize = 5;
+/// A start with this relative residual counts as feasible, as one from single precision would be.
+const FITS: f64 = 1e-4;
 
 /// Where the first weights come from.
 #[derive(Clone, Copy)]
@@ -29,7 +39,7 @@ pub(crate) enum Origin<'a, T> {
 }
 
 pub(crate) struct Textbook<'a, T> {
-    /// The operator, the metric and the certificate. Its multiplier holds z.
+    /// The operator, the metric and the certificate.
     engine: Engine<'a, T>,
     origin: Origin<'a, T>,
     sparsity: usize,
@@ -37,6 +47,8 @@ pub(crate) struct Textbook<'a, T> {
     smoothing: f64,
     /// W⁻¹, and between steps 1 and 3 the magnitudes of x.
     inverse_weights: Vec<f64>,
+    /// The solution of the full system.
+    z: Vec<T>,
     /// Three vectors of length m.
     cg_vectors: Vec<T>,
     woodbury: Woodbury<T>,
@@ -44,8 +56,8 @@ pub(crate) struct Textbook<'a, T> {
     active: f64,
     /// The certificate is next tried when σ_s(x) / ‖x‖₁ is below this.
     certify_below: f64,
-    patience: Stall,
-    verdict: Option<Verdict>,
+    objectives: Stall,
+    verification: Option<Verification>,
 }
 
 impl<'a, T: Scalar> Textbook<'a, T> {
@@ -54,29 +66,31 @@ impl<'a, T: Scalar> Textbook<'a, T> {
         let allocate = || {
             Ok((
                 memory::zeroed(columns, "the weights")?,
+                memory::zeroed(rows, "the solve")?,
                 memory::zeroed(3 * rows, "the solve")?,
                 Woodbury::new(rows, columns)?,
             ))
         };
-        let (inverse_weights, cg_vectors, woodbury) = engine.columns.space.agree(allocate())?;
+        let (inverse_weights, z, cg_vectors, woodbury) = engine.columns.space.agree(allocate())?;
         Ok(Self {
-            certify_below: 0.1 * engine.terms.tolerance,
+            certify_below: CERTIFY_AGAIN * engine.problem.tolerance,
             engine,
             origin,
             sparsity,
             smoothing: f64::INFINITY,
             inverse_weights,
+            z,
             cg_vectors,
             woodbury,
             active: f64::INFINITY,
-            patience: Stall::default(),
-            verdict: None,
+            objectives: Stall::default(),
+            verification: None,
         })
     }
 
     /// The bytes that `new` allocates.
     pub fn bytes(rows: usize, columns: usize) -> f64 {
-        8.0 * columns as f64 + 3.0 * rows as f64 * size_of::<T>() as f64 + Woodbury::<T>::bytes(rows, columns)
+        8.0 * columns as f64 + 4.0 * rows as f64 * size_of::<T>() as f64 + Woodbury::<T>::bytes(rows, columns)
     }
 
     /// Step 1 by the full system, from the last z. Returns the CG steps.
@@ -85,17 +99,17 @@ impl<'a, T: Scalar> Textbook<'a, T> {
         let [residual, direction, product] = split(&mut self.cg_vectors, engine.rows.len);
         let Products { counted, metric, .. } = &mut engine.products;
         let (inverse_weights, clock) = (Some(&self.inverse_weights[..]), engine.clock);
-        let mut system = RowSystem { counted, metric, inverse_weights, columns: engine.correlation, clock };
-        assign(residual, 1.0 / engine.unit, engine.terms.y);
+        let mut system = RowSystem { counted, metric, inverse_weights, columns: engine.correlation.lend(), clock };
+        assign(residual, 1.0 / engine.unit, engine.problem.y);
         system.precondition(residual, product)?;
         let floor = ACCURATE * T::PRECISION * engine.rows.space.dot(residual, product).sqrt();
-        system.apply(engine.multiplier, product)?;
+        system.apply(&self.z, product)?;
         combine(1.0, residual, -1.0, product);
         let goal = CgGoal { reduction: 0.0, floor, max_steps: 10 * engine.rows.global_len + 100 };
-        let vectors = CgVectors { solution: engine.multiplier, residual, direction, product };
+        let vectors = CgVectors { solution: &mut self.z, residual, direction, product };
         let steps = conjugate_gradient(&mut system, engine.rows.space, vectors, goal)?.steps;
-        system.lift(engine.multiplier);
-        assign(x, engine.unit, engine.correlation);
+        system.lift(&self.z);
+        assign(x, engine.unit, &engine.correlation);
         Ok(steps)
     }
 
@@ -137,7 +151,7 @@ impl<'a, T: Scalar> Textbook<'a, T> {
         let unknowns = self.engine.columns.global_len as f64;
         if total == 0.0 {
             self.inverse_weights.fill(1.0);
-        } else if misfit <= 1e-4 && tail > 0.0 {
+        } else if misfit <= FITS && tail > 0.0 {
             self.smoothing = tail / unknowns;
             self.reweight(self.smoothing);
         } else {
@@ -147,26 +161,26 @@ impl<'a, T: Scalar> Textbook<'a, T> {
         Ok(())
     }
 
-    /// Looks for the dual vector of x, and keeps the verdict if it holds.
+    /// Looks for the dual vector of x, and keeps the verification if it holds.
     fn certify(&mut self, x: &[T]) -> Result<bool, Error> {
         let (engine, mut certifier) = (&mut self.engine, Certifier::default());
-        let goal = engine.terms.tolerance.max(4.0 * T::PRECISION);
         engine.load(Some(x), 1.0 / engine.unit)?;
-        certifier.begin(engine, x, goal)?;
+        certifier.begin(engine, x)?;
         let mut attempts = 0;
         while attempts < 2 && engine.clock.stop_reason().is_none() {
-            let progress = certifier.step(engine, x, goal)?;
+            let progress = certifier.step(engine, x)?;
             if progress.has_failed {
                 break;
             } else if progress.is_ready {
                 attempts += 1;
-                self.verdict = Some(engine.verify(x)?).filter(|verdict| verdict.bounds.error <= engine.terms.tolerance);
-                if self.verdict.is_some() {
+                self.verification = Some(engine.verify(x)?)
+                    .filter(|verification| verification.bounds.error <= engine.problem.tolerance);
+                if self.verification.is_some() {
                     break;
                 }
             }
         }
-        Ok(self.verdict.is_some())
+        Ok(self.verification.is_some())
     }
 
     /// Whether the least-squares residual proves that no x fits the data.
@@ -180,14 +194,13 @@ impl<'a, T: Scalar> Textbook<'a, T> {
 
 impl<T: Scalar> Scheme<T> for Textbook<'_, T> {
     fn start(&mut self, x: &mut [T]) -> Result<Option<Status>, Error> {
-        clear(self.engine.multiplier);
-        self.engine.correlate(0.0);
+        self.engine.correlate(None);
         self.engine.probe()?;
         if self.engine.data_norms[0] == 0.0 {
             return Ok(Some(Status::Optimal));
         }
         // CG diverges on a singular system with no solution, so that is ruled out first.
-        if !self.engine.terms.operator.has_orthonormal_rows() && self.is_infeasible(x)? {
+        if !self.engine.problem.operator.has_orthonormal_rows() && self.is_infeasible(x)? {
             return Ok(Some(Status::Infeasible));
         }
         match self.origin {
@@ -203,13 +216,20 @@ impl<T: Scalar> Scheme<T> for Textbook<'_, T> {
     }
 
     fn step(&mut self, x: &mut [T]) -> Result<(Iteration, Option<Status>), Error> {
-        let is_reduced = match self.engine.terms.system {
+        let is_reduced = match self.engine.problem.system {
             System::Full => false,
             System::Reduced => self.active.is_finite(),
             _ => self.active < self.engine.rows.global_len as f64,
         };
         let cg_steps = if is_reduced {
-            self.woodbury.solve(&mut self.engine, &mut self.cg_vectors, &self.inverse_weights, self.smoothing, x)?
+            self.woodbury.solve(
+                &mut self.engine,
+                &mut self.cg_vectors,
+                &self.inverse_weights,
+                self.smoothing,
+                x,
+                &mut self.z,
+            )?
         } else {
             self.solve_full(x)?
         };
@@ -220,15 +240,15 @@ impl<T: Scalar> Scheme<T> for Textbook<'_, T> {
         self.smoothing = previous.min((tail / unknowns).max(T::PRECISION.powi(2) * total).max(f64::MIN_POSITIVE));
         if !previous.is_finite() {
             // z belongs to weights of another scale: ‖x‖₁ ≈ Re⟨z, y⟩ holds for the new ones.
-            let alignment = self.engine.rows.space.dot(self.engine.multiplier, self.engine.terms.y) / self.engine.unit;
-            scale(self.engine.multiplier, if alignment > 0.0 { total / alignment } else { 0.0 });
+            let alignment = self.engine.rows.space.dot(&self.z, self.engine.problem.y) / self.engine.unit;
+            scale(&mut self.z, if alignment > 0.0 { total / alignment } else { 0.0 });
         }
         let smoothed = self.reweight(self.smoothing);
 
         let mut status = None;
-        let has_ended = self.patience.note(smoothed, 1.0 - 4.0 * T::PRECISION) >= 5;
+        let has_ended = self.objectives.note(smoothed, 1.0 - 4.0 * T::PRECISION) >= STALL;
         if tail <= self.certify_below * total || has_ended {
-            self.certify_below = 0.1 * tail / total;
+            self.certify_below = CERTIFY_AGAIN * tail / total;
             status = if self.certify(x)? { Some(Status::Optimal) } else { has_ended.then_some(Status::Stalled) };
         }
         let unit = self.engine.unit;
@@ -237,7 +257,7 @@ impl<T: Scalar> Scheme<T> for Textbook<'_, T> {
             system: if is_reduced { System::Reduced } else { System::Full },
             objective: total * unit,
             smoothed_objective: smoothed * unit,
-            error: self.verdict.map_or(tail / total, |verdict| verdict.bounds.error),
+            error: self.verification.map_or(tail / total, |verification| verification.bounds.error),
             active: self.active as usize,
             cg_steps,
             products: self.engine.products.counted.counter.products,
@@ -246,17 +266,17 @@ impl<T: Scalar> Scheme<T> for Textbook<'_, T> {
     }
 
     fn conclude(&mut self, x: &mut [T], status: Status) -> Result<Conclusion<T>, Error> {
-        let verdict = match self.verdict {
-            Some(verdict) => verdict,
+        let verification = match self.verification {
+            Some(verification) => verification,
             None => {
                 if status != Status::Infeasible {
                     self.engine.replace_dual();
-                    self.engine.dual.copy_from_slice(self.engine.multiplier);
+                    self.engine.dual.copy_from_slice(&self.z);
                 }
                 self.engine.verify(x)?
             }
         };
-        let holds = verdict.bounds.error <= self.engine.terms.tolerance;
+        let holds = verification.bounds.error <= self.engine.problem.tolerance;
         let status = if holds {
             Status::Optimal
         } else if status == Status::Optimal {
@@ -264,7 +284,7 @@ impl<T: Scalar> Scheme<T> for Textbook<'_, T> {
         } else {
             status
         };
-        Ok(self.engine.conclusion(verdict, status))
+        Ok(self.engine.conclusion(verification, status))
     }
 
     fn resumable(&mut self) -> Option<&mut dyn Resumable<T>> {
@@ -288,7 +308,7 @@ impl<T: Scalar> Resumable<T> for Textbook<'_, T> {
         ]);
         saver.vector(x, engine.columns);
         saver.vector(&self.inverse_weights, engine.columns);
-        saver.vector(engine.multiplier, engine.rows);
+        saver.vector(&self.z, engine.rows);
     }
 
     fn restore(&mut self, x: &mut [T], loader: &mut Loader) -> Result<(), Error> {
@@ -303,6 +323,6 @@ impl<T: Scalar> Resumable<T> for Textbook<'_, T> {
         engine.products.counted.counter.products += products as usize;
         loader.vector(x, engine.columns)?;
         loader.vector(&mut self.inverse_weights, engine.columns)?;
-        loader.vector(engine.multiplier, engine.rows)
+        loader.vector(&mut self.z, engine.rows)
     }
 }

@@ -6,9 +6,10 @@
 use pursuit_operators::{Scalar, memory};
 
 use crate::Error;
-use crate::irls::engine::{Engine, Products, split};
+use crate::irls::engine::{Engine, Products};
 use crate::irls::row_system::RowSystem;
 use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
+use crate::numeric::vector::split;
 use crate::numeric::vector::{assign, clear, combine, scale};
 
 /// An accurate solve ends at this many units of rounding.
@@ -25,7 +26,7 @@ pub(crate) struct Woodbury<T> {
     has_tried_factoring: bool,
 }
 
-struct Reduced<'r, 'a, T> {
+struct ExactReducedSystem<'r, 'a, T> {
     engine: &'r mut Engine<'a, T>,
     diagonal: &'r [f64],
     /// The typical diagonal entry of A* K⁻¹ A.
@@ -51,7 +52,7 @@ impl<T: Scalar> Woodbury<T> {
         16.0 * columns as f64 + (4.0 * columns as f64 + 2.0 * rows as f64) * size_of::<T>() as f64
     }
 
-    /// Replaces x by the next iterate, and the engine's multiplier by its z. `nested` is three
+    /// Replaces x by the next iterate, and z by its dual. `nested` is three
     /// vectors of length m. Returns the CG steps, without those of nested solves.
     pub fn solve(
         &mut self,
@@ -60,11 +61,12 @@ impl<T: Scalar> Woodbury<T> {
         inverse_weights: &[f64],
         smoothing: f64,
         x: &mut [T],
+        z: &mut [T],
     ) -> Result<usize, Error> {
         let Products { counted, metric, image, .. } = &mut engine.products;
         // A few steps with nested solves already cost more products than K has columns.
-        if !std::mem::replace(&mut self.has_tried_factoring, true) && metric.can_factor(engine.terms.operator) {
-            metric.factor(counted, image, engine.correlation, engine.clock)?;
+        if !std::mem::replace(&mut self.has_tried_factoring, true) && metric.can_factor(engine.problem.operator) {
+            metric.factor(counted, image, engine.correlation.lend(), engine.clock)?;
         }
         self.active.clear();
         self.active.extend((0..x.len()).filter(|&entry| inverse_weights[entry] > smoothing));
@@ -79,8 +81,8 @@ impl<T: Scalar> Woodbury<T> {
         }
 
         let [image, solved] = split(&mut self.rows, engine.rows.len);
-        let (space, leverage) = (engine.columns.space, engine.freedom / engine.all_blocks);
-        let mut system = Reduced { engine, diagonal: &self.diagonal, leverage, image, solved, nested };
+        let (space, leverage) = (engine.columns.space, engine.max_support / engine.all_blocks);
+        let mut system = ExactReducedSystem { engine, diagonal: &self.diagonal, leverage, image, solved, nested };
         system.solve_for_misfit(gamma)?;
         system.engine.products.counted.adjoint_selected(system.solved, residual);
         add_diagonal(&self.diagonal, -1.0, gamma, residual);
@@ -95,16 +97,16 @@ impl<T: Scalar> Woodbury<T> {
         engine.products.counted.adjoint(solved, x);
         self.active.iter().zip(&*gamma).for_each(|(&entry, &gamma)| x[entry] += gamma);
         scale(x, engine.unit);
-        assign(engine.multiplier, 1.0 / smoothing, solved);
+        assign(z, 1.0 / smoothing, solved);
         Ok(steps)
     }
 }
 
-impl<T: Scalar> Reduced<'_, '_, T> {
+impl<T: Scalar> ExactReducedSystem<'_, '_, T> {
     /// solved = K⁻¹ (y − A_I γ).
     fn solve_for_misfit(&mut self, gamma: &[T]) -> Result<(), Error> {
         self.engine.products.counted.apply_selected(gamma, self.solved);
-        assign(self.image, 1.0 / self.engine.unit, self.engine.terms.y);
+        assign(self.image, 1.0 / self.engine.unit, self.engine.problem.y);
         combine(1.0, self.image, -1.0, self.solved);
         self.invert(ACCURATE * T::PRECISION * self.engine.data_norms[1])
     }
@@ -114,7 +116,7 @@ impl<T: Scalar> Reduced<'_, '_, T> {
     fn invert(&mut self, floor: f64) -> Result<(), Error> {
         let engine = &mut *self.engine;
         let Products { counted, metric, .. } = &mut engine.products;
-        if engine.terms.operator.has_orthonormal_rows() {
+        if engine.problem.operator.has_orthonormal_rows() {
             assign(self.solved, 1.0, self.image);
         } else if let Some(factor) = metric.exact_inverse_scale() {
             metric.weigh(self.image, self.solved);
@@ -122,8 +124,13 @@ impl<T: Scalar> Reduced<'_, '_, T> {
         } else {
             let [direction, product] = split(self.nested, engine.rows.len);
             clear(self.solved);
-            let mut system =
-                RowSystem { counted, metric, inverse_weights: None, columns: engine.correlation, clock: engine.clock };
+            let mut system = RowSystem {
+                counted,
+                metric,
+                inverse_weights: None,
+                columns: engine.correlation.lend(),
+                clock: engine.clock,
+            };
             let goal =
                 CgGoal { reduction: ACCURATE * T::PRECISION, floor, max_steps: 10 * engine.rows.global_len + 100 };
             let vectors = CgVectors { solution: self.solved, residual: self.image, direction, product };
@@ -133,9 +140,9 @@ impl<T: Scalar> Reduced<'_, '_, T> {
     }
 }
 
-impl<T: Scalar> PositiveSystem<T> for Reduced<'_, '_, T> {
+impl<T: Scalar> PositiveSystem<T> for ExactReducedSystem<'_, '_, T> {
     fn apply(&mut self, direction: &[T], product: &mut [T]) -> Result<(), Error> {
-        if self.engine.terms.operator.has_orthonormal_rows() {
+        if self.engine.problem.operator.has_orthonormal_rows() {
             self.engine.products.counted.normal_selected(direction, product, self.image);
         } else {
             self.engine.products.counted.apply_selected(direction, self.image);

@@ -1,6 +1,6 @@
 //! Buffers that outlive a solve.
 
-use crate::irls::engine::WorkingSet;
+use super::working_set::WorkingSet;
 
 /// The solver's vectors, kept from one solve to the next so that each need not allocate them.
 ///

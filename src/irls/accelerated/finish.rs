@@ -1,0 +1,51 @@
+//! Fitting Ax = y exactly on a small support.
+//!
+//! Large blocks lose their penalty, and with it the bias that hides the small ones. ε follows the
+//! noise in the correlation down to zero. This is a guess, and nothing is claimed until the certificate holds.
+
+use pursuit_operators::Scalar;
+
+use super::common::{CROWDED, Common, Next, ONE_STEP, PhaseStep};
+use crate::Error;
+use crate::irls::engine::WeightRule;
+use crate::numeric::cg::CgGoal;
+use crate::numeric::stall::Stall;
+
+/// The blocks that enter in an iteration, as a share of those that the data can determine, or for a
+/// small problem of their square root. They are few, because a false block that loses its penalty is slow to leave.
+const NEWCOMERS: [f64; 2] = [0.012, 0.3];
+/// ε lies just below the level at which they would enter, and keeps at least the second share of itself.
+const FALL: [f64; 2] = [0.97, 0.01];
+/// A block loses its penalty at this many times the size at which it enters.
+const KNEE: f64 = 2.0;
+/// The finish ends at this share of the tolerance, which leaves the rest for the certificate.
+const RESIDUAL_SHARE: f64 = 0.25;
+/// On the right support the residual falls by more than this factor in each iteration. The finish
+/// gives up after so many that it does not.
+const PROGRESS: (f64, usize) = (0.7, 5);
+
+#[derive(Default)]
+pub(super) struct Finish {
+    pub residuals: Stall,
+}
+
+impl Finish {
+    pub fn step<T: Scalar>(&mut self, common: &mut Common<T>) -> Result<PhaseStep, Error> {
+        common.use_full_accuracy(common.outgrows_single(common.relative_residual()))?;
+        common.engine.correlate(None);
+        let most = common.engine.max_support;
+        let level = common.engine.entry_threshold((NEWCOMERS[0] * most).max(NEWCOMERS[1] * most.sqrt()));
+        common.smoothing = (FALL[0] * level).clamp(FALL[1] * common.smoothing, common.smoothing);
+        common.prepare(WeightRule::Firm { knee: KNEE })?;
+        let goal = CgGoal { max_steps: 1 + 2 * self.residuals.waited.saturating_sub(1), ..ONE_STEP };
+        let step = common.descend(goal, 0.0)?;
+        let error = common.relative_residual();
+        let next = if error <= RESIDUAL_SHARE * common.engine.goal() {
+            Some(Next::Certificate)
+        } else {
+            let is_crowded = common.is_crowded(common.diagnostics.unpenalised, CROWDED);
+            (is_crowded || self.residuals.note(error, PROGRESS.0) > PROGRESS.1).then_some(Next::Abandon)
+        };
+        Ok(PhaseStep { error, next, ..step })
+    }
+}
