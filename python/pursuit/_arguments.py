@@ -1,10 +1,11 @@
 """Checks and conversions of what callers pass."""
 
+import functools
 import math
 import numbers
 import operator
-from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias, get_args, get_origin
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -78,13 +79,6 @@ def real_number(value: float | None, name: str) -> float | None:
     return float(value)
 
 
-def duration(value: float | None, name: str) -> float | None:
-    seconds = real_number(value, name)
-    if seconds is not None and not seconds >= 0:
-        raise ValueError(f"{name} is {seconds}: it must be 0 seconds or more")
-    return seconds
-
-
 def choice(value: str, name: str, choices: Sequence[str]) -> str:
     if value not in choices:
         raise ValueError(f"{name} is {value!r}: it must be one of {', '.join(map(repr, choices))}")
@@ -123,13 +117,24 @@ def sample_indices(samples: ArrayLike, shape: tuple[int, ...]) -> Array:
     return np.asarray(np.ravel_multi_index(tuple(array.T.astype(np.intp)), shape), np.uintp)
 
 
-def limits(
-    tol: float | None, max_iterations: int | None, time_limit: float | None, threads: int | None
-) -> dict[str, object]:
-    """The settings that `solve` and `recon` share, as the native side takes them."""
-    return {
-        "tol": real_number(tol, "tol"),
-        "max_iterations": None if max_iterations is None else count(max_iterations, "max_iterations"),
-        "time_limit": duration(time_limit, "time_limit"),
-        "threads": 0 if threads is None else count(threads, "threads", 1, MAX_THREADS),
-    }
+def checked(function: Callable[..., object], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The `values` of a call to `function`, with each number, flag and name checked against its annotation."""
+    arguments = dict(values)
+    for name, check in _checks(function).items():
+        if arguments[name] is not None:
+            arguments[name] = check(arguments[name], name)
+    return arguments
+
+
+@functools.cache
+def _checks(function: Callable[..., object]) -> dict[str, Callable[[Any, str], object]]:
+    plain: dict[object, Callable[[Any, str], object]] = {float: real_number, int: count, bool: lambda v, _: bool(v)}
+    checks: dict[str, Callable[[Any, str], object]] = {}
+    for name, annotation in function.__annotations__.items():
+        options = get_args(annotation)
+        kind = options[0] if options[1:] == (type(None),) else annotation
+        if get_origin(kind) is Literal:
+            checks[name] = functools.partial(choice, choices=get_args(kind))
+        elif kind in (float, int, bool):
+            checks[name] = plain[kind]
+    return {**checks, "threads": functools.partial(count, least=1, most=MAX_THREADS)}

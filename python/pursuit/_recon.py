@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
-from ._arguments import Array, Shape, choice, common_dtype, grid, limits, numeric, real_number
+from ._arguments import Array, Shape, checked, common_dtype, grid, numeric
 from ._results import ConvergenceWarning, Iteration, Reconstruction
-
-_UNITS = ("cycles-per-fov", "cycles-per-pixel", "radians")
 
 
 def recon(
@@ -67,6 +65,7 @@ def recon(
     threads, warn
         As for `solve`.
     """
+    arguments = checked(recon, locals())
     data, is_bart = numeric(kspace, "kspace"), axes == "bart"
 
     def tensor(value: ArrayLike | None, dtype: DTypeLike, name: str) -> Array | None:
@@ -78,21 +77,14 @@ def recon(
         order: Literal["C", "F"] = "F" if is_bart or array.flags.f_contiguous else "C"
         return np.require(array != 0 if dtype is np.bool_ else array, dtype, [order, "A"])
 
-    arguments = {
+    arguments |= {
         "kspace": tensor(data, np.complex64, "kspace"),
         "maps": tensor(maps, np.complex64, "maps"),
         "mask": tensor(mask, np.bool_, "mask"),
         "trajectory": tensor(trajectory, np.complex64, "trajectory"),
-        "bart": is_bart,
-        "axes": None if is_bart else axes,
-        "trajectory_unit": None if trajectory_unit is None else choice(trajectory_unit, "trajectory_unit", _UNITS),
         "shape": None if shape is None else grid(shape),
         "crop": None if crop is None else grid(crop, "crop"),
-        "penalty": None if penalty is None else choice(penalty, "penalty", ("local", "wavelet", "tv")),
-        "lam": real_number(lam, "lam"),
-        "noise": real_number(noise, "noise"),
         "callback": None if callback is None else lambda done, frames, row: callback(done, frames, Iteration(*row)),
-        **limits(tol, max_iterations, time_limit, threads),
     }
     fields = _native.recon(arguments)
     image = fields["image"].reshape(fields.pop("shape"), order=fields.pop("order"))

@@ -16,7 +16,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class Iteration(NamedTuple):
-    """One outer iteration. Its figures are running estimates."""
+    """One outer iteration. Its numbers are running estimates."""
 
     epsilon: float
     """The smoothing parameter that it ends on."""

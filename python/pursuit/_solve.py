@@ -9,19 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arguments import (
-    Array,
-    Dtype,
-    choice,
-    common_dtype,
-    count,
-    duration,
-    flat,
-    limits,
-    numeric,
-    real_number,
-    whole_numbers,
-)
+from ._arguments import Array, Dtype, checked, common_dtype, flat, numeric, whole_numbers
 from ._native import Native
 from ._operator import Operator, as_operator, is_sigpy
 from ._results import ConvergenceWarning, Iteration, Solution
@@ -118,7 +106,8 @@ def solve(
     OSError
         If the checkpoint cannot be written, is damaged, or is from another problem.
     """
-    if choice(method, "method", ("accelerated", "textbook")) == "textbook" and sparsity is None:
+    arguments = checked(solve, locals())
+    if method == "textbook" and sparsity is None:
         raise ValueError('method="textbook" needs sparsity, an estimate from above of the number of nonzeros')
     if method != "textbook" and sparsity is not None:
         raise ValueError('sparsity goes with method="textbook": the default method needs none')
@@ -139,37 +128,26 @@ def solve(
             start_weights=start_weights is not None,
             preconditioner=preconditioner is not None,
         )
-        bands = max(sparsifier._bands, 1) if bands is None else bands
+        arguments["bands"] = max(sparsifier._bands, 1) if bands is None else arguments["bands"]
     labels = None if groups is None else layout.per_unknown(whole_numbers(groups, "groups"), "groups")
 
-    arguments = {
+    arguments |= {
         "y": layout.rows(data, "y"),
         "x0": None if x0 is None else layout.columns(x0, "x0"),
         "dual0": None if dual0 is None else layout.rows(dual0, "dual0"),
         "vectors": layout.vectors,
-        "sigma": real_number(sigma, "sigma"),
-        "lam": real_number(lam, "lam"),
-        "tau": real_number(tau, "tau"),
-        "nonnegative": bool(nonnegative),
-        "power": real_number(power, "power"),
         "weights": None if weights is None else _weights(weights, labels, operator.shape[1]),
         "groups": labels,
         "analysis": None if sparsifier is None else layout.sparsifier(sparsifier),
-        "bands": 1 if bands is None else count(bands, "bands", 1),
-        "sparsity": None if sparsity is None else count(sparsity, "sparsity", 1),
         "start_weights": None if start_weights is None else flat(start_weights, np.float64, "start_weights"),
-        "system": choice(system, "system", ("auto", "full", "reduced")),
         "preconditioner": None if preconditioner is None else layout.preconditioner(as_operator(preconditioner)),
-        "checkpoint": None if checkpoint is None else os.fspath(checkpoint),
-        "checkpoint_interval": duration(checkpoint_interval, "checkpoint_interval"),
         "callback": None if callback is None else lambda _done, _frames, row: callback(Iteration(*row)),
-        **limits(tol, max_iterations, time_limit, threads),
     }
     solution = layout.solution(_native.solve(layout.operator(), arguments))
     if warn and not solution.success:
-        figures = f"a gap of {solution.gap:.1e} and an infeasibility of {solution.infeasibility:.1e}"
+        errors = f"a gap of {solution.gap:.1e} and an infeasibility of {solution.infeasibility:.1e}"
         hint = ". If y is noisy, give sigma or lam" if solution.status == "infeasible" and sigma is None else ""
-        warnings.warn(f"the solve ended as {solution.status!r}, with {figures}{hint}", ConvergenceWarning, stacklevel=2)
+        warnings.warn(f"the solve ended as {solution.status!r}, with {errors}{hint}", ConvergenceWarning, stacklevel=2)
     return solution
 
 

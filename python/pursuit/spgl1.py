@@ -197,8 +197,8 @@ def _run(
         stat = EXIT_ROOT_FOUND if sigma > 0 else EXIT_BPSOL_FOUND
 
     scale = np.asarray(1.0 if weights is None else weights, np.float64).reshape(-1)
-    pull = _row_norms(np.maximum(-g.real, 0) if nonnegative else g)
-    gnorm = float(np.max(np.divide(pull, scale, out=np.zeros(len(pull)), where=scale > 0)))
+    correlation = _row_norms(np.maximum(-g.real, 0) if nonnegative else g)
+    gnorm = float(np.max(np.divide(correlation, scale, out=np.zeros(len(correlation)), where=scale > 0)))
     info = _info(solves, tau, xnorm=float(np.sum(scale * _row_norms(x))), rnorm=_norm(r), gnorm=gnorm)
     info.update(stat=stat, time_total=time.perf_counter() - started)
     if verbosity > 0:

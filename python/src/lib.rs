@@ -2,11 +2,12 @@
 //!
 //! The Python side checks and converts arguments. What arrives here is flat, contiguous and of one element type.
 
+mod arguments;
 mod element;
 mod error;
 mod operator;
+mod pool;
 mod recon;
-mod session;
 mod solve;
 
 use pyo3::prelude::*;

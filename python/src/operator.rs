@@ -16,7 +16,7 @@ use pyo3::types::PyTuple;
 
 use crate::element::{Dtype, Element, Vector, for_dtype};
 use crate::error::{raise, unknown};
-use crate::session;
+use crate::pool;
 
 pub type Shared<T> = Arc<dyn LinearOperator<Scalar = T> + Send>;
 type Shape = Vec<usize>;
@@ -72,13 +72,13 @@ fn product<'py, T: Element>(native: &Native, vector: &Bound<'py, PyAny>, adjoint
     let (py, operator, vector) = (vector.py(), native.typed::<T>()?, vector.extract::<Vector<T>>()?);
     let input = vector.as_slice()?;
     let output =
-        session::run(py, 0, |_| if adjoint { operator.rmatvec(input) } else { operator.matvec(input) }.map_err(raise))?;
+        pool::run(py, 0, |_| if adjoint { operator.rmatvec(input) } else { operator.matvec(input) }.map_err(raise))?;
     Ok(PyArray1::from_vec(py, output).into_any())
 }
 
 fn check_adjoint<T: Element>(native: &Native, py: Python<'_>) -> PyResult<()> {
     let operator = native.typed::<T>()?;
-    session::run(py, 0, |_| operators::check_adjoint(&**operator).map_err(raise))
+    pool::run(py, 0, |_| operators::check_adjoint(&**operator).map_err(raise))
 }
 
 /// Runs a constructor without the GIL, since plans and checks take time and use threads.
@@ -86,7 +86,7 @@ fn build<A: LinearOperator + Send + 'static>(
     py: Python<'_>,
     constructor: impl FnOnce() -> Result<A, operators::Error> + Send,
 ) -> PyResult<Shared<A::Scalar>> {
-    session::run(py, 0, |_| Ok(Arc::new(constructor().map_err(raise)?) as Shared<A::Scalar>))
+    pool::run(py, 0, |_| Ok(Arc::new(constructor().map_err(raise)?) as Shared<A::Scalar>))
 }
 
 /// The operator in `arguments[index]`.
@@ -225,7 +225,7 @@ fn calling<T: Element>(function: Py<PyAny>) -> impl Fn(&[T], &mut [T]) + Send + 
     let function = Arc::new(function);
     move |input, output| {
         let (function, input, len) = (Arc::clone(&function), input.to_vec(), output.len());
-        let product = session::ask(move |py| {
+        let product = pool::ask(move |py| {
             let product: Vector<T> = function.bind(py).call1((PyArray1::from_vec(py, input),))?.extract()?;
             match product.as_slice()? {
                 product if product.len() == len => Ok(product.to_vec()),

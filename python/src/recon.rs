@@ -1,82 +1,43 @@
 //! The native half of `pursuit.recon`.
 
-use std::sync::Arc;
-
 use numpy::{PyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
-use pursuit::mri::{Order, Penalty, Recon, Reconstruction, Tensor, TrajectoryUnit};
-use pursuit::{Complex32, Iteration};
+use pursuit::mri::{Order, Recon, Reconstruction, Tensor};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::error::{raise, unknown};
-use crate::session;
-use crate::solve::{Limits, report, row, seconds, with_given};
+use crate::arguments::{Arguments, row, with_given};
+use crate::error::raise;
+use crate::pool;
 
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct Inputs<'py> {
-    kspace: PyReadonlyArrayDyn<'py, Complex32>,
-    maps: Option<PyReadonlyArrayDyn<'py, Complex32>>,
-    mask: Option<PyReadonlyArrayDyn<'py, bool>>,
-    trajectory: Option<PyReadonlyArrayDyn<'py, Complex32>>,
-    /// Whether the arrays have BART's axes, and so Fortran order.
-    bart: bool,
-    axes: Option<String>,
-    trajectory_unit: Option<String>,
-    shape: Option<Vec<usize>>,
-    crop: Option<Vec<usize>>,
-    penalty: Option<String>,
-    lam: Option<f64>,
-    noise: Option<f64>,
-}
-
+/// An array with BART's axes is in Fortran order.
 fn tensor<'a, T: numpy::Element>(array: &'a PyReadonlyArrayDyn<'_, T>, bart: bool) -> PyResult<Tensor<'a, T>> {
     let (data, shape) = (array.as_slice()?, array.shape());
     let order = if array.is_c_contiguous() { Order::C } else { Order::Fortran };
     if bart { Tensor::bart(data, shape) } else { Tensor::new(data, shape, order) }.map_err(raise)
 }
 
-fn penalty(name: &str) -> PyResult<Penalty> {
-    match name {
-        "local" => Ok(Penalty::Local),
-        "wavelet" => Ok(Penalty::Wavelet),
-        "tv" => Ok(Penalty::TotalVariation),
-        _ => Err(unknown("penalty", name)),
-    }
-}
-
-fn unit(name: &str) -> PyResult<TrajectoryUnit> {
-    match name {
-        "cycles-per-fov" => Ok(TrajectoryUnit::CyclesPerFieldOfView),
-        "cycles-per-pixel" => Ok(TrajectoryUnit::CyclesPerPixel),
-        "radians" => Ok(TrajectoryUnit::Radians),
-        _ => Err(unknown("unit", name)),
-    }
-}
-
 #[pyfunction]
-pub fn recon<'py>(arguments: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyDict>> {
-    let (limits, inputs): (Limits, Inputs) = (arguments.extract()?, arguments.extract()?);
-    let callback = limits.callback.map(Arc::new);
+pub fn recon<'py>(given: Arguments<'py>) -> PyResult<Bound<'py, PyDict>> {
+    let (py, axes, kspace) = (given.0.py(), given.get::<String>("axes")?, given.0.get_item("kspace")?.extract()?);
+    let (maps, mask, trajectory) = (given.get("maps")?, given.get("mask")?, given.get("trajectory")?);
+    let bart = axes.as_deref() == Some("bart");
     let recon = with_given!(
-        Recon::new(tensor(&inputs.kspace, inputs.bart)?),
-        maps: inputs.maps.as_ref().map(|maps| tensor(maps, inputs.bart)).transpose()?,
-        mask: inputs.mask.as_ref().map(|mask| tensor(mask, inputs.bart)).transpose()?,
-        trajectory: inputs.trajectory.as_ref().map(|points| tensor(points, inputs.bart)).transpose()?,
-        axes: inputs.axes.as_deref(),
-        trajectory_unit: inputs.trajectory_unit.as_deref().map(unit).transpose()?,
-        shape: inputs.shape.as_deref(),
-        crop: inputs.crop.as_deref(),
-        penalty: inputs.penalty.as_deref().map(penalty).transpose()?,
-        lambda: inputs.lam,
-        noise: inputs.noise,
-        tolerance: limits.tol,
-        max_iterations: limits.max_iterations,
-        time_limit: limits.time_limit.map(seconds),
-        on_progress: callback.map(|callback| move |done, frames, step: &Iteration| report(&callback, (done, frames), step)),
+        Recon::new(tensor(&kspace, bart)?),
+        given,
+        maps: maps.as_ref().map(|maps| tensor(maps, bart)).transpose()?,
+        mask: mask.as_ref().map(|mask| tensor(mask, bart)).transpose()?,
+        trajectory: trajectory.as_ref().map(|points| tensor(points, bart)).transpose()?,
+        axes: axes.as_deref().filter(|_| !bart),
+        trajectory_unit: given.choice("trajectory_unit")?,
+        shape: &given.get::<Vec<usize>>("shape")?,
+        crop: &given.get::<Vec<usize>>("crop")?,
+        penalty: given.choice("penalty")?,
+        lambda: given.get("lam")?,
+        noise: given.get("noise")?,
+        on_progress: given.callback()?,
     );
-    let result = session::run(arguments.py(), limits.threads, |cancel| recon.cancel_on(cancel).solve().map_err(raise))?;
-    fields(arguments.py(), result)
+    let threads = given.get("threads")?.unwrap_or(0);
+    fields(py, pool::run(py, threads, |cancel| recon.cancel_on(cancel).solve().map_err(raise))?)
 }
 
 /// The fields of `pursuit.Reconstruction`, with the image flat.

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use super::array::{Array, View};
 use super::encoding;
 use super::error::{Result, bail, cause, quoted, sizes};
-use super::format::Format;
 use super::kind::{Kind, TASK};
 use super::layout::{self, Order};
 use super::source::Source;
@@ -16,7 +15,8 @@ const MAX_HEADER: u64 = 1 << 20;
 
 /// The data file and the header, from `name`, `name.cfl` or `name.hdr`.
 pub(super) fn pair(path: &Path) -> [PathBuf; 2] {
-    let named = Format::from_extension(path) == Some(Format::Cfl);
+    let named =
+        path.extension().is_some_and(|found| ["cfl", "hdr"].iter().any(|known| found.eq_ignore_ascii_case(known)));
     let stem = if named { path.with_extension("") } else { path.into() };
     ["cfl", "hdr"].map(|extension| {
         let [lower, upper] = [extension, &extension.to_uppercase()].map(|extension| {

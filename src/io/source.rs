@@ -1,7 +1,7 @@
 //! A file opened for positioned reads, and the caps on what it may unpack to.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use pursuit_operators::memory::{self, Bytes};
@@ -110,6 +110,19 @@ impl Read for Stream<'_> {
         self.source.read_at(self.offset, &mut out[..len]).map_err(|cause| io::Error::other(cause.0))?;
         self.offset += len as u64;
         Ok(len)
+    }
+}
+
+/// Positions count from the start of the file.
+impl Seek for Stream<'_> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let offset = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::End(shift) => self.end.checked_add_signed(shift),
+            SeekFrom::Current(shift) => self.offset.checked_add_signed(shift),
+        };
+        self.offset = offset.ok_or(io::ErrorKind::UnexpectedEof)?;
+        Ok(self.offset)
     }
 }
 

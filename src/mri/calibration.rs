@@ -6,7 +6,7 @@ use pursuit_operators::{Complex32, Fft, LinearOperator, Nufft, Toeplitz};
 use rayon::prelude::*;
 
 use super::encoding::{NUFFT_TOLERANCE, density_of};
-use super::scan::{Samples, Scan};
+use super::scan::{CheckedScan, Samples};
 use super::tensor::{Order, sizes};
 use crate::Error;
 use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
@@ -38,7 +38,7 @@ pub(super) fn in_three_axes(shape: &[usize]) -> [usize; 3] {
 
 impl Calibration {
     /// Pools the centres of `frames`, which show the same anatomy.
-    pub fn new(scan: &Scan, frames: &[usize]) -> Result<Self, Error> {
+    pub fn new(scan: &CheckedScan, frames: &[usize]) -> Result<Self, Error> {
         let most = if scan.grid.len() == 3 { MOST_IN_3D } else { MOST };
         // The margin lets a box lie off centre, and keeps the edge of a gridding out of it.
         let window: Vec<usize> = scan.grid.iter().map(|&len| len.min(most + 8)).collect();
@@ -70,7 +70,7 @@ impl Calibration {
 }
 
 /// A box's shape, with its axes in the caller's order.
-pub(super) fn describe(scan: &Scan, shape: [usize; 3]) -> String {
+pub(super) fn describe(scan: &CheckedScan, shape: [usize; 3]) -> String {
     let mut shape = shape[3 - scan.grid.len()..].to_vec();
     if scan.order == Order::Fortran {
         shape.reverse();
@@ -122,7 +122,7 @@ fn gridded(window: &[usize], points: &[f64], coils: &[Vec<Complex32>]) -> Result
             coil.iter().zip(&weights).map(|(value, &weight)| value * weight as f32).collect();
         let residual = &mut nufft.rmatvec(&weighted)?;
         let [solution, direction, product] = &mut [(); 3].map(|()| vec![Complex32::ZERO; residual.len()]);
-        let mut system = Gridding { normal: &normal, scratch: vec![Complex32::ZERO; normal.scratch_len()] };
+        let mut system = GridFit { normal: &normal, scratch: vec![Complex32::ZERO; normal.scratch_len()] };
         let goal = CgGoal { reduction: 1e-4, floor: 0.0, max_steps: 20 };
         conjugate_gradient(&mut system, Space::default(), CgVectors { solution, residual, direction, product }, goal)?;
         Ok(fft.matvec(solution)?)
@@ -132,12 +132,12 @@ fn gridded(window: &[usize], points: &[f64], coils: &[Vec<Complex32>]) -> Result
 }
 
 /// The normal equations of a gridding, damped against the gaps between samples.
-struct Gridding<'a> {
+struct GridFit<'a> {
     normal: &'a Toeplitz<f32>,
     scratch: Vec<Complex32>,
 }
 
-impl PositiveSystem<Complex32> for Gridding<'_> {
+impl PositiveSystem<Complex32> for GridFit<'_> {
     fn apply(&mut self, direction: &[Complex32], product: &mut [Complex32]) -> Result<(), Error> {
         self.normal.apply(direction, product, &mut self.scratch);
         combine(1.0, product, 1e-3, direction);

@@ -4,7 +4,7 @@ use pursuit_operators::Complex32;
 use pursuit_operators::memory::zeroed;
 
 use super::axes::{self, Axis, Placement, Role, long};
-use super::scan::{Scan, rescaled};
+use super::scan::{CheckedScan, rescaled};
 use super::tensor::{Order, sizes, without_trailing_ones};
 use crate::Error;
 
@@ -20,7 +20,7 @@ pub(super) struct Canvas {
 
 impl Canvas {
     /// The output, with space cropped or padded to `crop`.
-    pub fn new(scan: &Scan, crop: Option<&[usize]>) -> Result<Self, Error> {
+    pub fn new(scan: &CheckedScan, crop: Option<&[usize]>) -> Result<Self, Error> {
         let mut axes = scan.image_axes.clone();
         if let Some(crop) = crop {
             let all: Vec<usize> = (0..axes.len()).filter(|&index| axes[index].role == Role::Space).collect();

@@ -17,7 +17,7 @@ use super::espirit::estimate_maps;
 use super::noise::noise_level;
 use super::options::{Recon, ReconOptions};
 use super::reconstruction::Reconstruction;
-use super::scan::{Samples, Scan};
+use super::scan::{CheckedScan, Samples};
 use super::sense::Sense;
 use crate::analysis::image::{ImageScheme, ImageSystem, ImageUnits, Maps, Strength};
 use crate::model::checks::require_not_negative;
@@ -42,7 +42,7 @@ impl Recon<'_> {
 
 fn reconstruct(Recon { kspace, options, limits }: &Recon) -> Result<Reconstruction, Error> {
     let (clock, tolerance) = (Clock::start(limits, Space::default()), limits.settings.tolerance_for::<f32>()?);
-    let scan = Scan::new(kspace, options)?;
+    let scan = CheckedScan::new(kspace, options)?;
     let workers = affordable_workers(&scan)?;
     let pipeline = Pipeline {
         canvas: Mutex::new(Canvas::new(&scan, options.crop.as_deref())?),
@@ -112,7 +112,7 @@ fn reconstruct(Recon { kspace, options, limits }: &Recon) -> Result<Reconstructi
 }
 
 /// How many frames to work on at once. Refuses the scan if there is no memory even for one.
-fn affordable_workers(scan: &Scan) -> Result<usize, Error> {
+fn affordable_workers(scan: &CheckedScan) -> Result<usize, Error> {
     if scan.needs_calibration() && scan.coils > MAX_COILS {
         return Err(Error::Shape(format!(
             "{} has {} coils, and maps are estimated for at most {MAX_COILS}",
@@ -132,13 +132,13 @@ fn affordable_workers(scan: &Scan) -> Result<usize, Error> {
 }
 
 /// The energy and the number of samples of each frame, if there are several.
-fn survey(scan: &Scan) -> Result<Vec<(f64, usize)>, Error> {
+fn survey(scan: &CheckedScan) -> Result<Vec<(f64, usize)>, Error> {
     let look = |frame| scan.samples(frame).map(|samples| (Space::default().norm(&samples.values), samples.count));
     (0..if scan.frames > 1 { scan.frames } else { 0 }).map(look).collect()
 }
 
 /// Times and echoes of one slice share estimated maps. Given maps are read for each frame.
-fn frames_that_share_maps(scan: &Scan) -> Vec<Vec<usize>> {
+fn frames_that_share_maps(scan: &CheckedScan) -> Vec<Vec<usize>> {
     let mut groups = BTreeMap::<Vec<usize>, Vec<usize>>::new();
     for frame in 0..scan.frames {
         let apart = scan.frame_indices(frame).filter(|&(role, _)| role == Role::Slice || !scan.needs_calibration());
@@ -148,7 +148,7 @@ fn frames_that_share_maps(scan: &Scan) -> Vec<Vec<usize>> {
 }
 
 struct Pipeline<'a> {
-    scan: &'a Scan<'a>,
+    scan: &'a CheckedScan<'a>,
     options: &'a ReconOptions<'a>,
     max_iterations: usize,
     clock: Clock<'a>,

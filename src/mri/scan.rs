@@ -47,7 +47,7 @@ impl Samples {
     }
 }
 
-pub(super) struct Scan<'a> {
+pub(super) struct CheckedScan<'a> {
     kspace: (&'a [Complex32], Placement),
     mask: Option<(&'a [bool], Placement)>,
     maps: Option<(&'a [Complex32], Placement, usize)>,
@@ -69,7 +69,7 @@ pub(super) struct Scan<'a> {
     pub notes: Vec<String>,
 }
 
-impl<'a> Scan<'a> {
+impl<'a> CheckedScan<'a> {
     pub fn new(kspace: &'a Tensor<'a, Complex32>, inputs: &'a ReconOptions<'a>) -> Result<Self, Error> {
         let (order, name) = (kspace.order, kspace.describe("k-space"));
         for (what, tensor) in

@@ -158,9 +158,13 @@ pub fn assert_certified<T: Scalar>(
     let (x, z) = (&solution.x, &solution.dual);
     assert!(!penalty.nonnegative || x.iter().all(|x| x.widen().re >= 0.0));
     let size: f64 = penalty.blocks(x.iter().map(|x| x.magnitude())).iter().map(|(weight, norm)| weight * norm).sum();
-    let pull = |c: Complex64| if penalty.nonnegative { c.re.max(0.0) } else { c.norm() };
-    let pulls = penalty.blocks(a.adjoint_times(z).into_iter().map(pull));
-    let largest = pulls.iter().filter(|block| block.0 > 0.0).map(|(weight, pull)| pull / weight).fold(0.0, f64::max);
+    let correlation = |c: Complex64| if penalty.nonnegative { c.re.max(0.0) } else { c.norm() };
+    let correlations = penalty.blocks(a.adjoint_times(z).into_iter().map(correlation));
+    let largest = correlations
+        .iter()
+        .filter(|block| block.0 > 0.0)
+        .map(|(weight, correlation)| correlation / weight)
+        .fold(0.0, f64::max);
     let (residual, alignment) = (a.residual(x, y), z.iter().zip(y).map(|(z, y)| z.inner(*y)).sum::<f64>());
     let (objective, bound, excess, level) = match form {
         Form::Sigma(sigma) => (size, alignment - sigma * norm(z), (residual - sigma) / norm(y), 1.0),
@@ -173,8 +177,10 @@ pub fn assert_certified<T: Scalar>(
     };
     let rounding = 50.0 * T::PRECISION;
     assert!(largest <= level * (1.0 + tol / 100.0 + rounding), "{form:?}: the dual is infeasible, {largest} > {level}");
-    let heaviest = pulls.iter().map(|block| block.0).fold(0.0, f64::max);
-    assert!(pulls.iter().all(|&(weight, pull)| weight > 0.0 || pull <= 1.01 * tol * level * heaviest));
+    let heaviest = correlations.iter().map(|block| block.0).fold(0.0, f64::max);
+    assert!(
+        correlations.iter().all(|&(weight, correlation)| weight > 0.0 || correlation <= 1.01 * tol * level * heaviest)
+    );
     assert!(excess.is_nan() || excess <= tol + rounding, "{form:?}: infeasibility {excess}");
     let fits = matches!(form, Form::Tau(_)) && residual <= 1.01 * tol * norm(y);
     let allowed = (1.01 * tol + rounding) * if fits { norm(y) } else { objective };

@@ -68,7 +68,7 @@ impl<R: Real> Filter<R> {
 }
 
 /// The low-pass and high-pass filters of one axis, and their adjoints.
-struct Axis<R> {
+struct FilteredAxis<R> {
     forward: [Filter<R>; 2],
     adjoint: [Filter<R>; 2],
 }
@@ -76,7 +76,7 @@ struct Axis<R> {
 /// Splits an array into 2^d bands of its own size. The binary digits of a band's number say which
 /// axes were high-passed, the first axis first, so band 0 is the approximation.
 pub(super) struct FilterBank<R> {
-    axes: Vec<Axis<R>>,
+    axes: Vec<FilteredAxis<R>>,
     len: usize,
     tile: usize,
 }
@@ -103,7 +103,7 @@ impl<R: Real> FilterBank<R> {
                 Filter { block, taps: taps.iter().enumerate().map(tap).collect() }
             };
             let pair = |direction| [filter(low_pass, direction), filter(&high_pass, direction)];
-            axes.push(Axis { forward: pair(1), adjoint: pair(-1) });
+            axes.push(FilteredAxis { forward: pair(1), adjoint: pair(-1) });
             block = stride;
         }
         let slab = len / shape[0];
@@ -178,7 +178,13 @@ impl<R: Real> FilterBank<R> {
     }
 }
 
-fn analyse<R: Real>(axes: &[Axis<R>], band: usize, input: &[R], scratch: &mut [R], take: &mut dyn FnMut(usize, &[R])) {
+fn analyse<R: Real>(
+    axes: &[FilteredAxis<R>],
+    band: usize,
+    input: &[R],
+    scratch: &mut [R],
+    take: &mut dyn FnMut(usize, &[R]),
+) {
     let Some((axis, axes)) = axes.split_first() else { return take(band, input) };
     let (half, scratch) = scratch.split_at_mut(input.len());
     for (side, filter) in axis.forward.iter().enumerate() {
@@ -188,7 +194,7 @@ fn analyse<R: Real>(axes: &[Axis<R>], band: usize, input: &[R], scratch: &mut [R
 }
 
 fn synthesise<R: Real>(
-    axes: &[Axis<R>],
+    axes: &[FilteredAxis<R>],
     band: usize,
     out: &mut [R],
     scratch: &mut [R],
@@ -202,7 +208,14 @@ fn synthesise<R: Real>(
     }
 }
 
-fn round_trip<R: Real>(axes: &[Axis<R>], band: usize, start: usize, tile: &mut [R], scratch: &mut [R], edit: Edit<R>) {
+fn round_trip<R: Real>(
+    axes: &[FilteredAxis<R>],
+    band: usize,
+    start: usize,
+    tile: &mut [R],
+    scratch: &mut [R],
+    edit: Edit<R>,
+) {
     let Some((axis, axes)) = axes.split_first() else { return edit(band, start, tile) };
     let (halves, scratch) = scratch.split_at_mut(2 * tile.len());
     for (side, half) in halves.chunks_mut(tile.len()).enumerate() {

@@ -22,19 +22,19 @@ use crate::{Error, LinearOperator, Real, Scalar};
 /// # Ok::<(), pursuit_operators::Error>(())
 /// ```
 pub struct Gradient<T> {
-    axes: Vec<Axis>,
+    axes: Vec<DifferencedAxis>,
     points: usize,
     element: PhantomData<T>,
 }
 
 /// An axis, in real numbers of the flat array.
 #[derive(Clone, Copy)]
-struct Axis {
+struct DifferencedAxis {
     stride: usize,
     block: usize,
 }
 
-impl Axis {
+impl DifferencedAxis {
     /// The parts of `range` whose place in their block lies in `within`.
     #[inline(always)]
     fn runs(self, range: Range<usize>, within: Range<usize>) -> impl Iterator<Item = Range<usize>> {
@@ -51,7 +51,7 @@ impl<T: Scalar> Gradient<T> {
         let mut stride = points * width::<T>();
         let axis = |size: usize| {
             stride /= size;
-            Axis { stride, block: stride * size }
+            DifferencedAxis { stride, block: stride * size }
         };
         Ok(Self { axes: sizes.into_iter().map(axis).collect(), points, element: PhantomData })
     }
@@ -62,7 +62,7 @@ impl<T: Scalar> Gradient<T> {
     }
 }
 
-fn differences<R: Real>(axes: &[Axis], x: &[R], y: &mut [R]) {
+fn differences<R: Real>(axes: &[DifferencedAxis], x: &[R], y: &mut [R]) {
     for (&axis, band) in axes.iter().zip(y.chunks_mut(x.len())) {
         parallel::for_each(
             (0..x.len(), band),
@@ -82,7 +82,7 @@ fn differences<R: Real>(axes: &[Axis], x: &[R], y: &mut [R]) {
     }
 }
 
-fn negative_divergence<R: Real>(axes: &[Axis], y: &[R], x: &mut [R]) {
+fn negative_divergence<R: Real>(axes: &[DifferencedAxis], y: &[R], x: &mut [R]) {
     let len = x.len();
     parallel::for_each(
         (0..len, x),

@@ -3,7 +3,7 @@
 //! They run on contiguous columns: those of the matrix itself, or of a cache that holds the
 //! selected ones of a row-major matrix.
 
-use super::lines::{Lines, TASK, parts};
+use super::lines::{MatrixLines, TASK, parts};
 use super::{Dense, squared_norm};
 use crate::parallel::{Runs, for_each};
 use crate::{ActiveColumns, Error, LinearOperator, Scalar, memory};
@@ -40,7 +40,7 @@ impl<'a, T: Scalar> DenseColumns<'a, T> {
         always + if matrix.is_row_major { cache } else { 0 }
     }
 
-    fn selected_lines(&mut self) -> Lines<'_, T::Real> {
+    fn selected_lines(&mut self) -> MatrixLines<'_, T::Real> {
         match &mut self.cache {
             Some(cache) => cache.lines(self.matrix, &self.selected),
             None => self.matrix.lines(Some(&self.selected)),
@@ -104,12 +104,16 @@ impl<T: Scalar> Cache<T> {
         })
     }
 
-    fn lines(&mut self, matrix: &Dense<T>, selected: &[usize]) -> Lines<'_, T::Real> {
+    fn lines(&mut self, matrix: &Dense<T>, selected: &[usize]) -> MatrixLines<'_, T::Real> {
         if self.picks.len() != selected.len() {
             self.assign_slots(selected, matrix.rows);
             self.gather(matrix);
         }
-        Lines { reals: bytemuck::cast_slice(&self.entries), len: matrix.rows * parts::<T>(), picks: Some(&self.picks) }
+        MatrixLines {
+            reals: bytemuck::cast_slice(&self.entries),
+            len: matrix.rows * parts::<T>(),
+            picks: Some(&self.picks),
+        }
     }
 
     fn assign_slots(&mut self, selected: &[usize], rows: usize) {

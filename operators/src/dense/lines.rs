@@ -12,7 +12,7 @@ use crate::{Complex64, Real, Scalar};
 pub const TASK: usize = 1 << 16;
 /// Reals in a vector register.
 const LANES: usize = 8;
-/// Lines that are read together, to share loads and keep several memory streams going.
+/// MatrixLines that are read together, to share loads and keep several memory streams going.
 const GROUP: usize = 4;
 /// Reals of the output that are summed at a time: few enough for the first-level cache.
 const WINDOW: usize = 2048;
@@ -24,16 +24,16 @@ pub const fn parts<T: Scalar>() -> usize {
     if T::IS_COMPLEX { 2 } else { 1 }
 }
 
-/// Lines of `len` reals each. Complex entries are pairs of reals.
+/// MatrixLines of `len` reals each. Complex entries are pairs of reals.
 #[derive(Clone, Copy)]
-pub struct Lines<'a, S> {
+pub struct MatrixLines<'a, S> {
     pub reals: &'a [S],
     pub len: usize,
     /// Which lines take part, if not all.
     pub picks: Option<&'a [usize]>,
 }
 
-impl<'a, S: Real> Lines<'a, S> {
+impl<'a, S: Real> MatrixLines<'a, S> {
     #[inline(always)]
     pub fn line(&self, index: usize) -> &'a [S] {
         &self.reals[self.picks.map_or(index, |picks| picks[index]) * self.len..][..self.len]

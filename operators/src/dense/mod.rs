@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use crate::parallel::{for_each, sum_pairs};
 use crate::{ActiveColumns, Error, LinearOperator, Scalar, memory};
 use columns::DenseColumns;
-use lines::{Lines, TASK, parts};
+use lines::{MatrixLines, TASK, parts};
 
 /// A dense matrix in either memory order, borrowed (from a slice) or owned (from a `Vec`).
 ///
@@ -82,9 +82,9 @@ impl<'a, T: Scalar> Dense<'a, T> {
     }
 
     #[inline(always)]
-    fn lines<'b>(&'b self, picks: Option<&'b [usize]>) -> Lines<'b, T::Real> {
+    fn lines<'b>(&'b self, picks: Option<&'b [usize]>) -> MatrixLines<'b, T::Real> {
         let len = if self.is_row_major { self.cols } else { self.rows };
-        Lines { reals: bytemuck::cast_slice(&self.entries), len: len * parts::<T>(), picks }
+        MatrixLines { reals: bytemuck::cast_slice(&self.entries), len: len * parts::<T>(), picks }
     }
 }
 

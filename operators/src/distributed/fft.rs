@@ -6,11 +6,11 @@ use num_complex::Complex;
 
 use super::distribution::{Columns, Rows};
 use super::{Distribution, Ranks};
-use crate::fourier::Kind;
+use crate::fourier::TransformKind;
 use crate::fourier::numbers::{describe, grid_len};
 use crate::fourier::plan::{Plan, require_memory};
 use crate::fourier::sampled::{Sampled, sampled_operator};
-use crate::fourier::tiled::{Cut, Layout, Member};
+use crate::fourier::tiled::{Cut, Member, Tiling};
 use crate::fourier::workers;
 use crate::{Error, LinearOperator, Partition, Real};
 
@@ -29,15 +29,15 @@ pub struct DistributedFft<R: Real> {
 }
 
 impl<R: Real> DistributedFft<R> {
-    /// Samples of the plain transform. Every rank passes all the `samples`, in the same order, and
+    /// TileSamples of the plain transform. Every rank passes all the `samples`, in the same order, and
     /// keeps its own. Collective, and an error on one rank is an error on all.
     pub fn new(ranks: &Ranks, shape: &[usize], samples: impl IntoIterator<Item = usize>) -> Result<Self, Error> {
-        Self::build(ranks, shape, Kind::Fourier, &mut samples.into_iter())
+        Self::build(ranks, shape, TransformKind::Fourier, &mut samples.into_iter())
     }
 
     /// As [`new`](Self::new), for the centred transform.
     pub fn centered(ranks: &Ranks, shape: &[usize], samples: impl IntoIterator<Item = usize>) -> Result<Self, Error> {
-        Self::build(ranks, shape, Kind::Centered, &mut samples.into_iter())
+        Self::build(ranks, shape, TransformKind::Centered, &mut samples.into_iter())
     }
 
     /// Whether a grid can be split over `ranks` processes: its size must be the product of two
@@ -59,7 +59,7 @@ impl<R: Real> DistributedFft<R> {
     fn build(
         ranks: &Ranks,
         shape: &[usize],
-        kind: Kind,
+        kind: TransformKind,
         samples: &mut dyn Iterator<Item = usize>,
     ) -> Result<Self, Error> {
         let Part { layout, own, rows, count } = Part::take(ranks, shape, kind, size_of::<Complex<R>>(), samples)?;
@@ -90,7 +90,7 @@ impl<R: Real> LinearOperator for DistributedFft<R> {
 
 /// A rank's part of the grid and of the samples.
 struct Part {
-    layout: Layout,
+    layout: Tiling,
     own: Vec<usize>,
     /// The places of `own` among all `count` samples.
     rows: Vec<usize>,
@@ -102,7 +102,7 @@ impl Part {
     fn take(
         ranks: &Ranks,
         shape: &[usize],
-        kind: Kind,
+        kind: TransformKind,
         size: usize,
         samples: &mut dyn Iterator<Item = usize>,
     ) -> Result<Self, Error> {
@@ -120,7 +120,7 @@ impl Part {
     fn sift(
         member: Member,
         shape: &[usize],
-        kind: Kind,
+        kind: TransformKind,
         size: usize,
         samples: &mut impl Iterator<Item = usize>,
     ) -> Result<Self, Error> {
@@ -129,7 +129,7 @@ impl Part {
         let cut = Cut::choose(shape, false, member.ranks).ok_or_else(|| {
             Error::Invalid(format!("an FFT of shape {} cannot be split over {} ranks", describe(shape), member.ranks))
         })?;
-        let mut part = Self { layout: Layout::new(cut, kind, member), own: Vec::new(), rows: Vec::new(), count: 0 };
+        let mut part = Self { layout: Tiling::new(cut, kind, member), own: Vec::new(), rows: Vec::new(), count: 0 };
         for index in samples {
             if index >= len {
                 return Err(Error::IndexOutOfRange { position: part.count, index, len });

@@ -21,13 +21,13 @@ use tiled::{Buckets, Exchange};
 
 /// The transform that is sampled.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Kind {
+pub(crate) enum TransformKind {
     Fourier,
     Centered,
     Cosine,
 }
 
-/// Which product an [`Engine`] is to make: A, A* or, both ways, A*A.
+/// Which product an [`SampledTransform`] is to make: A, A* or, both ways, A*A.
 pub(crate) struct Product<'a> {
     way: Way,
     /// The columns that take part, if not all do.
@@ -38,7 +38,7 @@ pub(crate) struct Product<'a> {
 }
 
 /// The products of a subsampled transform, on vectors seen as real numbers.
-pub(crate) trait Engine<R>: Send + Sync {
+pub(crate) trait SampledTransform<R>: Send + Sync {
     fn scratch_bytes(&self) -> usize;
     fn run(&self, product: Product, input: &[R], output: &mut [R], scratch: &mut [u8]);
 }

@@ -4,44 +4,44 @@ use std::sync::Arc;
 
 use super::lanes::Float;
 use super::numbers::{by_precision, describe, grid_len};
-use super::tiled::{Cut, Layout, Member, Samples, Tiled};
+use super::tiled::{Cut, Member, TileSamples, Tiled, Tiling};
 use super::untiled::Untiled;
-use super::{Engine, Kind};
+use super::{SampledTransform, TransformKind};
 use crate::{Error, Real, memory};
 
 /// The engines of a transform on vectors of `R`.
 pub struct Plan<R> {
-    pub full: Box<dyn Engine<R>>,
+    pub full: Box<dyn SampledTransform<R>>,
     /// One that works in single precision, if `full` does not.
-    pub single: Option<Box<dyn Engine<R>>>,
+    pub single: Option<Box<dyn SampledTransform<R>>>,
     /// Present if the engines are tiled. Only those take a selection, or go both ways.
-    pub layout: Option<Arc<Layout>>,
+    pub layout: Option<Arc<Tiling>>,
     /// How often the most frequent sample occurs.
     pub multiplicity: usize,
 }
 
 impl<R: Real> Plan<R> {
     /// The plan for one process.
-    pub fn new(shape: &[usize], kind: Kind, samples: &[usize]) -> Result<Self, Error> {
+    pub fn new(shape: &[usize], kind: TransformKind, samples: &[usize]) -> Result<Self, Error> {
         let layout = lay_out(shape, kind, samples, size_of::<R>())?;
         Self::on(layout, shape, kind, samples)
     }
 
     /// The plan for valid `samples`, which all lie in the row tiles of `layout`.
-    pub fn on(layout: Option<Layout>, shape: &[usize], kind: Kind, samples: &[usize]) -> Result<Self, Error> {
+    pub fn on(layout: Option<Tiling>, shape: &[usize], kind: TransformKind, samples: &[usize]) -> Result<Self, Error> {
         let request = Request { layout: layout.map(Arc::new), shape, kind, samples };
         by_precision::<R, _, _, _>(|| request.plan_f32(), || request.plan_f64())
     }
 }
 
 /// Checks the arguments, and cuts the grid for one process. `size` is the bytes of a real number.
-fn lay_out(shape: &[usize], kind: Kind, samples: &[usize], size: usize) -> Result<Option<Layout>, Error> {
-    let (len, real) = (grid_len(shape)?, kind == Kind::Cosine);
+fn lay_out(shape: &[usize], kind: TransformKind, samples: &[usize], size: usize) -> Result<Option<Tiling>, Error> {
+    let (len, real) = (grid_len(shape)?, kind == TransformKind::Cosine);
     if let Some(position) = samples.iter().position(|&sample| sample >= len) {
         return Err(Error::IndexOutOfRange { position, index: samples[position], len });
     }
     require_memory(shape, len, if real { size } else { 2 * size })?;
-    Ok(Cut::choose(shape, real, 1).map(|cut| Layout::new(cut, kind, Member::ALONE)))
+    Ok(Cut::choose(shape, real, 1).map(|cut| Tiling::new(cut, kind, Member::ALONE)))
 }
 
 /// Refuses a transform if x and the work array, each of `len` entries of `size` bytes, do not fit.
@@ -50,9 +50,9 @@ pub fn require_memory(shape: &[usize], len: usize, size: usize) -> Result<(), Er
 }
 
 struct Request<'a> {
-    layout: Option<Arc<Layout>>,
+    layout: Option<Arc<Tiling>>,
     shape: &'a [usize],
-    kind: Kind,
+    kind: TransformKind,
     samples: &'a [usize],
 }
 
@@ -69,7 +69,7 @@ impl Request<'_> {
 
     fn plan<R: Float>(
         &self,
-        single: impl Fn(&Arc<Layout>, &Arc<Samples>) -> Option<Box<dyn Engine<R>>>,
+        single: impl Fn(&Arc<Tiling>, &Arc<TileSamples>) -> Option<Box<dyn SampledTransform<R>>>,
     ) -> Result<Plan<R>, Error> {
         let Some(layout) = &self.layout else {
             let mut sorted = self.samples.to_vec();
@@ -78,7 +78,7 @@ impl Request<'_> {
             let full = Box::new(Untiled::new(self.shape, self.kind, self.samples)?);
             return Ok(Plan { full, single: None, layout: None, multiplicity });
         };
-        let samples = Arc::new(Samples::new(layout, self.samples)?);
+        let samples = Arc::new(TileSamples::new(layout, self.samples)?);
         Ok(Plan {
             full: Box::new(Tiled::<R>::new(layout, &samples)),
             single: single(layout, &samples),

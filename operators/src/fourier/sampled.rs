@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::lanes::Way;
 use super::plan::Plan;
-use super::tiled::{Buckets, Exchange, Layout};
-use super::{Engine, Kind, Product};
+use super::tiled::{Buckets, Exchange, Tiling};
+use super::{Product, SampledTransform, TransformKind};
 use crate::{Accuracy, ActiveColumns, Error, Scalar};
 
 pub struct Sampled<T: Scalar> {
@@ -20,7 +20,7 @@ pub struct Sampled<T: Scalar> {
 }
 
 impl<T: Scalar> Sampled<T> {
-    pub fn new(shape: &[usize], kind: Kind, samples: &[usize]) -> Result<Self, Error> {
+    pub fn new(shape: &[usize], kind: TransformKind, samples: &[usize]) -> Result<Self, Error> {
         let plan = Plan::new(shape, kind, samples)?;
         let (rows, cols) = (samples.len(), shape.iter().product());
         Ok(Self { shape: shape.to_vec(), plan, rows, cols, density: rows as f64 / cols as f64, exchange: None })
@@ -38,7 +38,7 @@ impl<T: Scalar> Sampled<T> {
 
     fn run(
         &self,
-        engine: &dyn Engine<T::Real>,
+        engine: &dyn SampledTransform<T::Real>,
         way: Way,
         selection: Option<&Buckets>,
         input: &[T],
@@ -73,15 +73,15 @@ impl<T: Scalar> Sampled<T> {
     }
 
     pub fn active_columns_bytes(&self, capacity: usize) -> usize {
-        let bytes = |layout: &Layout| Buckets::bytes(layout.column_tiles(), capacity.min(self.cols));
+        let bytes = |layout: &Tiling| Buckets::bytes(layout.column_tiles(), capacity.min(self.cols));
         self.plan.layout.as_deref().map_or(0, |layout| bytes(layout) + size_of::<Selected<T>>())
     }
 }
 
 struct Selected<'a, T: Scalar> {
     operator: &'a Sampled<T>,
-    layout: &'a Layout,
-    engine: &'a dyn Engine<T::Real>,
+    layout: &'a Tiling,
+    engine: &'a dyn SampledTransform<T::Real>,
     buckets: Buckets,
 }
 

@@ -2,7 +2,7 @@
 
 use num_complex::Complex;
 
-use super::Kind;
+use super::TransformKind;
 use super::sampled::{Sampled, sampled_operator};
 use crate::{Error, LinearOperator, Real, Scalar};
 
@@ -28,12 +28,12 @@ pub struct SubsampledFft<R: Real> {
 impl<R: Real> SubsampledFft<R> {
     /// Samples of NumPy's `fftn(norm="ortho")`.
     pub fn new(shape: &[usize], samples: &[usize]) -> Result<Self, Error> {
-        Ok(Self { sampled: Sampled::new(shape, Kind::Fourier, samples)? })
+        Ok(Self { sampled: Sampled::new(shape, TransformKind::Fourier, samples)? })
     }
 
     /// Samples of the centred transform, whose origin is at ⌊n/2⌋ on each axis of both domains.
     pub fn centered(shape: &[usize], samples: &[usize]) -> Result<Self, Error> {
-        Ok(Self { sampled: Sampled::new(shape, Kind::Centered, samples)? })
+        Ok(Self { sampled: Sampled::new(shape, TransformKind::Centered, samples)? })
     }
 
     /// The shape of the grid.
@@ -58,7 +58,7 @@ pub struct SubsampledDct<T: Scalar> {
 impl<T: Scalar> SubsampledDct<T> {
     /// Samples of SciPy's `dctn(norm="ortho")`.
     pub fn new(shape: &[usize], samples: &[usize]) -> Result<Self, Error> {
-        Ok(Self { sampled: Sampled::new(shape, Kind::Cosine, samples)? })
+        Ok(Self { sampled: Sampled::new(shape, TransformKind::Cosine, samples)? })
     }
 
     /// The shape of the grid.

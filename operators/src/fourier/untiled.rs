@@ -5,7 +5,7 @@ use num_complex::Complex;
 use super::grid::{self, Grid};
 use super::lanes::{Float, Way, cosine_place, fold_pairs};
 use super::numbers::map_axes;
-use super::{Engine, Kind, Product};
+use super::{Product, SampledTransform, TransformKind};
 use crate::Error;
 use crate::parallel::{self, GRAIN};
 
@@ -18,10 +18,10 @@ pub struct Untiled<R> {
 }
 
 impl<R: Float> Untiled<R> {
-    pub fn new(shape: &[usize], kind: Kind, samples: &[usize]) -> Result<Self, Error> {
-        let grid = grid::plan(shape, &Vec::from_iter(0..shape.len()), kind == Kind::Centered)?;
+    pub fn new(shape: &[usize], kind: TransformKind, samples: &[usize]) -> Result<Self, Error> {
+        let grid = grid::plan(shape, &Vec::from_iter(0..shape.len()), kind == TransformKind::Centered)?;
         let factors = |&len: &usize| fold_pairs(len).map(|(_, factor)| factor).collect();
-        let folds = (kind == Kind::Cosine).then(|| shape.iter().map(factors).collect());
+        let folds = (kind == TransformKind::Cosine).then(|| shape.iter().map(factors).collect());
         Ok(Self { shape: shape.to_vec(), grid, samples: samples.to_vec(), folds })
     }
 
@@ -55,7 +55,7 @@ impl<R: Float> Untiled<R> {
     }
 }
 
-impl<R: Float> Engine<R> for Untiled<R> {
+impl<R: Float> SampledTransform<R> for Untiled<R> {
     fn scratch_bytes(&self) -> usize {
         self.len() * size_of::<Complex<R>>() + self.grid.scratch_bytes()
     }

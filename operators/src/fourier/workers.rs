@@ -67,16 +67,16 @@ pub fn share(len: usize, part: usize, parts: usize) -> Range<usize> {
 
 /// A slice whose parts go to different threads in a pattern that `split_at_mut` cannot express,
 /// such as the columns of a matrix. The safe way is a transposed copy, and so one more pass.
-pub struct Interleaved<'a, T> {
+pub struct SharedSlice<'a, T> {
     start: *mut T,
     len: usize,
     borrow: PhantomData<&'a mut [T]>,
 }
 
 // SAFETY: threads reach the elements only through `part`, whose callers keep them apart.
-unsafe impl<T: Send> Sync for Interleaved<'_, T> {}
+unsafe impl<T: Send> Sync for SharedSlice<'_, T> {}
 
-impl<'a, T> Interleaved<'a, T> {
+impl<'a, T> SharedSlice<'a, T> {
     pub fn new(slice: &'a mut [T]) -> Self {
         Self { start: slice.as_mut_ptr(), len: slice.len(), borrow: PhantomData }
     }

@@ -6,7 +6,7 @@ mod pass;
 use crate::vector::copy;
 use crate::{Error, LinearOperator, Scalar};
 pub use filters::Wavelet;
-use pass::Pass;
+use pass::FilterPass;
 
 /// The orthonormal wavelet transform of an array in C order, from samples to coefficients.
 ///
@@ -55,7 +55,7 @@ impl<T: Scalar> WaveletTransform<T> {
         let (mut next, mut last) = if starts_in_spare(corner) { (to, spare) } else { (spare, to) };
         for (axis, &len) in corner.iter().enumerate().filter(|(_, len)| **len > 1) {
             let inner = corner[axis + 1..].iter().product();
-            Pass { low: &self.low, high: &self.high, len, inner, inverse }.run(from.take().unwrap_or(last), next);
+            FilterPass { low: &self.low, high: &self.high, len, inner, inverse }.run(from.take().unwrap_or(last), next);
             (next, last) = (last, next);
         }
     }

@@ -15,7 +15,7 @@ const PAIRS: usize = 128;
 const WINDOW: usize = PAIRS + MAX_TAPS / 2;
 
 /// A pass along the middle axis of an array of shape (any, `len`, `inner`).
-pub struct Pass<'a, T: Scalar> {
+pub struct FilterPass<'a, T: Scalar> {
     pub low: &'a [T::Real],
     pub high: &'a [T::Real],
     pub len: usize,
@@ -23,7 +23,7 @@ pub struct Pass<'a, T: Scalar> {
     pub inverse: bool,
 }
 
-impl<T: Scalar> Pass<'_, T> {
+impl<T: Scalar> FilterPass<'_, T> {
     pub fn run(&self, from: &[T], to: &mut [T]) {
         let block = self.len * self.inner;
         for_each(

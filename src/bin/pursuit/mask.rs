@@ -16,7 +16,7 @@ use crate::failure::{Failure, Outcome};
 const USUAL_ACCELERATION: f64 = 4.0;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Kind {
+enum PatternName {
     /// Random points, denser near the centre
     VariableDensity,
     /// Random whole lines along the readout axis, denser near the centre
@@ -39,7 +39,7 @@ pub struct Args {
     out: PathBuf,
     /// How the samples are spread
     #[arg(long, value_enum, default_value = "variable-density")]
-    pattern: Kind,
+    pattern: PatternName,
     /// Keep one point or line in R, or one in R of the spokes that Nyquist asks for [default: 4]
     #[arg(long, value_name = "R")]
     acceleration: Option<f64>,
@@ -84,10 +84,10 @@ pub fn run(args: &Args) -> Outcome {
     let report = args.report.open()?;
     io::check_distinct([Some(&output), report.output()].into_iter().flatten())?;
     let (finished, mut summary, line) = match args.pattern {
-        Kind::VariableDensity => write_mask(args, Pattern::VariableDensity, &output)?,
-        Kind::Lines => write_mask(args, Pattern::Lines, &output)?,
-        Kind::PoissonDisc => write_mask(args, Pattern::PoissonDisc, &output)?,
-        Kind::Radial => write_trajectory(args, &output)?,
+        PatternName::VariableDensity => write_mask(args, Pattern::VariableDensity, &output)?,
+        PatternName::Lines => write_mask(args, Pattern::Lines, &output)?,
+        PatternName::PoissonDisc => write_mask(args, Pattern::PoissonDisc, &output)?,
+        PatternName::Radial => write_trajectory(args, &output)?,
     };
     summary["pattern"] = json!(args.pattern.to_possible_value().as_ref().map(|value| value.get_name()));
     summary["shape"] = json!(args.shape.0);
@@ -108,7 +108,7 @@ fn refuse_unused_options(args: &Args) -> Result<(), Failure> {
     ];
     let of_trajectories = [("--spokes", args.spokes.is_some()), ("--samples", args.samples.is_some())];
     let (unused, rule) = match args.pattern {
-        Kind::Radial => (&of_masks[..], "does not go with"),
+        PatternName::Radial => (&of_masks[..], "does not go with"),
         _ => (&of_trajectories[..], "needs"),
     };
     match unused.iter().find(|(_, is_given)| *is_given) {

@@ -15,7 +15,7 @@ use crate::io::variables::Listing;
 const TEXT: u32 = 1;
 const SPARSE: u32 = 2;
 
-struct Matrix {
+struct V4Matrix {
     name: String,
     class: u32,
     stored: Stored,
@@ -27,7 +27,7 @@ struct Matrix {
 pub fn read(source: &Source, wanted: Option<&str>) -> Result<Data> {
     let (mut matrices, mut listing, mut offset) = (Vec::new(), Listing::default(), 0);
     while offset < source.len() {
-        let matrix = Matrix::at(source, offset)?;
+        let matrix = V4Matrix::at(source, offset)?;
         let bytes = ((matrix.shape[0] * matrix.shape[1] * matrix.stored.size) as u64) << u8::from(matrix.complex);
         source.require(matrix.offset, bytes)?;
         offset = matrix.offset + bytes;
@@ -39,7 +39,7 @@ pub fn read(source: &Source, wanted: Option<&str>) -> Result<Data> {
     if matrix.class == SPARSE { matrix.sparse(source) } else { matrix.dense(source) }
 }
 
-impl Matrix {
+impl V4Matrix {
     fn at(source: &Source, offset: u64) -> Result<Self> {
         let bytes = source.bytes(offset, 20)?;
         let words = bytes.as_chunks().0;

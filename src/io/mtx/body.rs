@@ -5,7 +5,7 @@ use std::io::BufRead;
 use pursuit_operators::memory;
 use rayon::prelude::*;
 
-use super::header::{Header, MAX_LINE};
+use super::header::{Banner, MAX_LINE};
 use crate::io::decimal;
 use crate::io::error::{Cause, Result, bail, cause, quoted};
 use crate::io::number::leading_float;
@@ -24,13 +24,13 @@ pub struct Body {
 
 /// Buffers that are reused from round to round, because fresh pages cost more than parsing does.
 #[derive(Default)]
-struct Piece {
+struct TextPiece {
     text: Vec<u8>,
     body: Body,
     entries: usize,
 }
 
-pub fn read(source: &Source, header: &Header) -> Result<Body> {
+pub fn read(source: &Source, header: &Banner) -> Result<Body> {
     let (claimed, width) = (header.entries, header.field.width());
     let room = source.len() - header.offset;
     if claimed as u64 > room.div_ceil(2) {
@@ -38,13 +38,13 @@ pub fn read(source: &Source, header: &Header) -> Result<Body> {
     }
     let indices = || memory::zeroed(if header.coordinate { claimed } else { 0 }, "the matrix");
     let mut body = Body { indices: [indices()?, indices()?], parts: memory::zeroed(claimed * width, "the matrix")? };
-    let mut pieces: Vec<Piece> = Vec::new();
-    pieces.resize_with(8 * rayon::current_num_threads(), Piece::default);
+    let mut pieces: Vec<TextPiece> = Vec::new();
+    pieces.resize_with(8 * rayon::current_num_threads(), TextPiece::default);
     let mut found = 0;
     for round in (header.offset..source.len()).step_by(PIECE as usize * pieces.len()) {
         pieces.truncate((source.len() - round).div_ceil(PIECE) as usize);
         let parse =
-            |(index, piece): (usize, &mut Piece)| piece.read(source, header, round + index as u64 * PIECE).err();
+            |(index, piece): (usize, &mut TextPiece)| piece.read(source, header, round + index as u64 * PIECE).err();
         if let Some(cause) = pieces.par_iter_mut().with_max_len(1).enumerate().find_map_first(parse) {
             return Err(cause);
         }
@@ -83,9 +83,9 @@ fn line_len(text: &[u8]) -> usize {
     text.iter().position(ends_line).unwrap_or(text.len())
 }
 
-impl Piece {
+impl TextPiece {
     /// Parses the lines that begin in the `PIECE` bytes from `start`.
-    fn read(&mut self, source: &Source, header: &Header, start: u64) -> Result<()> {
+    fn read(&mut self, source: &Source, header: &Banner, start: u64) -> Result<()> {
         // The byte before the piece tells whether a line begins at its first.
         let origin = start - 1;
         let available = source.len() - origin;
@@ -130,7 +130,7 @@ struct Cursor<'a> {
 
 impl Cursor<'_> {
     /// Returns the number of entries, or where the first bad line starts and what is wrong with it.
-    fn entries(&mut self, header: &Header, body: &mut Body) -> Result<usize, (usize, Cause)> {
+    fn entries(&mut self, header: &Banner, body: &mut Body) -> Result<usize, (usize, Cause)> {
         let (index_count, width, mut entries) = (header.index_count(), header.field.width(), 0);
         loop {
             if (index_count, width) == (2, 1) {
@@ -225,7 +225,7 @@ impl Cursor<'_> {
 }
 
 #[cold]
-fn expected(header: &Header) -> Cause {
+fn expected(header: &Banner) -> Cause {
     let indices = ["", "an index", "a row and a column"][header.index_count()];
     let value = ["", "one number", "a real and an imaginary part"][header.field.width()];
     let joint = if indices.is_empty() || value.is_empty() { "" } else { ", then " };

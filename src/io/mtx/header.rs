@@ -47,7 +47,7 @@ impl Symmetry {
     }
 }
 
-pub struct Header {
+pub struct Banner {
     pub vector: bool,
     pub coordinate: bool,
     pub field: Field,
@@ -59,7 +59,7 @@ pub struct Header {
     pub offset: u64,
 }
 
-impl Header {
+impl Banner {
     pub fn read(source: &Source) -> Result<Self> {
         let (mut input, mut offset) = (source.stream(0, u64::MAX), 0);
         let mut next = || next_line(&mut input, &mut offset);

@@ -16,11 +16,11 @@ use super::source::Source;
 use super::sparse::{Entries, Sparse};
 use super::{Data, encoding, number};
 use body::Body;
-use header::{Field, Header, Symmetry};
+use header::{Banner, Field, Symmetry};
 
 pub(super) fn read(source: Source) -> Result<Data> {
     let source = plain_text(source)?;
-    let header = Header::read(&source)?;
+    let header = Banner::read(&source)?;
     // From inside the pool, the many short rounds do not each wake a thread.
     let mut body = rayon::scope(|_| body::read(&source, &header))?;
     if !header.coordinate {
@@ -59,7 +59,7 @@ fn plain_text(source: Source) -> Result<Source> {
 }
 
 /// Integer files stay integer, unless they hold something else after all.
-fn typed(header: &Header, parts: Vec<f64>) -> Values {
+fn typed(header: &Banner, parts: Vec<f64>) -> Values {
     let exact = |&part: &f64| part as i64 as f64 == part && part.abs() < (1u64 << f64::MANTISSA_DIGITS) as f64;
     match header.field {
         Field::Complex => Values::from_vec(Kind::C64, parts),
@@ -71,7 +71,7 @@ fn typed(header: &Header, parts: Vec<f64>) -> Values {
 }
 
 /// Adds the triangle that the file leaves out.
-fn mirror(header: &Header, body: &mut Body) -> Result<()> {
+fn mirror(header: &Banner, body: &mut Body) -> Result<()> {
     let Body { indices: [rows, columns], parts } = body;
     let (width, signs, stored) = (header.field.width().max(1), header.symmetry.signs(), rows.len());
     if rows
@@ -93,7 +93,7 @@ fn mirror(header: &Header, body: &mut Body) -> Result<()> {
     Ok(())
 }
 
-fn dense(header: &Header, mut parts: Vec<f64>) -> Result<Array> {
+fn dense(header: &Banner, mut parts: Vec<f64>) -> Result<Array> {
     let [rows, columns] = header.shape;
     if header.symmetry != Symmetry::General {
         let (width, signs) = (header.field.width(), header.symmetry.signs());

@@ -4,19 +4,19 @@ use std::collections::HashSet;
 
 use pursuit_operators::memory;
 
-use super::ismrmrd::Acquisition;
+use super::acquisition::Acquisition;
 use super::readouts::Readout;
 use super::{Scan, bart_array};
 use crate::io::error::{Result, bail};
 
 /// One axis of the grid.
-struct Axis {
+struct SampledAxis {
     size: i64,
     /// Whether the samples overhang by just one, which is the same frequency as the free place at the other end.
     wraps: bool,
 }
 
-impl Axis {
+impl SampledAxis {
     /// `frequencies` are those that occur, with 0 at the centre of k-space.
     fn new(scan: &Acquisition<'_>, axis: usize, frequencies: impl Iterator<Item = i64> + Clone) -> Self {
         let (low, high) = (frequencies.clone().min().unwrap_or(0), frequencies.max().unwrap_or(0));
@@ -58,7 +58,8 @@ pub fn assemble(mut scan: Acquisition<'_>) -> Result<Scan> {
     let (readouts, centres) = (&scan.readouts, [0, 1].map(|counter| centre_step(&scan, counter)));
     let ends = readouts.iter().flat_map(|line| [line.kept.start, line.kept.end - 1].map(|end| frequency(line, end)));
     let steps = |counter: usize| readouts.iter().map(move |readout| readout.steps[counter] - centres[counter]);
-    let axes = [Axis::new(&scan, 0, ends), Axis::new(&scan, 1, steps(0)), Axis::new(&scan, 2, steps(1))];
+    let axes =
+        [SampledAxis::new(&scan, 0, ends), SampledAxis::new(&scan, 1, steps(0)), SampledAxis::new(&scan, 2, steps(1))];
     let grid = axes.each_ref().map(|axis| axis.size as usize);
     let (shape, points) = (scan.shape([grid[0], grid[1], grid[2], scan.coils]), grid.iter().product::<usize>());
     let mut kspace = scan.zeros(&shape)?;

@@ -3,7 +3,7 @@
 use hdf5_reader::Dataset;
 use num_complex::Complex32;
 
-use super::header::{self, Encoding};
+use super::header::{self, EncodingSection};
 use super::{SLICE_AXIS, Scan, bart_array};
 use crate::io::error::{Result, bail, sizes};
 use crate::io::hdf5::Hdf5;
@@ -19,7 +19,7 @@ pub fn read(file: &Hdf5, kspace: &Dataset, members: &[String]) -> Result<Scan> {
         _ => bail!("`kspace` is {}, and fastMRI's is (slices, [coils,] height, width)", sizes(&array.shape)),
     };
     let xml = optional("ismrmrd_header")?.as_ref().map(header::text).transpose()?;
-    let encoding = Encoding::parse(xml.as_deref().unwrap_or_default(), 0);
+    let encoding = EncodingSection::parse(xml.as_deref().unwrap_or_default(), 0)?;
     let mut notes = vec![format!("read as fastMRI: {slices} slices, {coils} coils, {height} × {width}")];
 
     let mut measured = vec![true; width];

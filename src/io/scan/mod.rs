@@ -1,5 +1,6 @@
 //! Raw MRI data, from the formats that scanners' files are converted to.
 
+mod acquisition;
 mod cartesian;
 mod fastmri;
 mod header;

@@ -67,12 +67,12 @@ impl Readout {
 
 /// Where a member lies in each row, and how its numbers are stored.
 #[derive(Clone, Copy)]
-struct Field {
+struct HeaderField {
     offset: usize,
     stored: Stored,
 }
 
-impl Field {
+impl HeaderField {
     /// Members are found by name, since writers pad the rows differently.
     fn find(dataset: &Dataset, path: &str, is_list: bool) -> Result<Self> {
         let missing = || cause!("its readouts lack ISMRMRD's field `{path}`");
@@ -103,15 +103,16 @@ pub struct Table {
     dataset: Dataset,
     rows: Vec<u8>,
     row_size: usize,
-    data: Field,
-    trajectory: Field,
+    data: HeaderField,
+    trajectory: HeaderField,
 }
 
 impl Table {
     /// Reads every head. The samples stay in the file until they are asked for.
     pub fn read(file: &Hdf5, dataset: Dataset) -> Result<(Self, Vec<Readout>)> {
-        let (data, trajectory) = (Field::find(&dataset, "data", true)?, Field::find(&dataset, "traj", true)?);
-        let head = |name: &str| Field::find(&dataset, &format!("head.{name}"), false);
+        let (data, trajectory) =
+            (HeaderField::find(&dataset, "data", true)?, HeaderField::find(&dataset, "traj", true)?);
+        let head = |name: &str| HeaderField::find(&dataset, &format!("head.{name}"), false);
         let (flags, fields) = (head("flags")?, FIELDS.into_iter().map(head).collect::<Result<Vec<_>>>()?);
         // HDF5 never compresses the samples, and spends 16 bytes on each list of them.
         let (count, room) = (dataset.num_elements()?, file.source.len());
@@ -149,7 +150,7 @@ impl Table {
         self.list(readout, self.trajectory, readout.samples * readout.trajectory_axes)
     }
 
-    fn list(&self, readout: &Readout, field: Field, len: usize) -> Result<Vec<f32>> {
+    fn list(&self, readout: &Readout, field: HeaderField, len: usize) -> Result<Vec<f32>> {
         let reference =
             &self.rows[readout.index * self.row_size + field.offset..][..self.dataset.vlen_reference_size()];
         let bytes = self.dataset.resolve_vlen_reference_bytes(reference, field.stored.size)?;

@@ -4,8 +4,8 @@ use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex32;
 
+use super::acquisition::Acquisition;
 use super::cartesian::centre_step;
-use super::ismrmrd::Acquisition;
 use super::readouts::Readout;
 use super::{Scan, bart_array};
 use crate::io::error::{Result, bail, sizes};

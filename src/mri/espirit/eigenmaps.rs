@@ -8,7 +8,7 @@ use pursuit_operators::{Complex32, Complex64, Scalar};
 use rayon::prelude::*;
 
 use super::Convolution;
-use super::split::{LANES, Lanes, Split};
+use super::split::{LANES, Lanes, SplitComplex};
 use crate::Error;
 
 const POWER_STEPS: usize = 12;
@@ -47,7 +47,7 @@ pub(super) fn eigenmaps(
         };
         taps.iter().map(evaluate).collect()
     };
-    let waves: Vec<Split> =
+    let waves: Vec<SplitComplex> =
         (0..convolution.shape[2]).map(|tap| (0..width).map(|pixel| wave(2, tap, pixel)).collect()).collect();
 
     tasks.into_par_iter().enumerate().for_each(|(task, mut maps)| {
@@ -89,7 +89,7 @@ impl Pixels {
 
     /// Leaves the maps of the pixels of `run` in `vector`.
     #[inline(always)]
-    fn solve(&mut self, line: &[Vec<Complex32>], waves: &[Split], run: usize, reference: &[Complex32]) {
+    fn solve(&mut self, line: &[Vec<Complex32>], waves: &[SplitComplex], run: usize, reference: &[Complex32]) {
         let coils = reference.len();
         for first in 0..coils {
             for second in 0..=first {
@@ -117,8 +117,8 @@ impl Pixels {
             phase = phase.plus_product(&entry.conjugate(), &Lanes::splat(reference));
         }
         for (lane, eigenvalue) in eigenvalues.into_iter().enumerate() {
-            let (turn, size) = (phase.get(lane), phase.get(lane).norm_sqr().sqrt());
-            let unit = if size > 1e-12 { turn / size } else { Complex32::ONE };
+            let (rotation, size) = (phase.get(lane), phase.get(lane).norm_sqr().sqrt());
+            let unit = if size > 1e-12 { rotation / size } else { Complex32::ONE };
             phase.set(lane, if eigenvalue >= CROP { unit } else { Complex32::ZERO });
         }
         for entry in &mut self.vector {

@@ -10,7 +10,7 @@ mod subspace;
 use pursuit_operators::{Complex32, Scalar};
 use rayon::prelude::*;
 
-use self::split::Split;
+use self::split::SplitComplex;
 use super::calibration::{Calibration, in_three_axes, places};
 use crate::Error;
 
@@ -27,12 +27,13 @@ pub(super) fn estimate_maps(calibration: &Calibration, grid: &[usize], noise: f6
 
     // Entry (coil, offset) of every patch.
     let offsets: Vec<[usize; 3]> = indices(kernel).collect();
-    let entry = |coil: &[Complex32], offset: &[usize; 3]| -> Split {
+    let entry = |coil: &[Complex32], offset: &[usize; 3]| -> SplitComplex {
         let corners =
             std::array::from_fn(|axis| offset[axis]..offset[axis] + calibration.shape[axis] + 1 - kernel[axis]);
         places(calibration.shape, &corners).map(|place| coil[place] / peak as f32).collect()
     };
-    let entries: Vec<Split> = coils.iter().flat_map(|coil| offsets.iter().map(|offset| entry(coil, offset))).collect();
+    let entries: Vec<SplitComplex> =
+        coils.iter().flat_map(|coil| offsets.iter().map(|offset| entry(coil, offset))).collect();
     // Smooth maps keep the rank to a few times the size of a patch, however many coils there are.
     let basis = subspace::signal_basis(&entries, (grid.len() + 1) * offsets.len(), noise / peak);
 
@@ -54,11 +55,11 @@ struct Convolution {
 }
 
 impl Convolution {
-    fn new(basis: &[Split], coils: usize, kernel: [usize; 3], offsets: &[[usize; 3]]) -> Self {
+    fn new(basis: &[SplitComplex], coils: usize, kernel: [usize; 3], offsets: &[[usize; 3]]) -> Self {
         let shape = kernel.map(|side| 2 * side - 1);
-        let rows: Vec<Split> =
+        let rows: Vec<SplitComplex> =
             (0..coils * offsets.len()).map(|row| basis.iter().map(|vector| vector.get(row)).collect()).collect();
-        let rows: Vec<&[Split]> = rows.chunks(offsets.len()).collect();
+        let rows: Vec<&[SplitComplex]> = rows.chunks(offsets.len()).collect();
         let pairs: Vec<(usize, usize)> =
             (0..coils).flat_map(|first| (0..=first).map(move |second| (first, second))).collect();
         let taps = |&(first, second): &(usize, usize)| {
@@ -78,7 +79,8 @@ impl Convolution {
 /// The combination of coils with the most signal. Its phase is smooth, so the maps' phase is
 /// measured from it.
 fn principal_coil(coils: &[&[Complex32]], peak: f64) -> Vec<Complex32> {
-    let coils: Vec<Split> = coils.iter().map(|coil| coil.iter().map(|value| value / peak as f32).collect()).collect();
+    let coils: Vec<SplitComplex> =
+        coils.iter().map(|coil| coil.iter().map(|value| value / peak as f32).collect()).collect();
     let Some(principal) = subspace::signal_basis(&coils, coils.len(), 0.0).into_iter().next() else {
         return vec![Complex32::ZERO; coils.len()];
     };

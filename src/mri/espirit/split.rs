@@ -48,12 +48,12 @@ impl Lanes {
 
 /// A vector, padded with zeros to whole lanes.
 #[derive(Clone)]
-pub(super) struct Split {
+pub(super) struct SplitComplex {
     pub runs: Vec<Lanes>,
     pub len: usize,
 }
 
-impl FromIterator<Complex32> for Split {
+impl FromIterator<Complex32> for SplitComplex {
     fn from_iter<I: IntoIterator<Item = Complex32>>(values: I) -> Self {
         let mut vector = Self { runs: Vec::new(), len: 0 };
         for value in values {
@@ -67,7 +67,7 @@ impl FromIterator<Complex32> for Split {
     }
 }
 
-impl Split {
+impl SplitComplex {
     pub fn get(&self, index: usize) -> Complex32 {
         self.runs[index / LANES].get(index % LANES)
     }

@@ -7,7 +7,7 @@
 use pursuit_operators::Complex32;
 use rayon::prelude::*;
 
-use super::split::Split;
+use super::split::SplitComplex;
 
 /// Eigenvalues below this share of the largest are not signal. Nor are those that noise explains,
 /// up to the second share.
@@ -15,26 +15,27 @@ const LEAST_SHARE: f32 = 4e-4;
 const SURE_SHARE: f32 = 1e-2;
 
 /// An orthonormal basis of the signal, strongest first. `entries[i]` holds entry i of every patch.
-pub(super) fn signal_basis(entries: &[Split], max_rank: usize, noise: f64) -> Vec<Split> {
+pub(super) fn signal_basis(entries: &[SplitComplex], max_rank: usize, noise: f64) -> Vec<SplitComplex> {
     let mut columns = cholesky_factor(entries, max_rank);
     let energies = orthogonalise(&mut columns);
-    let mut ranked: Vec<(f32, Split)> = energies.into_iter().zip(columns).collect();
+    let mut ranked: Vec<(f32, SplitComplex)> = energies.into_iter().zip(columns).collect();
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
     let largest = ranked.first().map_or(0.0, |first| first.0);
     // The edge of the Marchenko–Pastur law.
     let from_noise = (noise * ((entries.len() as f64).sqrt() + (entries[0].len as f64).sqrt())).powi(2) as f32;
     let threshold = from_noise.clamp(LEAST_SHARE * largest, SURE_SHARE * largest);
-    let unit =
-        |(energy, column): (f32, Split)| (0..column.len).map(|index| column.get(index) / energy.sqrt()).collect();
+    let unit = |(energy, column): (f32, SplitComplex)| {
+        (0..column.len).map(|index| column.get(index) / energy.sqrt()).collect()
+    };
     ranked.into_iter().filter(|(energy, _)| *energy > threshold).map(unit).collect()
 }
 
 /// The columns of an L whose LL* is nearly the Gram matrix.
-fn cholesky_factor(entries: &[Split], max_rank: usize) -> Vec<Split> {
+fn cholesky_factor(entries: &[SplitComplex], max_rank: usize) -> Vec<SplitComplex> {
     let mut remaining: Vec<f32> = entries.iter().map(|entry| entry.dot(entry).re).collect();
     let negligible = 1e-5 * remaining.iter().copied().fold(0.0, f32::max);
     let batch = (1 << 15) / entries[0].len + 1;
-    let mut columns: Vec<Split> = Vec::new();
+    let mut columns: Vec<SplitComplex> = Vec::new();
     while columns.len() < max_rank.min(entries.len()) {
         let pivot =
             (0..entries.len()).fold(0, |top, index| if remaining[index] > remaining[top] { index } else { top });
@@ -44,7 +45,7 @@ fn cholesky_factor(entries: &[Split], max_rank: usize) -> Vec<Split> {
         let root = remaining[pivot].sqrt();
         let gram: Vec<Complex32> =
             entries.par_iter().with_min_len(batch).map(|entry| entries[pivot].dot(entry) / root).collect();
-        let mut column: Split = gram.into_iter().collect();
+        let mut column: SplitComplex = gram.into_iter().collect();
         columns.iter().for_each(|earlier| column.combine(1.0, -earlier.get(pivot).conj() / root, earlier));
         remaining.iter_mut().enumerate().for_each(|(index, remaining)| *remaining -= column.get(index).norm_sqr());
         remaining[pivot] = 0.0;
@@ -54,7 +55,7 @@ fn cholesky_factor(entries: &[Split], max_rank: usize) -> Vec<Split> {
 }
 
 /// Hestenes' one-sided Jacobi method. Returns the columns' squared lengths.
-fn orthogonalise(columns: &mut [Split]) -> Vec<f32> {
+fn orthogonalise(columns: &mut [SplitComplex]) -> Vec<f32> {
     let mut energies: Vec<f32> = columns.iter().map(|column| column.dot(column).re).collect();
     let Some(mut saved) = columns.first().cloned() else { return energies };
     for _ in 0..12 {

@@ -6,7 +6,7 @@ use super::Axis;
 use crate::fourier::lanes::simd::{self, Isa, Pack, with_simd};
 use crate::fourier::lanes::{self, Float, LANES, LaneFft, Lanes, Way, cache};
 use crate::fourier::numbers::uncentered;
-use crate::fourier::workers::{self, Interleaved};
+use crate::fourier::workers::{self, SharedSlice};
 
 /// How far ahead a strided copy asks for its cache lines.
 const ROWS_AHEAD: usize = 6;
@@ -49,7 +49,7 @@ impl<R: Float> Lines<R> {
 
     /// Transforms interleaved complex `data`. Going both ways multiplies the spectrum by `weights`.
     pub fn run(&self, way: Way, data: &mut [R], weights: &[R], scratch: &mut [Lanes<R>]) {
-        let (len, data) = (self.axis.len, Interleaved::new(data));
+        let (len, data) = (self.axis.len, SharedSlice::new(data));
         let scale = R::of(if way == Way::Both { 1.0 / len as f64 } else { (len as f64).sqrt().recip() });
         let (from, to) =
             (&self.places[usize::from(way == Way::Inverse)], &self.places[usize::from(way == Way::Forward)]);

@@ -9,7 +9,7 @@ use super::Axis;
 use super::lines::Lines;
 use crate::fourier::lanes::{Float, LANES, Lanes, Way};
 use crate::fourier::numbers::{Roots, rounded, uncentered};
-use crate::fourier::workers::{self, Interleaved};
+use crate::fourier::workers::{self, SharedSlice};
 use crate::parallel::{self, GRAIN, Runs};
 
 /// The four-step transform: each line is read as a matrix, and transformed down and then across.
@@ -109,17 +109,17 @@ impl<R: Float> LineByLine<R> {
 
     pub fn run(&self, way: Way, data: &mut [Complex<R>], scratch: &mut [Lanes<R>]) {
         let Axis { len, inner, centered, .. } = self.axis;
-        let (data, scale) = (Interleaved::new(data), R::of((len as f64).sqrt().recip()));
+        let (data, scale) = (SharedSlice::new(data), R::of((len as f64).sqrt().recip()));
         let place = |index| if centered { uncentered(index, len) } else { index };
-        let turned = |value: Complex<R>| if way == Way::Inverse { value.conj() } else { value };
+        let oriented = |value: Complex<R>| if way == Way::Inverse { value.conj() } else { value };
         workers::run(self.axis.lines(), self.workers, scratch, self.buffer_len(), &|index, buffer| {
             let (line, scratch) = bytemuck::cast_slice_mut(buffer).split_at_mut(len);
             let start = self.axis.start(index);
             // SAFETY: a task touches only the entries of its own line, one at a time.
             let entry = |index: usize| unsafe { &mut data.part(start + index * inner, 1)[0] };
-            (0..len).for_each(|index| line[place(index)] = turned(*entry(index)));
+            (0..len).for_each(|index| line[place(index)] = oriented(*entry(index)));
             self.plan.process_with_scratch(line, scratch);
-            (0..len).for_each(|index| *entry(index) = turned(line[place(index)]) * scale);
+            (0..len).for_each(|index| *entry(index) = oriented(line[place(index)]) * scale);
         });
     }
 }

@@ -1,12 +1,12 @@
 //! Copies between the caller's vectors and the tiles.
 
 use super::buckets::{Buckets, Entry};
-use super::layout::Layout;
+use super::layout::Tiling;
 use crate::fourier::lanes::cache::{prefetch, prefetch_run};
 use crate::fourier::lanes::simd::with_simd;
 use crate::fourier::lanes::{self, Float, LANES, Lanes, convert, cosine_source};
 use crate::fourier::numbers::map_axes;
-use crate::fourier::workers::Interleaved;
+use crate::fourier::workers::SharedSlice;
 
 /// How many entries, or rows, ahead a copy asks for its cache lines.
 const ENTRIES_AHEAD: usize = 24;
@@ -15,7 +15,7 @@ const ROWS_AHEAD: usize = 4;
 /// One end of a product: which numbers of a vector go with which slots.
 #[derive(Clone, Copy)]
 pub struct End<'a> {
-    pub layout: &'a Layout,
+    pub layout: &'a Tiling,
     /// The entries of the vector, or none if it is all of x.
     pub listed: Option<&'a Buckets>,
     /// The numbers in each entry, and the one that a real transform works on.
@@ -65,7 +65,7 @@ impl End<'_> {
     /// # Safety
     ///
     /// Calls that overlap in time must be for different tiles.
-    pub unsafe fn store<T: Float, R: Float>(&self, tile: &[Lanes<R>], index: usize, vector: &Interleaved<T>) {
+    pub unsafe fn store<T: Float, R: Float>(&self, tile: &[Lanes<R>], index: usize, vector: &SharedSlice<T>) {
         let (scales, slots) = (self.scales.map(R::of), tile.as_flattened());
         // SAFETY: each entry of the vector belongs to one tile, and the caller has that tile alone.
         let part = |at, len| unsafe { vector.part(at, len) };

@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
-use super::layout::Layout;
+use super::layout::Tiling;
 use crate::fourier::workers::share;
 use crate::parallel::{self, Runs};
 
 /// For each process, its bytes of a buffer.
-pub type Parts<'a> = &'a dyn Fn(usize) -> Range<usize>;
+pub type ExchangeParts<'a> = &'a dyn Fn(usize) -> Range<usize>;
 
 /// A collective in which every process sends a part of a buffer to every other.
 pub trait Exchange: Send + Sync {
-    fn all_to_all(&self, send: &[u8], sent: Parts, receive: &mut [u8], received: Parts);
+    fn all_to_all(&self, send: &[u8], sent: ExchangeParts, receive: &mut [u8], received: ExchangeParts);
 }
 
 /// The tiles go in rounds, so that the buffers are a small part of the grid.
@@ -19,14 +19,14 @@ pub trait Exchange: Send + Sync {
 /// The *outbox* has this process's tiles of one round, cut up by row tile. The *inbox* has, for
 /// each other process, the pieces of its tiles that belong in this process's row tiles.
 pub struct Rounds<'a> {
-    layout: &'a Layout,
+    layout: &'a Tiling,
     /// The column tiles that each process handles in a round.
     batch: usize,
     pub count: usize,
 }
 
 impl<'a> Rounds<'a> {
-    pub fn new(layout: &'a Layout) -> Self {
+    pub fn new(layout: &'a Tiling) -> Self {
         let most = layout.cut.column_tiles().div_ceil(layout.member.ranks);
         let batch = match layout.member.ranks {
             1 => most,
@@ -43,7 +43,7 @@ impl<'a> Rounds<'a> {
 
     /// The elements of the outbox and of the inbox.
     pub fn box_lens(&self) -> (usize, usize) {
-        let (Layout { cut, row_tiles, member, .. }, piece) = (self.layout, self.batch * self.layout.cut.span());
+        let (Tiling { cut, row_tiles, member, .. }, piece) = (self.layout, self.batch * self.layout.cut.span());
         ((cut.row_tiles() - row_tiles.len()) * piece, (member.ranks - 1) * row_tiles.len() * piece)
     }
 
@@ -54,7 +54,7 @@ impl<'a> Rounds<'a> {
     }
 
     fn outbox_part(&self, round: usize, rank: usize) -> Range<usize> {
-        let Layout { cut, member, .. } = self.layout;
+        let Tiling { cut, member, .. } = self.layout;
         let (row_tiles, piece) =
             (share(cut.row_tiles(), rank, member.ranks), self.tiles(round, member.rank).len() * cut.span());
         let start = self.outbox_place(row_tiles.start) * piece;
@@ -62,7 +62,7 @@ impl<'a> Rounds<'a> {
     }
 
     fn inbox_part(&self, round: usize, rank: usize) -> Range<usize> {
-        let Layout { cut, member, row_tiles, .. } = self.layout;
+        let Tiling { cut, member, row_tiles, .. } = self.layout;
         let per_tile = row_tiles.len() * cut.span();
         let start = (rank - usize::from(rank > member.rank)) * self.batch * per_tile;
         if rank == member.rank { 0..0 } else { start..start + self.tiles(round, rank).len() * per_tile }

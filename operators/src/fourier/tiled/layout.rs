@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::buckets::Buckets;
 use super::cut::Cut;
-use crate::fourier::Kind;
+use crate::fourier::TransformKind;
 use crate::fourier::lanes::{self, LANES, cosine_place};
 use crate::fourier::numbers::{Divisor, map_axes, uncentered};
 use crate::fourier::workers::share;
@@ -24,9 +24,9 @@ impl Member {
 
 /// A process has a run of column tiles, and with them those columns of x, in C order. It also has
 /// a run of row tiles, and the samples in them. Tiles are numbered from its first.
-pub struct Layout {
+pub struct Tiling {
     pub cut: Cut,
-    pub kind: Kind,
+    pub kind: TransformKind,
     pub member: Member,
     pub columns: Range<usize>,
     pub row_tiles: Range<usize>,
@@ -42,9 +42,9 @@ pub struct Layout {
     by_columns: Divisor,
 }
 
-impl Layout {
-    pub fn new(cut: Cut, kind: Kind, member: Member) -> Self {
-        let map = if kind == Kind::Cosine { cosine_place } else { uncentered };
+impl Tiling {
+    pub fn new(cut: Cut, kind: TransformKind, member: Member) -> Self {
+        let map = if kind == TransformKind::Cosine { cosine_place } else { uncentered };
         let table = |shape: &[usize]| (0..shape.iter().product()).map(|at| map_axes(at, shape, map) as u32).collect();
         let tiles = share(cut.column_tiles(), member.rank, member.ranks);
         let columns = tiles.start * cut.span()..cut.columns().min(tiles.end * cut.span());
@@ -81,7 +81,7 @@ impl Layout {
     #[inline(always)]
     pub fn locate_sample(&self, sample: usize) -> (usize, usize) {
         let (mut outer, mut along, mut inner) = self.coordinates(sample);
-        if self.kind == Kind::Centered {
+        if self.kind == TransformKind::Centered {
             (outer, inner) = (self.leading[outer] as usize, self.trailing[inner] as usize);
             along = uncentered(along, self.cut.axis_len());
         }
@@ -100,7 +100,7 @@ impl Layout {
             let (row, column) = self.by_columns.divide(index);
             (column / span, row * 2 * LANES + column % span)
         };
-        if self.kind != Kind::Cosine {
+        if self.kind != TransformKind::Cosine {
             return buckets.fill(unknowns, |index| locate(index, LANES));
         }
         let len = self.cut.axis_len();

@@ -15,7 +15,7 @@ mod exchange;
 mod layout;
 mod phases;
 mod samples;
-mod turn;
+mod transposition;
 
 use std::sync::Arc;
 
@@ -24,16 +24,16 @@ pub use cut::Cut;
 use ends::End;
 pub use exchange::Exchange;
 #[cfg(feature = "mpi")]
-pub use exchange::Parts;
+pub use exchange::ExchangeParts;
 use exchange::Rounds;
-pub use layout::{Layout, Member};
+pub use layout::{Member, Tiling};
 use phases::Phases;
-pub use samples::Samples;
-use turn::Turn;
+pub use samples::TileSamples;
+use transposition::Transposition;
 
 use super::lanes::{self, Float, Fold, LANES, LaneFft, Lanes, Way};
-use super::workers::{self, Interleaved};
-use super::{Engine, Product};
+use super::workers::{self, SharedSlice};
+use super::{Product, SampledTransform};
 
 /// What is done to a tile, given its number.
 type OnTile<'a, R> = &'a (dyn Fn(usize, &mut [Lanes<R>]) + Sync);
@@ -67,30 +67,30 @@ impl<R: Float> Side<R> {
 
 /// The passes, in the precision `R`.
 pub struct Tiled<R> {
-    layout: Arc<Layout>,
-    samples: Arc<Samples>,
+    layout: Arc<Tiling>,
+    samples: Arc<TileSamples>,
     down: Side<R>,
     across: Side<R>,
-    turn: Turn<R>,
+    transposition: Transposition<R>,
     phases: Option<Phases<R>>,
 }
 
 /// The scratch, divided.
-struct Space<'a, R> {
+struct TileBuffers<'a, R> {
     work: &'a mut [Lanes<R>],
     outbox: &'a mut [Lanes<R>],
     inbox: &'a mut [Lanes<R>],
     buffers: &'a mut [Lanes<R>],
 }
 
-impl<R: Float> Space<'_, R> {
+impl<R: Float> TileBuffers<'_, R> {
     fn bytes(&mut self) -> [&mut [u8]; 3] {
         [&mut *self.outbox, self.inbox, self.work].map(bytemuck::cast_slice_mut)
     }
 }
 
 impl<R: Float> Tiled<R> {
-    pub fn new(layout: &Arc<Layout>, samples: &Arc<Samples>) -> Self {
+    pub fn new(layout: &Arc<Tiling>, samples: &Arc<TileSamples>) -> Self {
         let cut = &layout.cut;
         let side = |shape: Vec<usize>, whole_axes, tiles: usize| {
             let (len, folds) =
@@ -100,7 +100,7 @@ impl<R: Float> Tiled<R> {
         Self {
             down: side(cut.down(), 0..cut.leading.len(), layout.column_tiles()),
             across: side(cut.across(), 1..cut.trailing.len() + 1, layout.row_tiles.len()),
-            turn: Turn::new(layout),
+            transposition: Transposition::new(layout),
             phases: Phases::new(layout),
             layout: layout.clone(),
             samples: samples.clone(),
@@ -115,15 +115,15 @@ impl<R: Float> Tiled<R> {
         [self.layout.row_tiles.len() * self.layout.cut.pitch(), outbox, inbox, down.max(across)]
     }
 
-    fn divide<'a>(&self, scratch: &'a mut [u8]) -> Space<'a, R> {
+    fn divide<'a>(&self, scratch: &'a mut [u8]) -> TileBuffers<'a, R> {
         let mut rest = lanes::aligned(scratch);
         let [work, outbox, inbox, buffers] =
             self.space_lens().map(|len| rest.split_off_mut(..len).expect("the scratch is shorter than scratch_len"));
-        Space { work, outbox, inbox, buffers }
+        TileBuffers { work, outbox, inbox, buffers }
     }
 
     /// The pass over the columns. Forward, `copy` fills each tile; backward, it reads each.
-    fn columns(&self, way: Way, space: &mut Space<R>, exchange: Option<&dyn Exchange>, copy: OnTile<R>) {
+    fn columns(&self, way: Way, space: &mut TileBuffers<R>, exchange: Option<&dyn Exchange>, copy: OnTile<R>) {
         let (layout, rounds, size) = (&*self.layout, Rounds::new(&self.layout), size_of::<Lanes<R>>());
         let (span, pitch) = (layout.cut.span(), layout.cut.pitch());
         for round in 0..rounds.count {
@@ -131,7 +131,7 @@ impl<R: Float> Tiled<R> {
                 rounds.collect(exchange, round, size, space.bytes());
             }
             let tiles = rounds.tiles(round, layout.member.rank);
-            let (work, outbox) = (Interleaved::new(space.work), Interleaved::new(space.outbox));
+            let (work, outbox) = (SharedSlice::new(space.work), SharedSlice::new(space.outbox));
             let buffer_len = self.down.len + self.down.fft.spare_len();
             workers::run(tiles.len(), self.down.workers, space.buffers, buffer_len, &|task, buffer| {
                 let (tile, spare) = buffer.split_at_mut(self.down.len);
@@ -148,9 +148,9 @@ impl<R: Float> Tiled<R> {
                 if way == Way::Forward {
                     copy(index, tile);
                     self.down.run(way, tile, spare, &mut |_, _| ());
-                    self.turn.forward(index, tile, &part);
+                    self.transposition.forward(index, tile, &part);
                 } else {
-                    self.turn.backward(index, tile, &|row_tile| part(row_tile));
+                    self.transposition.backward(index, tile, &|row_tile| part(row_tile));
                     self.down.run(way, tile, spare, &mut |_, _| ());
                     copy(index, tile);
                 }
@@ -162,8 +162,8 @@ impl<R: Float> Tiled<R> {
     }
 
     /// The pass over the rows. Forward, `copy` reads each tile; backward, it fills each.
-    fn rows(&self, way: Way, space: &mut Space<R>, copy: OnTile<R>) {
-        let (pitch, work) = (self.layout.cut.pitch(), Interleaved::new(space.work));
+    fn rows(&self, way: Way, space: &mut TileBuffers<R>, copy: OnTile<R>) {
+        let (pitch, work) = (self.layout.cut.pitch(), SharedSlice::new(space.work));
         // The phases of complex samples cancel in A*A.
         let phases = self.phases.as_ref().filter(|_| way != Way::Both || self.layout.cut.real);
         let (tiles, spare_len) = (self.layout.row_tiles.len(), self.across.fft.spare_len());
@@ -191,14 +191,14 @@ impl<R: Float> Tiled<R> {
     }
 }
 
-impl<T: Float, R: Float> Engine<T> for Tiled<R> {
+impl<T: Float, R: Float> SampledTransform<T> for Tiled<R> {
     fn scratch_bytes(&self) -> usize {
         lanes::scratch_bytes::<R>(self.space_lens().iter().sum())
     }
 
     fn run(&self, product: Product, input: &[T], output: &mut [T], scratch: &mut [u8]) {
         let (layout, Product { way, selection, stride, exchange }) = (&*self.layout, product);
-        let (space, output) = (&mut self.divide(scratch), Interleaved::new(output));
+        let (space, output) = (&mut self.divide(scratch), SharedSlice::new(output));
         let scale = (layout.cut.rows() as f64 * layout.cut.columns() as f64).sqrt().recip();
         // A real transform of complex entries takes the real parts, and then the imaginary ones.
         for offset in 0..if layout.cut.real { stride } else { 1 } {

@@ -4,8 +4,8 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use num_complex::{Complex, Complex64};
 
-use super::layout::Layout;
-use crate::fourier::Kind;
+use super::layout::Tiling;
+use crate::fourier::TransformKind;
 use crate::fourier::lanes::simd::{Isa, Pack, with_simd};
 use crate::fourier::lanes::{Float, LANES, Lanes};
 use crate::fourier::numbers::{product_mod, root, rounded};
@@ -20,19 +20,21 @@ pub struct Phases<R> {
 }
 
 impl<R: Float> Phases<R> {
-    pub fn new(layout: &Layout) -> Option<Self> {
-        if layout.kind == Kind::Fourier {
+    pub fn new(layout: &Tiling) -> Option<Self> {
+        if layout.kind == TransformKind::Fourier {
             return None;
         }
         let cut = &layout.cut;
         let (inner, kept, len) = (cut.inner(), cut.kept_height(), [cut.axis_len()]);
         let of_row = |row: usize, first: bool| match layout.kind {
             // The norm's √2, which the zero frequency lacks, on spectra that come doubled.
-            Kind::Cosine => Complex64::from(if first && row.is_multiple_of(kept) { 0.5 } else { FRAC_1_SQRT_2 }),
+            TransformKind::Cosine => {
+                Complex64::from(if first && row.is_multiple_of(kept) { 0.5 } else { FRAC_1_SQRT_2 })
+            }
             _ => centering(row / kept, &cut.leading) * centering(row % kept, &len),
         };
         let of_column = |column: usize| match layout.kind {
-            Kind::Cosine => root(column / inner, 4 * cut.width),
+            TransformKind::Cosine => root(column / inner, 4 * cut.width),
             _ => centering(column / inner * cut.height, &len) * centering(column % inner, &cut.trailing),
         };
         let element = |tile: usize, first: bool| {

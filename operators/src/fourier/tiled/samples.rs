@@ -1,13 +1,13 @@
 //! The sampled frequencies, as lists for gathering and as a mask for A*A.
 
 use super::buckets::{Buckets, Entry};
-use super::layout::Layout;
+use super::layout::Tiling;
 use crate::fourier::lanes::simd::{self, Isa, with_simd};
 use crate::fourier::lanes::{Float, LANES, Lanes};
 use crate::parallel::{self, Runs};
 use crate::{Error, memory};
 
-pub struct Samples {
+pub struct TileSamples {
     pub buckets: Buckets,
     /// One bit for each slot of each row tile.
     mask: Vec<u32>,
@@ -16,9 +16,9 @@ pub struct Samples {
     repeats: Vec<Vec<(usize, usize)>>,
 }
 
-impl Samples {
+impl TileSamples {
     /// `samples` must all lie in this process's row tiles.
-    pub fn new(layout: &Layout, samples: &[usize]) -> Result<Self, Error> {
+    pub fn new(layout: &Tiling, samples: &[usize]) -> Result<Self, Error> {
         let (tiles, pitch, real) = (layout.row_tiles.len(), layout.cut.pitch(), layout.cut.real);
         let mut buckets = Buckets::new(tiles, samples.len())?;
         buckets.fill(

@@ -20,7 +20,7 @@ use crate::team::{Boxed, Piece, Team, can_split_fft};
 const DEGREE: usize = 8;
 
 /// What a stream of random numbers is for.
-enum Stream {
+enum RandomStream {
     Samples,
     Support,
     Values,
@@ -78,7 +78,7 @@ impl Case {
     }
 
     pub fn fft<R: Real>(&self, team: &dyn Team) -> Result<Piece<Complex<R>>, Failure> {
-        Piece::of_fft(team, &self.grid.0, false, &mut self.choose(self.rows, Stream::Samples))
+        Piece::of_fft(team, &self.grid.0, false, &mut self.choose(self.rows, RandomStream::Samples))
     }
 
     /// Any operator but the FFT.
@@ -94,7 +94,7 @@ impl Case {
 
     /// The nonzeros of the planted signal that lie in `columns`, by their places in this process's part.
     pub fn signal<T: Scalar>(&self, columns: &[Range<usize>]) -> Vec<(usize, T)> {
-        let (mut values, mut runs, mut passed) = (self.random(Stream::Values), columns.iter().peekable(), 0);
+        let (mut values, mut runs, mut passed) = (self.random(RandomStream::Values), columns.iter().peekable(), 0);
         let own = |place: usize| {
             let value = T::from_parts(values.sample(StandardNormal), values.sample(StandardNormal));
             while let Some(run) = runs.next_if(|run| run.end <= place) {
@@ -102,11 +102,11 @@ impl Case {
             }
             Some((passed + place.checked_sub(runs.peek()?.start)?, value))
         };
-        self.choose(self.sparsity, Stream::Support).filter_map(own).collect()
+        self.choose(self.sparsity, RandomStream::Support).filter_map(own).collect()
     }
 
     fn dct<R: Real>(&self) -> Result<Boxed<R>, Failure> {
-        let samples: Vec<usize> = self.choose(self.rows, Stream::Samples).collect();
+        let samples: Vec<usize> = self.choose(self.rows, RandomStream::Samples).collect();
         Ok(Box::new(SubsampledDct::new(&self.grid.0, &samples)?))
     }
 
@@ -114,7 +114,7 @@ impl Case {
         let mut entries = memory::zeroed(self.rows * columns.len(), "the matrix")?;
         let scale = (self.rows as f64).sqrt().recip();
         entries.par_chunks_mut(self.rows).zip(columns.clone()).for_each(|(entries, column)| {
-            let mut random = self.random(Stream::Column(column));
+            let mut random = self.random(RandomStream::Column(column));
             entries.fill_with(|| R::of(scale * random.sample::<f64, _>(StandardNormal)));
         });
         Ok(Box::new(Dense::column_major(self.rows, columns.len(), entries)?))
@@ -128,7 +128,7 @@ impl Case {
         let (scale, band_start) = ((degree as f64).sqrt().recip(), |band: usize| (band * self.rows / degree) as u32);
         let lines = rows.par_chunks_mut(degree).zip(values.par_chunks_mut(degree));
         lines.zip(columns.clone()).for_each(|((rows, values), column)| {
-            let mut random = self.random(Stream::Column(column));
+            let mut random = self.random(RandomStream::Column(column));
             for (band, (row, value)) in rows.iter_mut().zip(values).enumerate() {
                 *row = random.random_range(band_start(band)..band_start(band + 1));
                 *value = R::of(if random.random() { scale } else { -scale });
@@ -140,7 +140,7 @@ impl Case {
 
     /// `count` places on the grid, ascending, with every subset equally likely. Selection
     /// sampling needs no memory.
-    fn choose(&self, count: usize, stream: Stream) -> impl ExactSizeIterator<Item = usize> + use<> {
+    fn choose(&self, count: usize, stream: RandomStream) -> impl ExactSizeIterator<Item = usize> + use<> {
         let (mut random, len, mut passed) = (self.random(stream), self.grid.len(), 0);
         (0..count).map(move |chosen| {
             loop {
@@ -153,13 +153,13 @@ impl Case {
         })
     }
 
-    fn random(&self, stream: Stream) -> ChaCha8Rng {
+    fn random(&self, stream: RandomStream) -> ChaCha8Rng {
         let mut random = ChaCha8Rng::seed_from_u64(self.seed);
         random.set_stream(match stream {
-            Stream::Samples => 0,
-            Stream::Support => 1,
-            Stream::Values => 2,
-            Stream::Column(column) => 3 + column as u64,
+            RandomStream::Samples => 0,
+            RandomStream::Support => 1,
+            RandomStream::Values => 2,
+            RandomStream::Column(column) => 3 + column as u64,
         });
         random
     }

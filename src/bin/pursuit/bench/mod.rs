@@ -108,7 +108,7 @@ fn solve<T: Scalar>(
         y
     };
     let settings = args.limits.settings();
-    let tolerance = args.limits.tolerance::<T>();
+    let tolerance = settings.tolerance_for::<T>()?;
     let problem = BasisPursuit::new(operator, &y)
         .settings(settings)
         .on_progress(show_progress(tolerance))

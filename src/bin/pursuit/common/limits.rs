@@ -1,21 +1,22 @@
-//! `--tol`, `--max-iterations` and `--time-limit`, and the parsers of numbers with a domain.
+//! `--tol`, `--max-iterations` and `--time-limit`, and the parsers of values with a domain.
 
 use std::time::Duration;
 
-use pursuit::{Scalar, Settings};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use pursuit::{Choice, Settings};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Solver")]
 pub struct LimitArgs {
     /// The bound on the relative gap and infeasibility [default: 1e-6; 1e-4 in single precision]
     #[arg(long, value_name = "T", value_parser = fraction, allow_negative_numbers = true)]
-    tol: Option<f64>,
+    pub tol: Option<f64>,
     /// The limit on outer iterations [default: 100000]
     #[arg(long, value_name = "K")]
-    max_iterations: Option<usize>,
+    pub max_iterations: Option<usize>,
     /// The limit on the solve's time
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    time_limit: Option<Duration>,
+    pub time_limit: Option<Duration>,
 }
 
 impl LimitArgs {
@@ -24,11 +25,6 @@ impl LimitArgs {
         (settings.tolerance, settings.time_limit) = (self.tol, self.time_limit);
         settings.max_iterations = self.max_iterations.unwrap_or(settings.max_iterations);
         settings
-    }
-
-    /// The tolerance in force for elements of type `T`.
-    pub fn tolerance<T: Scalar>(&self) -> f64 {
-        self.tol.unwrap_or(if T::PRECISION > f64::EPSILON { 1e-4 } else { 1e-6 })
     }
 }
 
@@ -51,3 +47,22 @@ fn fraction(text: &str) -> Result<f64, String> {
 pub fn seconds(text: &str) -> Result<Duration, String> {
     not_negative(text).map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }
+
+/// One of the library's names for a `C`.
+pub fn choice<C: Choice>() -> impl TypedValueParser<Value = C> {
+    let values = C::ALL.iter().map(|&(_, name, help)| PossibleValue::new(name).help(help.trim()));
+    PossibleValuesParser::new(values).try_map(|name| C::named(&name).ok_or("unknown name"))
+}
+
+/// Calls each `method` of a builder whose value is `Some`.
+macro_rules! with_given {
+    ($builder:expr, $($method:ident: $value:expr),* $(,)?) => {{
+        let mut builder = $builder;
+        $(if let Some(value) = $value {
+            builder = builder.$method(value);
+        })*
+        builder
+    }};
+}
+
+pub(crate) use with_given;

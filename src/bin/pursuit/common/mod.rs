@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 pub use completions::{CompletionArgs, completions};
 pub use interrupt::{catch_interrupts, interrupt_flag, interrupted};
-pub use limits::{LimitArgs, not_negative, number, seconds};
+pub(crate) use limits::{LimitArgs, choice, not_negative, number, seconds, with_given};
 pub use progress::Progress;
 pub use report::{Report, ReportArg};
 pub use shape::Shape;

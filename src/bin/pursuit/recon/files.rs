@@ -6,8 +6,8 @@ use pursuit::io::{self, Array, Finished, Format, Output, View};
 use pursuit::mri::{self, Recon, Reconstruction, Tensor, TrajectoryUnit};
 use pursuit::{Complex32, Error, Scalar};
 
-use super::{Args, with};
-use crate::common::note;
+use super::args::Args;
+use crate::common::{note, with_given};
 use crate::failure::Failure;
 
 /// An array in memory, with what a [`Tensor`] needs to know of it.
@@ -87,14 +87,15 @@ impl Files {
     }
 
     pub fn recon(&self) -> Result<Recon<'_>, Error> {
-        let recon = Recon::new(self.kspace.tensor()?);
-        let recon = with(recon, self.maps.as_ref().map(Loaded::tensor).transpose()?, Recon::maps);
-        let recon = with(recon, self.mask.as_ref().map(Loaded::tensor).transpose()?, Recon::mask);
-        let recon = with(recon, self.trajectory.as_ref().map(Loaded::tensor).transpose()?, Recon::trajectory);
-        let recon = with(recon, self.grid, |recon, grid| {
-            recon.shape(&grid).trajectory_unit(TrajectoryUnit::CyclesPerFieldOfView)
-        });
-        Ok(with(recon, self.crop, |recon, crop| recon.crop(&crop)))
+        Ok(with_given!(
+            Recon::new(self.kspace.tensor()?),
+            maps: self.maps.as_ref().map(Loaded::tensor).transpose()?,
+            mask: self.mask.as_ref().map(Loaded::tensor).transpose()?,
+            trajectory: self.trajectory.as_ref().map(Loaded::tensor).transpose()?,
+            shape: &self.grid,
+            trajectory_unit: self.grid.map(|_| TrajectoryUnit::CyclesPerFieldOfView),
+            crop: &self.crop,
+        ))
     }
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::{ArgGroup, ValueEnum};
 use pursuit::{Method, Settings, System};
 
-use crate::common::{LimitArgs, ReportArg, Shape, ThreadsArg, not_negative, number, seconds};
+use crate::common::{LimitArgs, ReportArg, Shape, ThreadsArg, choice, not_negative, number, seconds};
 use crate::failure::Failure;
 
 #[derive(clap::Args)]
@@ -89,8 +89,8 @@ pub struct Args {
     #[arg(long, value_name = "S", required_if_eq("method", "textbook"), help_heading = "Solver")]
     sparsity: Option<usize>,
     /// The linear system of each step
-    #[arg(long, default_value = "auto", help_heading = "Solver")]
-    system: SystemName,
+    #[arg(long, default_value = "auto", value_parser = choice::<System>(), help_heading = "Solver")]
+    system: System,
     /// Start from this x
     #[arg(long, value_name = "FILE", help_heading = "Solver")]
     pub start: Option<PathBuf>,
@@ -131,16 +131,6 @@ enum MethodName {
     Textbook,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum SystemName {
-    /// Reduced once the active set is small
-    Auto,
-    /// The m × m system
-    Full,
-    /// The Woodbury system
-    Reduced,
-}
-
 impl Args {
     /// Whether x is real whatever A and y are.
     pub fn is_real(&self) -> bool {
@@ -154,11 +144,7 @@ impl Args {
 
     pub fn settings(&self) -> Result<Settings, Failure> {
         let mut settings = self.limits.settings();
-        settings.system = match self.system {
-            SystemName::Auto => System::Auto,
-            SystemName::Full => System::Full,
-            SystemName::Reduced => System::Reduced,
-        };
+        settings.system = self.system;
         let is_plain = self.sigma.or(self.lambda).or(self.tau).or(self.power).is_none()
             && self.weights.as_ref().or(self.groups.as_ref()).or(self.start_dual.as_ref()).is_none()
             && !self.nonnegative;

@@ -4,7 +4,7 @@ use pursuit::{Analysis, BasisPursuit, Error, LinearOperator, Scalar, Solution, o
 
 use super::args::Args;
 use super::inputs::blame;
-use crate::common::{catch_interrupts, interrupt_flag};
+use crate::common::{catch_interrupts, interrupt_flag, with_given};
 use crate::failure::Failure;
 use crate::outcome::show_progress;
 use crate::team::Team;
@@ -24,17 +24,10 @@ pub struct Problem<'a, T> {
 /// Applies the options that both kinds of problem take.
 macro_rules! configure {
     ($args:expr, $problem:expr, $start:expr) => {{
-        let progress = show_progress($args.limits.tolerance::<T>());
-        let mut problem = $problem.settings($args.settings()?).on_progress(progress).cancel_on(interrupt_flag());
-        if let Some(sigma) = $args.sigma {
-            problem = problem.sigma(sigma);
-        }
-        if let Some(lambda) = $args.lambda {
-            problem = problem.lambda(lambda);
-        }
-        if let Some(start) = $start {
-            problem = problem.warm_start(start);
-        }
+        let settings = $args.settings()?;
+        let progress = show_progress(settings.tolerance_for::<T>()?);
+        let problem = $problem.settings(settings).on_progress(progress).cancel_on(interrupt_flag());
+        let mut problem = with_given!(problem, sigma: $args.sigma, lambda: $args.lambda, warm_start: $start);
         if let Some(path) = &$args.checkpoint {
             problem = problem.checkpoint(path, $args.checkpoint_interval);
         }
@@ -46,22 +39,15 @@ macro_rules! configure {
 impl<T: Scalar> Problem<'_, T> {
     /// Collective.
     pub fn solve(self, args: &Args, team: &dyn Team) -> Result<Solution<T>, Failure> {
-        let mut problem = configure!(args, BasisPursuit::new(self.operator, self.y), self.start);
-        problem = problem.power(args.power.unwrap_or(1.0));
-        if let Some(groups) = self.groups {
-            problem = problem.groups(groups);
-        } else if self.vectors > 1 {
-            problem = problem.shared_support(self.vectors);
-        }
-        if let Some(weights) = self.weights {
-            problem = problem.weights(weights);
-        }
-        if let Some(tau) = args.tau {
-            problem = problem.tau(tau);
-        }
-        if let Some(dual) = self.start_dual {
-            problem = problem.warm_dual(dual);
-        }
+        let mut problem = with_given!(
+            configure!(args, BasisPursuit::new(self.operator, self.y), self.start),
+            tau: args.tau,
+            power: args.power,
+            weights: self.weights,
+            shared_support: Some(self.vectors).filter(|&count| count > 1),
+            groups: self.groups,
+            warm_dual: self.start_dual,
+        );
         if args.nonnegative {
             problem = problem.nonnegative();
         }

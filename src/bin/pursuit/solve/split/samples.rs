@@ -13,11 +13,11 @@ use crate::solve::inputs::blame;
 pub struct Samples {
     name: String,
     pub count: usize,
-    form: Form,
+    form: SampleFormat,
 }
 
 /// The forms are those of [`io::read_indices`], which gets every file that cannot be streamed.
-enum Form {
+enum SampleFormat {
     Mask(NpyFile),
     /// Each sample has a coordinate on each of `axes`, counted from `first`. An index is the
     /// coordinate on the flattened grid.
@@ -32,16 +32,18 @@ enum Form {
 impl Samples {
     pub fn open(path: &Path, grid: &[usize], one_based: bool) -> Result<Self, Failure> {
         let file = open_npy(path).filter(|file| !file.kind().is_complex());
-        let (count, form) = match file.map(|file| Form::of(file, grid, one_based.into())).transpose()?.flatten() {
-            Some(streamed) => streamed,
-            None => io::read_indices(path, grid, one_based).map(|indices| (indices.len(), Form::Whole(indices)))?,
-        };
+        let (count, form) =
+            match file.map(|file| SampleFormat::of(file, grid, one_based.into())).transpose()?.flatten() {
+                Some(streamed) => streamed,
+                None => io::read_indices(path, grid, one_based)
+                    .map(|indices| (indices.len(), SampleFormat::Whole(indices)))?,
+            };
         Ok(Self { name: path.display().to_string(), count, form })
     }
 
     /// Hands `consume` the samples up to the first fault in the file, and returns that beside its result.
     pub fn stream<V>(self, consume: impl FnOnce(&mut dyn Iterator<Item = usize>) -> V) -> (V, Result<(), Failure>) {
-        let len = if let Form::Mask(file) = &self.form { file.len() } else { self.count };
+        let len = if let SampleFormat::Mask(file) = &self.form { file.len() } else { self.count };
         let mut read = Ok(());
         let good_blocks =
             blocks(len, BLOCK).map_while(|range| self.block(range).map_err(|fault| read = Err(fault)).ok());
@@ -50,12 +52,12 @@ impl Samples {
 
     fn block(&self, range: Range<usize>) -> Result<Vec<usize>, Failure> {
         let (file, axes, first) = match &self.form {
-            Form::Whole(indices) => return Ok(indices[range].to_vec()),
-            Form::Mask(file) => {
+            SampleFormat::Whole(indices) => return Ok(indices[range].to_vec()),
+            SampleFormat::Mask(file) => {
                 let flags = numbers(file, range.clone())?;
                 return Ok(range.zip(flags).filter_map(|(index, flag)| (flag != 0.0).then_some(index)).collect());
             }
-            Form::Coordinates { file, axes, first } => (file, axes, *first),
+            SampleFormat::Coordinates { file, axes, first } => (file, axes, *first),
         };
         let is_by_sample = file.order() == Order::C;
         let rows = numbers(file, if is_by_sample { range.start * axes.len()..range.end * axes.len() } else { 0..0 })?;
@@ -84,7 +86,7 @@ impl Samples {
     }
 }
 
-impl Form {
+impl SampleFormat {
     /// The number of samples and the form of `file`, if it can be streamed.
     fn of(file: NpyFile, grid: &[usize], first: usize) -> Result<Option<(usize, Self)>, Failure> {
         let points = grid.iter().product();

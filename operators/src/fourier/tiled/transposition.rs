@@ -2,7 +2,7 @@
 
 use bytemuck::Zeroable;
 
-use super::layout::Layout;
+use super::layout::Tiling;
 use crate::fourier::lanes::cache::prefetch_element;
 use crate::fourier::lanes::simd::{self, Isa, Pack, with_simd};
 use crate::fourier::lanes::{self, Aligned, Float, LANES, Lanes};
@@ -26,7 +26,7 @@ struct Row {
     opposite: u32,
 }
 
-pub struct Turn<R> {
+pub struct Transposition<R> {
     rows: Vec<Row>,
     real: bool,
     /// For each 16 columns, the twiddles for each value of the three digits of a frequency. Their
@@ -35,8 +35,8 @@ pub struct Turn<R> {
     twiddles_per_block: usize,
 }
 
-impl<R: Float> Turn<R> {
-    pub fn new(layout: &Layout) -> Self {
+impl<R: Float> Transposition<R> {
+    pub fn new(layout: &Tiling) -> Self {
         let cut = &layout.cut;
         let (height, kept, inner) = (cut.height, cut.kept_height(), cut.inner());
         let rows = Vec::from_iter(lanes::positions(&cut.down()).chunks(height).flat_map(|at| {

@@ -1,65 +1,93 @@
 //! NumPy's .npz, an archive of .npy files, and the sparse matrices that SciPy keeps in one.
 
-mod zip;
+use std::cell::RefCell;
+use std::io::{self, BufReader, Read, Write};
 
-use std::io::{Read, Write};
+use zip::result::ZipError;
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use super::Data;
 use super::array::{Array, View};
-use super::error::{Result, bail, cause, quoted};
+use super::error::{Cause, Result, bail, cause, quoted};
 use super::indices::whole_numbers;
 use super::kind::Kind;
 use super::layout::Order;
 use super::npy::{self, Header};
-use super::source::Source;
+use super::source::{Source, Stream};
 use super::sparse::{self, Entries, Sparse};
-use super::variables::Listing;
-use zip::Member;
+use super::variables::{Listing, MAX_VARIABLES};
+
+impl From<ZipError> for Cause {
+    fn from(error: ZipError) -> Self {
+        match error {
+            ZipError::Io(error) => error.into(),
+            ZipError::InvalidArchive(fault) => cause!("not a .npz file, or it is cut short or damaged: {fault}"),
+            error => cause!("its archive cannot be read: {error}"),
+        }
+    }
+}
 
 pub(super) fn read(source: &Source, wanted: Option<&str>) -> Result<Data> {
-    let archive = Archive { source, members: zip::members(source)? };
-    let has = |name: &str| archive.member(name).is_ok();
+    let archive = Archive { source, zip: ZipArchive::new(source.stream(0, source.len()))?.into() };
+    let count = archive.zip.borrow().len();
+    if count > MAX_VARIABLES {
+        bail!("it claims {count} variables, and the limit is {MAX_VARIABLES}");
+    }
+    let names = archive.zip.borrow().file_names().map(|name| Ok(name?.into_owned())).collect::<Result<Vec<_>>>()?;
     match wanted {
-        Some(name) if has(name) => return archive.array(name).map(Data::Dense),
-        None if ["format", "shape", "data"].into_iter().all(has) => {
+        Some(name) if archive.has(name) => return archive.array(name).map(Data::Dense),
+        None if ["format", "shape", "data"].into_iter().all(|name| archive.has(name)) => {
             return Ok(Data::Sparse(archive.sparse()?.assemble(source)?));
         }
         _ => {}
     }
     let mut listing = Listing::default();
-    for member in &archive.members {
-        if let Some(name) = member.name.strip_suffix(".npy") {
-            let header = Header::read(&mut member.open(source)?.input)?;
-            listing.add(name, header.stored().map(|_| header.shape).map_err(|_| "not numeric".into()))?;
-        }
+    for name in names.iter().filter_map(|name| name.strip_suffix(".npy")) {
+        let header = Header::read(&mut archive.zip.borrow_mut().by_name(&format!("{name}.npy"))?)?;
+        listing.add(name, header.stored().map(|_| header.shape).map_err(|_| "not numeric".into()))?;
     }
     archive.array(listing.choose(wanted)?).map(Data::Dense)
 }
 
 struct Archive<'a> {
     source: &'a Source,
-    members: Vec<Member>,
+    zip: RefCell<ZipArchive<BufReader<Stream<'a>>>>,
 }
 
 impl Archive<'_> {
-    fn member(&self, name: &str) -> Result<&Member> {
-        let found = self.members.iter().rfind(|member| member.name.strip_suffix(".npy") == Some(name));
-        found.ok_or_else(|| cause!("its sparse matrix lacks the array `{name}`"))
+    fn has(&self, name: &str) -> bool {
+        self.zip.borrow().index_for_name(&format!("{name}.npy")).is_some()
+    }
+
+    /// Hands the array's header, the bytes after it and their number to `read`, and then checks the checksum.
+    fn open<R>(&self, name: &str, read: impl FnOnce(Header, &mut dyn Read, u64) -> Result<R>) -> Result<R> {
+        if !self.has(name) {
+            bail!("its sparse matrix lacks the array `{name}`");
+        }
+        let mut zip = self.zip.borrow_mut();
+        let mut member = zip.by_name(&format!("{name}.npy"))?;
+        let header = Header::read(&mut member)?;
+        let len = member.size().saturating_sub(header.offset);
+        let result = read(header, &mut member, len)?;
+        // The checksum is compared at the member's end, which some padding at most may precede.
+        match io::copy(&mut member.take(1 << 16), &mut io::sink()) {
+            Ok(rest) if rest < 1 << 16 => Ok(result),
+            _ => bail!("it is damaged: an array does not match its checksum"),
+        }
     }
 
     fn array(&self, name: &str) -> Result<Array> {
-        let member = self.member(name)?;
-        let mut unpacked = member.open(self.source)?;
-        let header = Header::read(&mut unpacked.input)?;
-        let stored = header.stored()?;
-        let bytes = (header.len() * stored.size) as u64;
-        if header.offset + bytes > member.len {
-            bail!("it is damaged: `{name}` claims {bytes} bytes and has {}", member.len);
-        }
-        self.source.allow_unpacked(bytes)?;
-        let values = stored.read(header.len(), &mut |bytes| Ok(unpacked.input.read_exact(bytes)?))?;
-        unpacked.verify()?;
-        Ok(values.shaped(header.shape, header.order))
+        self.open(name, |header, input, len| {
+            let stored = header.stored()?;
+            let bytes = (header.len() * stored.size) as u64;
+            if bytes > len {
+                bail!("it is damaged: `{name}` claims {bytes} bytes and has {len}");
+            }
+            self.source.allow_unpacked(bytes)?;
+            let values = stored.read(header.len(), &mut |bytes| Ok(input.read_exact(bytes)?))?;
+            Ok(values.shaped(header.shape, header.order))
+        })
     }
 
     fn indices(&self, name: &str) -> Result<Vec<u64>> {
@@ -74,10 +102,8 @@ impl Archive<'_> {
 
     /// The letters of the format's name, which is a string of bytes or of UTF-32.
     fn format(&self) -> Result<Vec<u8>> {
-        let (mut unpacked, mut letters) = (self.member("format")?.open(self.source)?, Vec::new());
-        Header::read(&mut unpacked.input)?;
-        (&mut unpacked.input).take(64).read_to_end(&mut letters)?;
-        unpacked.verify()?;
+        let mut letters = Vec::new();
+        self.open("format", |_, input, _| Ok(input.take(64).read_to_end(&mut letters)?))?;
         letters.retain(|&letter| letter != 0);
         Ok(letters)
     }
@@ -97,9 +123,9 @@ impl Archive<'_> {
             (b"csr", _) => compressed(shape, 0),
             (b"csc", _) => compressed(shape, 1),
             (b"coo", &[len]) => {
-                let coordinates = match self.member("coords") {
-                    Ok(_) => self.indices("coords")?,
-                    Err(_) => [self.indices("row")?, self.indices("col")?].concat(),
+                let coordinates = match self.has("coords") {
+                    true => self.indices("coords")?,
+                    false => [self.indices("row")?, self.indices("col")?].concat(),
                 };
                 let Some((rows, columns)) = coordinates.len().checked_sub(len).map(|at| coordinates.split_at(at))
                 else {
@@ -145,8 +171,19 @@ impl Archive<'_> {
     }
 }
 
+/// Writes members without compression, each given as a name and the pieces of its content.
+fn write_archive(out: &mut dyn Write, members: &[(String, [&[u8]; 2])]) -> Result<()> {
+    let options = SimpleFileOptions::DEFAULT.compression_method(CompressionMethod::Stored).large_file(true);
+    let mut zip = ZipWriter::new_stream(out);
+    for (name, pieces) in members {
+        zip.start_file(name, options)?;
+        pieces.iter().try_for_each(|piece| zip.write_all(piece))?;
+    }
+    Ok(zip.finish().map(drop)?)
+}
+
 pub(super) fn write_dense(out: &mut dyn Write, view: View<'_>, name: &str) -> Result<()> {
-    zip::write(out, &[(format!("{name}.npy"), [&npy::header(view.kind, view.shape, view.order), view.bytes])])
+    write_archive(out, &[(format!("{name}.npy"), [&npy::header(view.kind, view.shape, view.order), view.bytes])])
 }
 
 /// The layout of `scipy.sparse.save_npz`.
@@ -154,7 +191,7 @@ pub(super) fn write_sparse(out: &mut dyn Write, matrix: &Sparse) -> Result<()> {
     let vector = |kind: Kind, len: usize| npy::header(kind, &[len], Order::C);
     let (starts, shape) = (View::indices(&matrix.starts, &[], Order::C), View::indices(&matrix.shape, &[], Order::C));
     let index_kind = if matrix.shape.iter().all(|&size| i32::try_from(size).is_ok()) { Kind::I32 } else { Kind::U32 };
-    zip::write(
+    write_archive(
         out,
         &[
             ("indices.npy".into(), [&vector(index_kind, matrix.nnz()), bytemuck::cast_slice(&matrix.inner)]),

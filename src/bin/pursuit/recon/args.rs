@@ -1,0 +1,54 @@
+//! The options of `pursuit recon`.
+
+use std::path::PathBuf;
+
+use pursuit::mri::{Penalty, TrajectoryUnit};
+
+use crate::common::{LimitArgs, ReportArg, Shape, ThreadsArg, choice, not_negative};
+
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+#[command(mut_arg("tol", |tol| tol.help("Stop when an iteration changes the image by less than this share [default: 5e-3]")))]
+pub struct Args {
+    /// Centred k-space (.cfl, .npy, .mat and others), or an ISMRMRD or fastMRI file
+    pub kspace: PathBuf,
+    /// The image (.cfl, .npy, .png and others); repeat the option for several formats
+    #[arg(long, short, value_name = "FILE", required = true)]
+    pub out: Vec<PathBuf>,
+    /// Coil maps [default: estimated from the centre of k-space]
+    #[arg(long, value_name = "FILE")]
+    pub maps: Option<PathBuf>,
+    /// Where k-space was sampled [default: where any coil is not 0]
+    #[arg(long, value_name = "FILE")]
+    pub mask: Option<PathBuf>,
+    /// The k-space's axes, one letter each: x y z space, c coil, s slice, t time, e echo
+    #[arg(long, value_name = "LETTERS")]
+    pub axes: Option<String>,
+    /// The coordinates of non-Cartesian samples
+    #[arg(long, value_name = "FILE")]
+    pub trajectory: Option<PathBuf>,
+    /// The unit of the coordinates [default: cycles-per-fov]
+    #[arg(long, value_name = "UNIT", value_parser = choice::<TrajectoryUnit>())]
+    pub trajectory_unit: Option<TrajectoryUnit>,
+    /// The grid of a non-Cartesian scan, such as 256x256 [default: from the maps or the trajectory]
+    #[arg(long)]
+    pub shape: Option<Shape>,
+    /// Crop or pad the image about its centre [default: as a scan's header says]
+    #[arg(long, value_name = "SHAPE")]
+    pub crop: Option<Shape>,
+    /// The penalty on the image
+    #[arg(long, default_value = "local", value_parser = choice::<Penalty>())]
+    pub penalty: Penalty,
+    /// The penalty's weight, in the data's units [default: from the noise and the sampling]
+    #[arg(long, value_name = "L", value_parser = not_negative)]
+    pub lambda: Option<f64>,
+    /// The standard deviation of a sample's noise [default: estimated]
+    #[arg(long, value_name = "SIGMA", value_parser = not_negative)]
+    pub noise: Option<f64>,
+    #[command(flatten)]
+    pub report: ReportArg,
+    #[command(flatten)]
+    pub threads: ThreadsArg,
+    #[command(flatten)]
+    pub limits: LimitArgs,
+}
