@@ -179,8 +179,8 @@ impl Cursor<'_> {
             && line[start - 1] == b' '
             && row < shape[0] as u64
             && column < shape[1] as u64
-            && let Some((value, len)) = decimal::float(&line[start..])
-            && ends_line(&line[start + len])
+            && let Some((value, len)) = leading_float(&line[start..])
+            && line.get(start + len).is_some_and(ends_line)
         {
             rows.push(row as u32);
             columns.push(column as u32);
@@ -219,7 +219,7 @@ impl Cursor<'_> {
     #[inline(always)]
     fn float(&mut self) -> Option<f64> {
         let text = &self.text[self.at..];
-        let (value, len) = decimal::float(text).or_else(|| leading_float(text))?;
+        let (value, len) = leading_float(text)?;
         self.end_word(len).map(|()| value)
     }
 }

@@ -201,8 +201,9 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
 
     fn step(&mut self, x: &mut [T]) -> Result<(Iteration, Option<Status>), Error> {
         let PhaseStep { summary, active, error, next } = self.step_phase(x)?;
+        let last = self.common.last;
         let status = next.map_or(Ok(None), |next| self.enter(next, x))?;
-        self.common.iterations += 1;
+        (self.common.last, self.common.iterations) = (last, self.common.iterations + 1);
         let Common { engine, smoothing, last, .. } = &self.common;
         let objective = engine.form.objective(last.map_or(0.0, |last| last.penalty), engine.residual_norms[0]);
         let idle_system = if engine.problem.system == System::Full { System::Full } else { System::Reduced };

@@ -1,15 +1,12 @@
-//! The project's own FFT and float parser, beside the crates that could replace them. One thread, best of several runs.
-
-#[path = "../src/io/decimal.rs"]
-mod decimal;
+//! The project's own FFT beside `rustfft`. One thread, and the best of several runs.
 
 use std::hint::black_box;
 use std::time::Instant;
 
 use pursuit::operators::{Error, SubsampledFft};
 use pursuit::{Complex, LinearOperator, Real, Scalar};
+use rand::SeedableRng;
 use rand::seq::index;
-use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 fn compare(name: &str, own: &mut dyn FnMut(), other: &mut dyn FnMut()) {
@@ -51,18 +48,6 @@ fn fft<R: Real>(name: &str, [height, width]: [usize; 2]) -> Result<(), Error> {
     Ok(())
 }
 
-fn floats() {
-    const COUNT: usize = 1_000_000;
-    let rng = &mut ChaCha8Rng::seed_from_u64(0);
-    let text: String = (0..COUNT + 4).map(|_| format!("{:e}\n", rng.random_range(-2.0..2.0f64))).collect();
-    let general = |text: &[u8]| fast_float2::parse_partial::<f64, _>(text).unwrap_or_default();
-    fn parse_all(mut text: &[u8], parse: impl Fn(&[u8]) -> (f64, usize)) {
-        (0..COUNT).for_each(|_| text = &text[black_box(parse(text)).1 + 1..]);
-    }
-    let own = |text: &[u8]| decimal::float(text).unwrap_or_else(|| general(text));
-    compare("a million floats", &mut || parse_all(text.as_bytes(), own), &mut || parse_all(text.as_bytes(), general));
-}
-
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     rayon::ThreadPoolBuilder::new().num_threads(1).build()?.install(|| {
         fft::<f64>("FFT, 2^20", [1, 1 << 20])?;
@@ -70,6 +55,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         fft::<f64>("FFT, 1024 x 1024", [1024, 1024])?;
         fft::<f32>("FFT, 256 x 256, single", [256, 256])
     })?;
-    floats();
     Ok(())
 }
