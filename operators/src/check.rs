@@ -1,5 +1,6 @@
 //! Tests that an operator does what it claims.
 
+use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -54,8 +55,8 @@ pub fn check_adjoint<T: Scalar>(operator: &dyn LinearOperator<Scalar = T>) -> Re
 /// Checks an operator against the dense matrix whose entries are `entry(row, column)`.
 ///
 /// Outputs and scratch start full of NaN. It covers `apply`, `adjoint`, `normal`, every claim,
-/// and [`ActiveColumns`] at both accuracies. The relative tolerance is a few dozen times the
-/// machine epsilon. The matrix is held in memory, so use a small operator.
+/// [`ActiveColumns`] at both accuracies, and [`Gram`](crate::Gram). The relative tolerance is a few
+/// dozen times the machine epsilon. The matrix is held in memory, so use a small operator.
 pub fn check_operator<T: Scalar>(
     operator: &dyn LinearOperator<Scalar = T>,
     entry: impl Fn(usize, usize) -> Complex64,
@@ -79,6 +80,7 @@ pub fn check_operator_within<T: Scalar>(
     checker.products()?;
     checker.claims()?;
     checker.active_columns()?;
+    checker.gram()?;
     check_adjoint(operator)
 }
 
@@ -267,6 +269,36 @@ impl<T: Scalar> Checker<'_, T> {
         let mut norms = dirty::<f64>(count);
         if active.squared_norms(&mut norms) && !norms.iter().all(|norm| norm.is_finite() && *norm >= 0.0) {
             return Err(Error::Check(format!("{}: a norm is negative, NaN or infinite", name("squared_norms"))));
+        }
+        Ok(())
+    }
+
+    fn gram(&mut self) -> Result<(), Error> {
+        // How many columns leave, and how many enter. The last rounds go past the capacity.
+        const ROUNDS: [(usize, usize); 5] = [(0, 0), (0, 5), (2, 9), (0, 67), (30, 1)];
+        let matrix = &self.matrix;
+        let Some(mut gram) = self.operator.gram(50) else { return Ok(()) };
+        if !gram.costs().iter().all(|cost| cost.is_finite() && *cost >= 0.0) {
+            return Err(Error::Check("`Gram::costs`: a cost is negative, NaN or infinite".into()));
+        }
+        let inner = |i: usize, j: usize| (0..matrix.rows).map(|row| matrix.row(row)).map(|a| a[i].conj() * a[j]).sum();
+        let largest = (0..matrix.cols).map(|column| inner(column, column)).map(Complex64::norm).fold(0.0, f64::max);
+        // An entry may be off by as much as one of A*(Aeⱼ).
+        let allowed_each = 2.0 * self.tolerance * largest.sqrt() * matrix.spectral_norm;
+        let (mut order, mut held) = (Vec::from_iter(0..matrix.cols), 0usize);
+        for (leave, enter) in ROUNDS {
+            order[..held].shuffle(&mut self.source);
+            let kept = held.saturating_sub(leave);
+            order[kept..].shuffle(&mut self.source);
+            held = matrix.cols.min(kept + enter);
+            // A block of new columns, and one whose columns need not be among its rows.
+            for (rows, columns) in [(&order[..held], &order[kept..held]), (&order[kept..held], &order[..kept.min(3)])] {
+                let expected = Vec::from_iter(columns.iter().flat_map(|&j| rows.iter().map(move |&i| inner(i, j))));
+                let mut found = dirty(expected.len());
+                gram.entries(rows, columns, &mut found);
+                let allowed = allowed_each * (expected.len() as f64).sqrt();
+                compare(&format!("`Gram::entries` on {} x {}", rows.len(), columns.len()), &found, &expected, allowed)?;
+            }
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! One operator after another.
 
 use crate::scaled::row_norms;
-use crate::{Accuracy, ActiveColumns, Error, LinearOperator, Scalar};
+use crate::{Accuracy, ActiveColumns, Error, Gram, LinearOperator, Scalar};
 
 /// AB: first the inner operator B, then the outer A.
 ///
@@ -104,6 +104,12 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>, B: LinearOperator<Scalar = T>> Li
     }
     fn active_columns_bytes(&self, capacity: usize) -> usize {
         self.inner.active_columns_bytes(capacity)
+    }
+    fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
+        self.outer.has_orthonormal_columns().then(|| self.inner.gram(capacity))?
+    }
+    fn gram_bytes(&self, capacity: usize) -> usize {
+        if self.outer.has_orthonormal_columns() { self.inner.gram_bytes(capacity) } else { 0 }
     }
 }
 

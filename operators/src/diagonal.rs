@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::parallel::{GRAIN, for_each, reduce};
 use crate::vector::first_not_finite;
-use crate::{Error, LinearOperator, Scalar};
+use crate::{Error, Gram, LinearOperator, Scalar, gram};
 
 /// yᵢ = dᵢ xᵢ, with d borrowed or owned. It is unitary if every |dᵢ| is 1.
 #[derive(Debug, Clone)]
@@ -76,5 +76,13 @@ impl<T: Scalar> LinearOperator for Diagonal<'_, T> {
     fn squared_row_norms(&self, norms: &mut [f64]) -> bool {
         norms.iter_mut().zip(self.entries.iter()).for_each(|(norm, entry)| *norm = entry.magnitude_squared());
         self.range.1.powi(2).is_finite()
+    }
+    fn gram(&self, _capacity: usize) -> Option<Box<dyn Gram + '_>> {
+        Some(gram::from_fn([1.0, gram::multiply_adds::<T>() * self.cols() as f64], |rows, columns, out| {
+            for (&column, out) in columns.iter().zip(out.chunks_mut(rows.len())) {
+                let square = self.entries[column].magnitude_squared();
+                rows.iter().zip(out).for_each(|(&row, out)| *out = if row == column { square } else { 0.0 }.into());
+            }
+        }))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{ActiveColumns, Error, Partition, Scalar};
+use crate::{ActiveColumns, Error, Gram, Partition, Scalar};
 
 /// A linear map A from vectors of length [`cols`](Self::cols) to vectors of length
 /// [`rows`](Self::rows), known through its products.
@@ -75,6 +75,19 @@ pub trait LinearOperator: Sync {
 
     /// The bytes that `active_columns(capacity)` allocates.
     fn active_columns_bytes(&self, _capacity: usize) -> usize {
+        0
+    }
+
+    /// Entries of A*A, if they are cheaper than products. `capacity` is about the most distinct
+    /// columns that will be in use at once.
+    ///
+    /// A solver may call this just to read the costs, so any set-up waits for the first entries.
+    fn gram(&self, _capacity: usize) -> Option<Box<dyn Gram + '_>> {
+        None
+    }
+
+    /// The most bytes that `gram(capacity)` and its entries allocate.
+    fn gram_bytes(&self, _capacity: usize) -> usize {
         0
     }
 
@@ -156,6 +169,12 @@ macro_rules! forward_through {
             }
             fn active_columns_bytes(&self, capacity: usize) -> usize {
                 (**self).active_columns_bytes(capacity)
+            }
+            fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
+                (**self).gram(capacity)
+            }
+            fn gram_bytes(&self, capacity: usize) -> usize {
+                (**self).gram_bytes(capacity)
             }
             fn partition(&self) -> Option<&dyn Partition> {
                 (**self).partition()

@@ -3,7 +3,7 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use crate::parallel::{GRAIN, for_each};
-use crate::{Accuracy, ActiveColumns, Complex, LinearOperator, Partition, Real};
+use crate::{Accuracy, ActiveColumns, Complex, Gram, LinearOperator, Partition, Real, gram};
 
 /// x ↦ (Re y₀, Im y₀, Re y₁, …) with y = Ax: a complex operator seen as a real one from N reals to 2m.
 ///
@@ -89,6 +89,12 @@ impl<R: Real, A: LinearOperator<Scalar = Complex<R>>> LinearOperator for RealSig
     }
     fn active_columns_bytes(&self, capacity: usize) -> usize {
         self.inner().active_columns_bytes(capacity) + capacity.min(self.cols()) * size_of::<Complex<R>>()
+    }
+    fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
+        Some(gram::map(self.inner().gram(capacity)?, |entry| entry.re.into()))
+    }
+    fn gram_bytes(&self, capacity: usize) -> usize {
+        self.inner().gram_bytes(capacity)
     }
     fn partition(&self) -> Option<&dyn Partition> {
         self.inner().partition().map(|_| &self.0 as &dyn Partition)

@@ -1,7 +1,7 @@
 //! One operator applied to several vectors.
 
 use crate::composition::require_local;
-use crate::{Error, LinearOperator, Scalar};
+use crate::{Complex64, Error, Gram, LinearOperator, Scalar, gram};
 
 /// diag(A, …, A): A applied to each of several vectors that are stored one after the other.
 ///
@@ -69,5 +69,23 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>> LinearOperator for Repeated<A> {
     }
     fn squared_row_norms(&self, norms: &mut [f64]) -> bool {
         norms.chunks_mut(self.operator.rows().max(1)).all(|norms| self.operator.squared_row_norms(norms))
+    }
+    fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
+        let (mut gram, len, mut within) = (self.operator.gram(capacity)?, self.operator.cols(), Vec::new());
+        let [entry, product] = gram.costs();
+        Some(gram::from_fn([entry, product * self.count as f64], move |rows, columns, out| {
+            within.clear();
+            within.reserve_exact(rows.len() + columns.len());
+            within.extend(rows.iter().chain(columns).map(|index| index % len));
+            gram.entries(&within[..rows.len()], &within[rows.len()..], out);
+            // Columns of different copies are orthogonal.
+            for (column, out) in columns.iter().zip(out.chunks_mut(rows.len())) {
+                let copy = column / len * len..(column / len + 1) * len;
+                rows.iter().zip(out).filter(|(row, _)| !copy.contains(row)).for_each(|(_, out)| *out = Complex64::ZERO);
+            }
+        }))
+    }
+    fn gram_bytes(&self, capacity: usize) -> usize {
+        self.operator.gram_bytes(capacity) + 2 * capacity.min(self.cols()) * size_of::<usize>()
     }
 }

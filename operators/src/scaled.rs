@@ -2,7 +2,7 @@
 
 use crate::diagonal::is_unit;
 use crate::vector::scale;
-use crate::{Accuracy, ActiveColumns, Error, LinearOperator, Partition, Scalar};
+use crate::{Accuracy, ActiveColumns, Error, Gram, LinearOperator, Partition, Scalar, gram};
 
 /// cA, for a number c. A factor of magnitude 1 keeps orthonormal rows and columns.
 #[derive(Debug, Clone)]
@@ -73,6 +73,13 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>> LinearOperator for Scaled<A> {
     }
     fn active_columns_bytes(&self, capacity: usize) -> usize {
         self.operator.active_columns_bytes(capacity)
+    }
+    fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
+        let magnitude = self.factor.magnitude();
+        Some(gram::map(self.operator.gram(capacity)?, move |entry| entry * magnitude * magnitude))
+    }
+    fn gram_bytes(&self, capacity: usize) -> usize {
+        self.operator.gram_bytes(capacity)
     }
     fn partition(&self) -> Option<&dyn Partition> {
         self.operator.partition()

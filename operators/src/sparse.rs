@@ -8,7 +8,7 @@ use sprs::{CsMatI, CsMatViewI, SpIndex};
 use crate::dense::not_finite_entry;
 use crate::parallel::{GRAIN, Runs, for_each, join};
 use crate::vector::first_not_finite;
-use crate::{ActiveColumns, Complex64, Error, LinearOperator, Scalar, memory};
+use crate::{ActiveColumns, Complex64, Error, Gram, LinearOperator, Scalar, gram, memory};
 
 /// Stored entries that are worth waking a thread for.
 const TASK: usize = 1 << 14;
@@ -88,6 +88,12 @@ impl<'a, T: Scalar> Sparse<'a, T> {
         self.row_indices[span.clone()].iter().zip(&self.values[span]).map(|(&row, value)| (row as usize, value.widen()))
     }
 
+    /// The inner product of a column with `y`.
+    #[inline(always)]
+    fn dot(&self, column: usize, y: &[T]) -> Complex64 {
+        self.column(column).map(|(row, value)| product::<T>(value.conj(), y[row].widen())).sum()
+    }
+
     /// How many partial sums Ax is split into. Clearing and adding up each must cost less than
     /// filling it. The sizes alone decide, so that threads change no bit.
     fn shares(&self) -> usize {
@@ -151,8 +157,7 @@ impl<'a, T: Scalar> Sparse<'a, T> {
         let grain = v.len().div_ceil((self.values.len() / TASK).max(1));
         for_each((0..v.len(), v), grain, |(range, v)| {
             for (index, v) in range.zip(v) {
-                let column = self.column(index);
-                let sum: Complex64 = column.map(|(row, value)| product::<T>(value.conj(), y[row].widen())).sum();
+                let sum = self.dot(index, y);
                 *v = T::from_parts(sum.re, sum.im);
             }
         });
@@ -220,6 +225,23 @@ impl<T: Scalar> LinearOperator for Sparse<'_, T> {
     fn active_columns_bytes(&self, capacity: usize) -> usize {
         let count = capacity.min(self.cols());
         (3 * count + 2) * size_of::<usize>() + 2 * self.most_entries(count) * (size_of::<u32>() + size_of::<T>())
+    }
+    fn gram(&self, _capacity: usize) -> Option<Box<dyn Gram + '_>> {
+        let (mean_len, mut dense) = (self.values.len() as f64 / self.cols().max(1) as f64, Vec::new());
+        let costs = [mean_len + 1.0, (self.values.len() + self.cols()) as f64];
+        Some(gram::from_fn(costs.map(|cost| cost * gram::multiply_adds::<T>()), move |rows, columns, out| {
+            dense.resize(self.rows, T::ZERO);
+            for (&column, out) in columns.iter().zip(out.chunks_mut(rows.len())) {
+                self.column(column).for_each(|(row, value)| dense[row] = T::from_parts(value.re, value.im));
+                for_each((rows, out), TASK / (mean_len as usize + 1), |(rows, out)| {
+                    rows.iter().zip(out).for_each(|(&row, out)| *out = self.dot(row, &dense));
+                });
+                self.column(column).for_each(|(row, _)| dense[row] = T::ZERO);
+            }
+        }))
+    }
+    fn gram_bytes(&self, _capacity: usize) -> usize {
+        self.rows * size_of::<T>()
     }
 }
 

@@ -25,19 +25,18 @@ pub struct DenseColumns<'a, T: Scalar> {
 
 impl<'a, T: Scalar> DenseColumns<'a, T> {
     pub fn new(matrix: &'a Dense<'a, T>, capacity: usize) -> Result<Self, Error> {
+        let entries = matrix.is_row_major.then(|| memory::zeroed(capacity * matrix.rows, "the selected columns"));
         Ok(Self {
             matrix,
             selected: Vec::with_capacity(capacity),
-            cache: matrix.is_row_major.then(|| Cache::new(matrix, capacity)).transpose()?,
+            cache: entries.transpose()?.map(|entries| Cache::new(matrix, capacity, entries)),
             squared_norms: vec![f64::NAN; matrix.cols],
         })
     }
 
     pub fn bytes(matrix: &Dense<T>, capacity: usize) -> usize {
-        let index = size_of::<usize>();
-        let cache = capacity * (matrix.rows * size_of::<T>() + 2 * index + 1) + matrix.cols * index;
-        let always = capacity * index + matrix.cols * size_of::<f64>();
-        always + if matrix.is_row_major { cache } else { 0 }
+        let always = capacity * size_of::<usize>() + matrix.cols * size_of::<f64>();
+        always + if matrix.is_row_major { Cache::bytes(matrix, capacity) } else { 0 }
     }
 
     fn selected_lines(&mut self) -> MatrixLines<'_, T::Real> {
@@ -52,7 +51,7 @@ impl<T: Scalar> ActiveColumns<T> for DenseColumns<'_, T> {
     fn select(&mut self, columns: &[usize]) {
         columns.clone_into(&mut self.selected);
         if let Some(cache) = &mut self.cache {
-            cache.picks.clear();
+            cache.deselect();
         }
     }
 
@@ -83,7 +82,7 @@ impl<T: Scalar> ActiveColumns<T> for DenseColumns<'_, T> {
 }
 
 /// Columns of a row-major matrix, each in a slot that it keeps until another needs the room.
-struct Cache<T> {
+pub struct Cache<T> {
     entries: Vec<T>,
     slot_of_column: Vec<usize>,
     column_of_slot: Vec<usize>,
@@ -94,17 +93,27 @@ struct Cache<T> {
 }
 
 impl<T: Scalar> Cache<T> {
-    fn new(matrix: &Dense<T>, capacity: usize) -> Result<Self, Error> {
-        Ok(Self {
-            entries: memory::zeroed(capacity * matrix.rows, "the selected columns")?,
+    /// `entries` has room for `capacity` columns.
+    pub fn new(matrix: &Dense<T>, capacity: usize, entries: Vec<T>) -> Self {
+        Self {
+            entries,
             slot_of_column: vec![NONE; matrix.cols],
             column_of_slot: vec![NONE; capacity],
             marks: vec![false; capacity],
             picks: Vec::with_capacity(capacity),
-        })
+        }
     }
 
-    fn lines(&mut self, matrix: &Dense<T>, selected: &[usize]) -> MatrixLines<'_, T::Real> {
+    pub fn bytes(matrix: &Dense<T>, capacity: usize) -> usize {
+        capacity * (matrix.rows * size_of::<T>() + 2 * size_of::<usize>() + 1) + matrix.cols * size_of::<usize>()
+    }
+
+    /// Says that the next `lines` is for another selection.
+    pub fn deselect(&mut self) {
+        self.picks.clear();
+    }
+
+    pub fn lines(&mut self, matrix: &Dense<T>, selected: &[usize]) -> MatrixLines<'_, T::Real> {
         if self.picks.len() != selected.len() {
             self.assign_slots(selected, matrix.rows);
             self.gather(matrix);

@@ -1,12 +1,13 @@
 //! A matrix with every entry stored.
 
 mod columns;
+mod gram;
 mod lines;
 
 use std::borrow::Cow;
 
 use crate::parallel::{for_each, sum_pairs};
-use crate::{ActiveColumns, Error, LinearOperator, Scalar, memory};
+use crate::{ActiveColumns, Error, Gram, LinearOperator, Scalar, memory};
 use columns::DenseColumns;
 use lines::{MatrixLines, TASK, parts};
 
@@ -122,5 +123,12 @@ impl<T: Scalar> LinearOperator for Dense<'_, T> {
     }
     fn active_columns_bytes(&self, capacity: usize) -> usize {
         DenseColumns::bytes(self, capacity.min(self.cols))
+    }
+    fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
+        memory::require(self.gram_bytes(capacity) as u64, "the selected columns").ok()?;
+        Some(gram::new(self, capacity.min(self.cols).max(1)))
+    }
+    fn gram_bytes(&self, capacity: usize) -> usize {
+        gram::bytes(self, capacity.min(self.cols).max(1))
     }
 }

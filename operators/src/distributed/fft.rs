@@ -66,6 +66,8 @@ impl<R: Real> DistributedFft<R> {
         let columns = Columns { first: layout.columns.clone(), step: layout.cut.columns(), count: layout.cut.rows() };
         let (len, cols) = (columns.step * columns.count, columns.first.len() * columns.count);
         let mut plan = ranks.settle(Plan::on(Some(layout), shape, kind, &own))?;
+        // No rank has all the samples, so none can supply entries of A*A.
+        plan.double = None;
         plan.multiplicity = ranks.gather(plan.multiplicity as u64).into_iter().fold(1, u64::max) as usize;
         let (density, exchange) = (count as f64 / len as f64, Some(Arc::new(ranks.clone()) as _));
         Ok(Self {

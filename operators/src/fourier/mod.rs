@@ -4,8 +4,9 @@
 //! subsampled one, for one process or for several.
 
 mod fft;
+mod gram;
 mod grid;
-mod lanes;
+pub(crate) mod lanes;
 pub(crate) mod numbers;
 pub(crate) mod plan;
 pub(crate) mod sampled;

@@ -94,7 +94,7 @@ pub fn grid_len(shape: &[usize]) -> Result<usize, Error> {
 /// A divisor that shifts where it can.
 #[derive(Clone, Copy)]
 pub struct Divisor {
-    value: usize,
+    pub value: usize,
     shift: Option<u32>,
 }
 

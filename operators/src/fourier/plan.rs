@@ -9,11 +9,16 @@ use super::untiled::Untiled;
 use super::{SampledTransform, TransformKind};
 use crate::{Error, Real, memory};
 
+type Engine<R> = Arc<dyn SampledTransform<R>>;
+
 /// The engines of a transform on vectors of `R`.
 pub struct Plan<R> {
-    pub full: Box<dyn SampledTransform<R>>,
+    pub kind: TransformKind,
+    pub full: Engine<R>,
     /// One that works in single precision, if `full` does not.
-    pub single: Option<Box<dyn SampledTransform<R>>>,
+    pub single: Option<Engine<R>>,
+    /// One on vectors of `f64`, for the entries of A*A.
+    pub double: Option<Engine<f64>>,
     /// Present if the engines are tiled. Only those take a selection, or go both ways.
     pub layout: Option<Arc<Tiling>>,
     /// How often the most frequent sample occurs.
@@ -59,29 +64,34 @@ struct Request<'a> {
 impl Request<'_> {
     #[inline(never)]
     fn plan_f32(&self) -> Result<Plan<f32>, Error> {
-        self.plan(|_, _| None)
+        self.plan(|layout, samples| (None, Some(Arc::new(Tiled::<f64>::new(layout, samples)))))
     }
 
     #[inline(never)]
     fn plan_f64(&self) -> Result<Plan<f64>, Error> {
-        self.plan(|layout, samples| Some(Box::new(Tiled::<f32>::new(layout, samples))))
+        let plan = self.plan(|layout, samples| (Some(Arc::new(Tiled::<f32>::new(layout, samples))), None))?;
+        Ok(Plan { double: Some(plan.full.clone()), ..plan })
     }
 
+    /// `others` makes the tiled `single` and `double` engines.
     fn plan<R: Float>(
         &self,
-        single: impl Fn(&Arc<Tiling>, &Arc<TileSamples>) -> Option<Box<dyn SampledTransform<R>>>,
+        others: impl Fn(&Arc<Tiling>, &Arc<TileSamples>) -> (Option<Engine<R>>, Option<Engine<f64>>),
     ) -> Result<Plan<R>, Error> {
         let Some(layout) = &self.layout else {
             let mut sorted = self.samples.to_vec();
             sorted.sort_unstable();
             let multiplicity = sorted.chunk_by(|a, b| a == b).map(<[_]>::len).max().unwrap_or(1);
-            let full = Box::new(Untiled::new(self.shape, self.kind, self.samples)?);
-            return Ok(Plan { full, single: None, layout: None, multiplicity });
+            let full = Arc::new(Untiled::new(self.shape, self.kind, self.samples)?);
+            return Ok(Plan { kind: self.kind, full, single: None, double: None, layout: None, multiplicity });
         };
         let samples = Arc::new(TileSamples::new(layout, self.samples)?);
+        let (single, double) = others(layout, &samples);
         Ok(Plan {
-            full: Box::new(Tiled::<R>::new(layout, &samples)),
-            single: single(layout, &samples),
+            kind: self.kind,
+            full: Arc::new(Tiled::<R>::new(layout, &samples)),
+            single,
+            double,
             layout: Some(layout.clone()),
             multiplicity: samples.multiplicity(),
         })

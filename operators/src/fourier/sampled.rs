@@ -162,6 +162,12 @@ macro_rules! sampled_operator {
         fn active_columns_bytes(&self, capacity: usize) -> usize {
             self.sampled.active_columns_bytes(capacity)
         }
+        fn gram(&self, _capacity: usize) -> Option<Box<dyn $crate::Gram + '_>> {
+            self.sampled.gram()
+        }
+        fn gram_bytes(&self, _capacity: usize) -> usize {
+            self.sampled.gram_bytes()
+        }
     };
 }
 pub(crate) use sampled_operator;

@@ -6,6 +6,7 @@ mod support;
 mod adapters;
 mod checker;
 mod combinations;
+mod gram;
 mod matrices;
 mod nufft;
 #[path = "../simd/mod.rs"]
