@@ -4,7 +4,18 @@ use pursuit_operators::{Accuracy, Complex64, LinearOperator, Scalar, SubsampledD
 
 use crate::definitions::{Definition, assert_close, centered, cosine, dirty, distinct, entry, fourier, random};
 
-const SHAPES: [&[usize]; 7] = [&[1 << 18], &[100_000], &[230, 180], &[3, 20_000], &[9000, 7], &[40, 33, 50], &[40_009]];
+const SHAPES: [&[usize]; 10] = [
+    &[1 << 18],
+    &[512, 512],
+    &[2048, 32],
+    &[20, 30, 96],
+    &[100_000],
+    &[230, 180],
+    &[3, 20_000],
+    &[9000, 7],
+    &[40, 33, 50],
+    &[40_009],
+];
 
 fn check<T: Scalar>(operator: &dyn LinearOperator<Scalar = T>, along: Definition, shape: &[usize], samples: &[usize]) {
     let (rows, cols, case) = (operator.rows(), operator.cols(), &format!("{shape:?}"));

@@ -51,6 +51,15 @@ fn awkward_shapes() {
 }
 
 #[test]
+fn last_axes_of_whole_cosine_tiles() {
+    for shape in [&[32, 32][..], &[31, 96], &[64, 64], &[128, 32], &[6, 10, 64], &[30, 3, 32]] {
+        let samples = distinct(shape.iter().product(), 24, 4);
+        check(&SubsampledDct::<f64>::new(shape, &samples).unwrap(), cosine, shape, &samples);
+        check(&SubsampledDct::<Complex32>::new(shape, &samples).unwrap(), cosine, shape, &samples);
+    }
+}
+
+#[test]
 fn the_remaining_element_types() {
     let (shape, samples) = ([12, 35], distinct(420, 100, 3));
     check(&SubsampledFft::<f32>::centered(&shape, &samples).unwrap(), centered, &shape, &samples);

@@ -90,6 +90,23 @@ impl Cut {
         if self.real { 2 * LANES } else { LANES }
     }
 
+    /// Whether the tiles of a cosine transform are runs of x. Its reordering sends the even entries of
+    /// a run to one block of 16 columns, and the odd ones to the mirror image of that on the last axis.
+    pub fn is_mirrored(&self) -> bool {
+        self.real && self.trailing.last().is_some_and(|len| len.is_multiple_of(2 * LANES))
+    }
+
+    /// The first column of each block of 16 in a tile of columns. Only a real tile has the second.
+    pub fn blocks(&self, tile: usize) -> [usize; 2] {
+        let first = tile * self.span();
+        if !self.is_mirrored() {
+            return [first, first + LANES];
+        }
+        let len = self.trailing[self.trailing.len() - 1];
+        let (line, place) = (first - first % len, first % len / 2);
+        [line + place, line + len - LANES - place]
+    }
+
     pub fn column_tiles(&self) -> usize {
         self.columns().div_ceil(self.span())
     }

@@ -11,6 +11,7 @@ use crate::fourier::workers::SharedSlice;
 /// How many entries, or rows, ahead a copy asks for its cache lines.
 const ENTRIES_AHEAD: usize = 24;
 const ROWS_AHEAD: usize = 4;
+const REAL_ROWS_AHEAD: usize = 8;
 
 /// One end of a product: which numbers of a vector go with which slots.
 #[derive(Clone, Copy)]
@@ -45,6 +46,13 @@ impl End<'_> {
                     });
                 }
             }
+            None if self.has_real_runs() => with_simd!(simd => {
+                self.each_real_run(index, vector.as_ptr(), #[inline(always)] |at, row| {
+                    let mut element = [R::ZERO; 2 * LANES];
+                    lanes::deinterleave(simd, &vector[at..][..2 * LANES], &mut element, scales[0]);
+                    tile[row] = mirrored(&element);
+                });
+            }),
             None if self.layout.cut.real => {
                 let slots = tile.as_flattened_mut();
                 slots.fill(R::ZERO);
@@ -76,6 +84,11 @@ impl End<'_> {
                 let value = [convert(slots[slot] * scales[0]), convert(slots[slot + LANES] * scales[0])];
                 part(at, 2).copy_from_slice(&value);
             }),
+            None if self.has_real_runs() => with_simd!(simd => {
+                self.each_real_run(index, vector.address(0), #[inline(always)] |at, row| {
+                    lanes::interleave(simd, &mirrored(&tile[row]), part(at, 2 * LANES), scales[0]);
+                });
+            }),
             None if self.layout.cut.real => self.each_reordered(index, store_real),
             None => with_simd!(simd => {
                 let (first, len, step) = self.runs(index);
@@ -91,6 +104,27 @@ impl End<'_> {
     fn runs(&self, index: usize) -> (usize, usize, usize) {
         let columns = self.layout.columns.len();
         (2 * index * LANES, 2 * LANES.min(columns - index * LANES), 2 * columns)
+    }
+
+    /// Whether each row of a cosine transform's column tile is 32 neighbouring numbers of x.
+    fn has_real_runs(&self) -> bool {
+        self.stride == 1 && self.layout.cut.is_mirrored()
+    }
+
+    /// Calls `copy(start in x, row)` for each of those runs.
+    #[inline(always)]
+    fn each_real_run<T>(&self, index: usize, vector: *const T, mut copy: impl FnMut(usize, usize)) {
+        let cut = &self.layout.cut;
+        let (len, inner, first) = (cut.axis_len(), cut.inner(), cut.blocks(index)[0]);
+        let (along, within) = (first / inner, map_axes(first, &cut.trailing, cosine_source));
+        for outer in 0..cut.outer() {
+            let line = map_axes(outer, &cut.leading, cosine_source) * len;
+            let start = |row: usize| (line + cosine_source(row * cut.width + along, len)) * inner + within;
+            for row in 0..cut.height {
+                prefetch_run(vector.wrapping_add(start((row + REAL_ROWS_AHEAD).min(cut.height - 1))), 2 * LANES);
+                copy(start(row), outer * cut.height + row);
+            }
+        }
     }
 
     /// Calls `copy(place in the vector, slot)` for the listed entries of a tile.
@@ -111,11 +145,12 @@ impl End<'_> {
     #[inline(always)]
     fn each_reordered(&self, index: usize, mut copy: impl FnMut(usize, usize)) {
         let cut = &self.layout.cut;
-        let (len, inner, first) = (cut.axis_len(), cut.inner(), index * 2 * LANES);
-        let count = (2 * LANES).min(cut.columns() - first);
-        let along: [usize; 2 * LANES] = std::array::from_fn(|lane| (first + lane) / inner);
+        let (len, inner, blocks) = (cut.axis_len(), cut.inner(), cut.blocks(index));
+        let count = (2 * LANES).min(cut.columns() - index * 2 * LANES);
+        let column = |lane: usize| blocks[lane / LANES] + lane % LANES;
+        let along: [usize; 2 * LANES] = std::array::from_fn(|lane| column(lane) / inner);
         let within: [usize; 2 * LANES] =
-            std::array::from_fn(|lane| map_axes(first + lane, &cut.trailing, cosine_source));
+            std::array::from_fn(|lane| map_axes(column(lane), &cut.trailing, cosine_source));
         // Within the even entries, or the odd ones, a step along the axis is a fixed step in x.
         let offsets = |sign: isize| -> [isize; 2 * LANES] {
             let offset = |lane: usize| sign * (2 * (along[lane] - along[0]) * inner) as isize + within[lane] as isize;
@@ -138,4 +173,14 @@ impl End<'_> {
             }
         }
     }
+}
+
+/// `element` with its second half backwards, as the cosine transform takes the odd entries.
+#[inline(always)]
+fn mirrored<R: Float>(element: &Lanes<R>) -> Lanes<R> {
+    let mut mirrored = *element;
+    for lane in 0..LANES {
+        mirrored[LANES + lane] = element[2 * LANES - 1 - lane];
+    }
+    mirrored
 }

@@ -31,7 +31,7 @@ pub struct Tiling {
     pub columns: Range<usize>,
     pub row_tiles: Range<usize>,
     /// Where the points of the leading and the trailing axes go: the frequencies of a centred
-    /// transform, or the unknowns of a cosine transform.
+    /// transform, or the unknowns of a cosine transform, in the order of their tiles.
     leading: Vec<u32>,
     trailing: Vec<u32>,
     /// The position of each frequency in a tile of rows.
@@ -45,13 +45,23 @@ pub struct Tiling {
 impl Tiling {
     pub fn new(cut: Cut, kind: TransformKind, member: Member) -> Self {
         let map = if kind == TransformKind::Cosine { cosine_place } else { uncentered };
-        let table = |shape: &[usize]| (0..shape.iter().product()).map(|at| map_axes(at, shape, map) as u32).collect();
+        let table =
+            |shape: &[usize]| Vec::from_iter((0..shape.iter().product()).map(|at| map_axes(at, shape, map) as u32));
+        let mut trailing = table(&cut.trailing);
+        if cut.is_mirrored() {
+            // On the last axis, an unknown moves only within its run of 32.
+            let len = cut.trailing[cut.trailing.len() - 1];
+            for (at, place) in trailing.iter_mut().enumerate() {
+                let (line, lane) = (*place as usize / len * len, at % cut.span());
+                *place = (line + at % len - lane + cosine_place(lane, cut.span())) as u32;
+            }
+        }
         let tiles = share(cut.column_tiles(), member.rank, member.ranks);
         let columns = tiles.start * cut.span()..cut.columns().min(tiles.end * cut.span());
         Self {
             row_tiles: share(cut.row_tiles(), member.rank, member.ranks),
             leading: table(&cut.leading),
-            trailing: table(&cut.trailing),
+            trailing,
             across: lanes::positions(&cut.across()),
             by_inner: Divisor::new(cut.inner()),
             by_axis: Divisor::new(cut.axis_len()),

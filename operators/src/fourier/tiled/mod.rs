@@ -136,21 +136,22 @@ impl<R: Float> Tiled<R> {
             workers::run(tiles.len(), self.down.workers, space.buffers, buffer_len, &|task, buffer| {
                 let (tile, spare) = buffer.split_at_mut(self.down.len);
                 let index = tiles.start + task - layout.columns.start / span;
-                let part = |row_tile: usize| {
+                let blocks = layout.cut.blocks(tiles.start + task);
+                let part = |row_tile: usize, half: usize| {
                     let (array, start) = if layout.row_tiles.contains(&row_tile) {
-                        (&work, (row_tile - layout.row_tiles.start) * pitch + (tiles.start + task) * span)
+                        (&work, (row_tile - layout.row_tiles.start) * pitch + blocks[half])
                     } else {
-                        (&outbox, (rounds.outbox_place(row_tile) * tiles.len() + task) * span)
+                        (&outbox, (rounds.outbox_place(row_tile) * tiles.len() + task) * span + half * LANES)
                     };
                     // SAFETY: a task has its own columns of each row tile, and holds one part at a time.
-                    unsafe { array.part(start, span) }
+                    unsafe { array.part(start, LANES) }
                 };
                 if way == Way::Forward {
                     copy(index, tile);
                     self.down.run(way, tile, spare, &mut |_, _| ());
                     self.transposition.forward(index, tile, &part);
                 } else {
-                    self.transposition.backward(index, tile, &|row_tile| part(row_tile));
+                    self.transposition.backward(index, tile, &|row_tile, half| part(row_tile, half));
                     self.down.run(way, tile, spare, &mut |_, _| ());
                     copy(index, tile);
                 }

@@ -63,8 +63,8 @@ impl<R: Float> Transposition<R> {
         Self { rows, real: cut.real, twiddles, twiddles_per_block }
     }
 
-    /// Hands a transformed column tile to the row tiles. `part(t)` is its place in row tile t.
-    pub fn forward<'a>(&self, index: usize, tile: &[Lanes<R>], part: &dyn Fn(usize) -> &'a mut [Lanes<R>]) {
+    /// Hands a transformed column tile to the row tiles. `part(t, b)` is the place of its block b in row tile t.
+    pub fn forward<'a>(&self, index: usize, tile: &[Lanes<R>], part: &dyn Fn(usize, usize) -> &'a mut [Lanes<R>]) {
         if self.real {
             with_simd!(simd => self.hand_over::<_, 2>(simd, index, tile, part));
         } else {
@@ -73,7 +73,7 @@ impl<R: Float> Transposition<R> {
     }
 
     /// The adjoint of `forward`.
-    pub fn backward<'a>(&self, index: usize, tile: &mut [Lanes<R>], part: &dyn Fn(usize) -> &'a [Lanes<R>]) {
+    pub fn backward<'a>(&self, index: usize, tile: &mut [Lanes<R>], part: &dyn Fn(usize, usize) -> &'a [Lanes<R>]) {
         if self.real {
             with_simd!(simd => self.take_back::<_, 2>(simd, index, tile, part));
         } else {
@@ -101,19 +101,18 @@ impl<R: Float> Transposition<R> {
         simd: S,
         index: usize,
         tile: &[Lanes<R>],
-        part_of: &dyn Fn(usize) -> &'a mut [Lanes<R>],
+        part_of: &dyn Fn(usize, usize) -> &'a mut [Lanes<R>],
     ) {
         let mut staged = Aligned([[R::ZERO; 2 * LANES]; LANES]);
         for (row_tile, rows) in self.rows.chunks(LANES).enumerate() {
             staged.0[rows.len()..].fill([R::ZERO; 2 * LANES]);
-            let later = self.ahead(row_tile, |at| part_of(at).as_ptr());
-            let blocks = &mut part_of(row_tile).as_chunks_mut().0[..BLOCKS];
-            for (half, block) in blocks.iter_mut().enumerate() {
+            for half in 0..BLOCKS {
+                let later = self.ahead(row_tile, |at| part_of(at, half).as_ptr());
                 for part in 0..Pack::<R, S>::PARTS {
                     let mut twiddler = self.twiddler(simd, index * BLOCKS + half, part);
                     for (at, (row, element)) in rows.iter().zip(&mut staged.0).enumerate() {
                         if part == 0 {
-                            prefetch_element(later.wrapping_add(half * LANES + at));
+                            prefetch_element(later.wrapping_add(at));
                         }
                         let mut value = Pack::load(simd, &tile[row.position as usize], part);
                         if BLOCKS == 2 {
@@ -123,7 +122,7 @@ impl<R: Float> Transposition<R> {
                         twiddler.apply(row, value, false).store(element, part);
                     }
                 }
-                transpose(simd, &staged.0, block);
+                transpose(simd, &staged.0, &mut part_of(row_tile, half).as_chunks_mut().0[0]);
             }
         }
     }
@@ -134,20 +133,20 @@ impl<R: Float> Transposition<R> {
         simd: S,
         index: usize,
         tile: &mut [Lanes<R>],
-        part_of: &dyn Fn(usize) -> &'a [Lanes<R>],
+        part_of: &dyn Fn(usize, usize) -> &'a [Lanes<R>],
     ) {
         let mut staged = [Aligned([[R::ZERO; 2 * LANES]; LANES]); BLOCKS];
         for (row_tile, rows) in self.rows.chunks(LANES).enumerate() {
-            let later = self.ahead(row_tile, |at| part_of(at).as_ptr());
-            for (block, staged) in part_of(row_tile).as_chunks().0.iter().zip(&mut staged) {
-                transpose(simd, block, &mut staged.0);
+            let later: [_; BLOCKS] = std::array::from_fn(|half| self.ahead(row_tile, |at| part_of(at, half).as_ptr()));
+            for (half, staged) in staged.iter_mut().enumerate() {
+                transpose(simd, &part_of(row_tile, half).as_chunks().0[0], &mut staged.0);
             }
             for part in 0..Pack::<R, S>::PARTS {
                 let mut first = self.twiddler(simd, index * BLOCKS, part);
                 let mut last = self.twiddler(simd, index * BLOCKS + BLOCKS - 1, part);
                 for (at, row) in rows.iter().enumerate() {
-                    for half in 0..if part == 0 { BLOCKS } else { 0 } {
-                        prefetch_element(later.wrapping_add(half * LANES + at));
+                    for later in &later[..if part == 0 { BLOCKS } else { 0 }] {
+                        prefetch_element(later.wrapping_add(at));
                     }
                     let mut value = first.apply(row, Pack::load(simd, &staged[0].0[at], part), true);
                     if BLOCKS == 2 {
