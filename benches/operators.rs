@@ -9,8 +9,8 @@ use std::hint::black_box;
 use criterion::{BenchmarkId, Criterion, Throughput};
 use pursuit::mri::Sense;
 use pursuit::operators::{
-    Adjoint, Composition, Dense, Diagonal, Error, Fft, Gradient, Nufft, RealSignal, Repeated, Restriction, Scaled,
-    Stack, SubsampledDct, SubsampledFft, UndecimatedWavelet, Wavelet, WaveletTransform,
+    Accuracy, Adjoint, Composition, Dense, Diagonal, Error, Fft, Gradient, Nufft, RealSignal, Repeated, Restriction,
+    Scaled, Stack, SubsampledDct, SubsampledFft, UndecimatedWavelet, Wavelet, WaveletTransform,
 };
 use pursuit::{LinearOperator, Scalar};
 
@@ -34,6 +34,27 @@ fn time<T: Scalar>(criterion: &mut Criterion, name: &str, operator: &dyn LinearO
         group.bench_function(BenchmarkId::new("adjoint", threads), |bencher| {
             bencher.iter(|| pool.install(|| operator.adjoint(black_box(&y), &mut lifted, &mut scratch)));
         });
+    }
+}
+
+/// A*A on a fifth of the columns, which is where a solve spends its time.
+fn time_selected<T: Scalar>(criterion: &mut Criterion, name: &str, operator: &dyn LinearOperator<Scalar = T>) {
+    let mut inputs = Inputs::new();
+    let selection = inputs.indices(operator.cols(), operator.cols() / 5);
+    let mut columns = operator.active_columns(selection.len()).expect("the operator has products on selected columns");
+    columns.select(&selection);
+    let v: Vec<T> = inputs.gaussian(selection.len());
+    let (mut out, mut rows) = (v.clone(), vec![T::ZERO; operator.rows()]);
+    let mut scratch = vec![T::ZERO; operator.scratch_len()];
+    let mut group = criterion.benchmark_group(name);
+    group.throughput(Throughput::Elements(operator.cols() as u64));
+    for (threads, pool) in pools() {
+        for (product, accuracy) in [("selected-normal", Accuracy::Full), ("selected-normal-single", Accuracy::Single)] {
+            columns.set_accuracy(accuracy);
+            group.bench_function(BenchmarkId::new(product, threads), |bencher| {
+                bencher.iter(|| pool.install(|| columns.normal(black_box(&v), &mut out, &mut rows, &mut scratch)));
+            });
+        }
     }
 }
 
@@ -89,9 +110,31 @@ fn combinations(criterion: &mut Criterion) -> Result<(), Error> {
     Ok(())
 }
 
+/// A subsampled transform alone, and after a wavelet synthesis.
+fn in_wavelets<T: Scalar>(
+    criterion: &mut Criterion,
+    name: &str,
+    shape: &[usize],
+    transform: &dyn LinearOperator<Scalar = T>,
+) -> Result<(), Error> {
+    let synthesis = Adjoint::new(WaveletTransform::<T>::new(shape, Wavelet::Daubechies(2), 4)?);
+    let composition = Composition::new(transform, synthesis)?;
+    for (kind, operator) in [("subsampled", transform), ("composition-db2", &composition as _)] {
+        time(criterion, &format!("{kind}-{name}"), operator);
+        time_selected(criterion, &format!("{kind}-{name}"), operator);
+    }
+    Ok(())
+}
+
+fn bases(criterion: &mut Criterion) -> Result<(), Error> {
+    let (small, large) = ([512, 512], [4096, 4096]);
+    in_wavelets(criterion, "dct-512x512", &small, &SubsampledDct::<f64>::new(&small, &quarter(&small))?)?;
+    in_wavelets(criterion, "fft-4096x4096", &large, &SubsampledFft::<f64>::new(&large, &quarter(&large))?)
+}
+
 fn main() -> Result<(), Error> {
     let mut criterion = settings().configure_from_args();
-    [matrices, transforms, imaging, combinations].iter().try_for_each(|family| family(&mut criterion))?;
+    [matrices, transforms, imaging, combinations, bases].iter().try_for_each(|family| family(&mut criterion))?;
     criterion.final_summary();
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! The conjugate transpose of an operator.
 
-use crate::LinearOperator;
+use crate::{LinearOperator, Scalar};
 
 /// A*, for an operator A that is not distributed. Orthonormal rows and columns trade places.
 #[derive(Debug, Clone)]
@@ -39,5 +39,8 @@ impl<A: LinearOperator> LinearOperator for Adjoint<A> {
     }
     fn norm_bound(&self) -> Option<f64> {
         self.0.norm_bound()
+    }
+    fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = <A::Scalar as Scalar>::Single> + Send + '_>> {
+        Some(Box::new(Adjoint(self.0.single_precision()?)))
     }
 }

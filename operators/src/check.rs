@@ -55,8 +55,8 @@ pub fn check_adjoint<T: Scalar>(operator: &dyn LinearOperator<Scalar = T>) -> Re
 /// Checks an operator against the dense matrix whose entries are `entry(row, column)`.
 ///
 /// Outputs and scratch start full of NaN. It covers `apply`, `adjoint`, `normal`, every claim,
-/// [`ActiveColumns`] at both accuracies, and [`Gram`](crate::Gram). The relative tolerance is a few
-/// dozen times the machine epsilon. The matrix is held in memory, so use a small operator.
+/// [`ActiveColumns`] at both accuracies, `single_precision` and [`Gram`](crate::Gram). The relative tolerance
+/// is a few dozen times the machine epsilon. The matrix is held in memory, so use a small operator.
 pub fn check_operator<T: Scalar>(
     operator: &dyn LinearOperator<Scalar = T>,
     entry: impl Fn(usize, usize) -> Complex64,
@@ -81,6 +81,14 @@ pub fn check_operator_within<T: Scalar>(
     checker.claims()?;
     checker.active_columns()?;
     checker.gram()?;
+    if let Some(single) = operator.single_precision().filter(|_| T::PRECISION < f32::PRECISION) {
+        if (single.rows(), single.cols()) != (rows, cols) {
+            return Err(Error::Check("`single_precision`: the size differs from the operator's".into()));
+        }
+        let entry: &dyn Fn(usize, usize) -> Complex64 = &|row, column| checker.matrix.row(row)[column];
+        check_operator_within(&*single, entry, tolerance)
+            .map_err(|error| Error::Check(format!("`single_precision`: {error}")))?;
+    }
     check_adjoint(operator)
 }
 

@@ -1,12 +1,15 @@
 //! One operator after another.
 
+use crate::basis::BasisColumns;
 use crate::scaled::row_norms;
 use crate::{Accuracy, ActiveColumns, Error, Gram, LinearOperator, Scalar};
 
 /// AB: first the inner operator B, then the outer A.
 ///
 /// Rows or columns that are orthonormal in both stay so, and norm bounds multiply. `normal` uses
-/// A's own, so a fused or Toeplitz A*A is kept.
+/// A's own, so a fused or Toeplitz A*A is kept. Products on selected columns are B's if it has them.
+/// Otherwise, for a unitary B such as a wavelet basis, they use A's fused A*A, and at single accuracy
+/// the [`single_precision`](LinearOperator::single_precision) forms of both.
 ///
 /// ```
 /// use pursuit_operators::{Adjoint, Composition, LinearOperator, Restriction, Wavelet, WaveletTransform};
@@ -100,10 +103,16 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>, B: LinearOperator<Scalar = T>> Li
         self.inner.has_orthonormal_rows() && row_norms(&self.outer, norms)
     }
     fn active_columns(&self, capacity: usize) -> Option<Box<dyn ActiveColumns<T> + '_>> {
-        Some(Box::new(ComposedColumns { outer: &self.outer, inner: self.inner.active_columns(capacity)? }))
+        match self.inner.active_columns(capacity) {
+            Some(inner) => Some(Box::new(ComposedColumns { outer: &self.outer, inner })),
+            None => Some(Box::new(BasisColumns::new(&self.outer, &self.inner, capacity, self.scratch_len())?)),
+        }
     }
     fn active_columns_bytes(&self, capacity: usize) -> usize {
-        self.inner.active_columns_bytes(capacity)
+        match self.inner.active_columns(0) {
+            Some(_) => self.inner.active_columns_bytes(capacity) + size_of::<ComposedColumns<T>>(),
+            None => BasisColumns::bytes(&self.outer, &self.inner, capacity),
+        }
     }
     fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
         self.outer.has_orthonormal_columns().then(|| self.inner.gram(capacity))?

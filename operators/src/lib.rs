@@ -7,6 +7,7 @@
 mod active;
 mod adjoint;
 mod analysis;
+mod basis;
 mod check;
 mod closures;
 mod composition;

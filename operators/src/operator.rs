@@ -78,6 +78,16 @@ pub trait LinearOperator: Sync {
         0
     }
 
+    /// The same operator on vectors in single precision, if its products are faster there.
+    ///
+    /// A [`Composition`](crate::Composition) runs on these at [`Accuracy::Single`](crate::Accuracy). The result
+    /// should borrow the operator's tables rather than copy them, and need not repeat its claims.
+    fn single_precision(
+        &self,
+    ) -> Option<Box<dyn LinearOperator<Scalar = <Self::Scalar as Scalar>::Single> + Send + '_>> {
+        None
+    }
+
     /// Entries of A*A, if they are cheaper than products. `capacity` is about the most distinct
     /// columns that will be in use at once.
     ///
@@ -169,6 +179,9 @@ macro_rules! forward_through {
             }
             fn active_columns_bytes(&self, capacity: usize) -> usize {
                 (**self).active_columns_bytes(capacity)
+            }
+            fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = <A::Scalar as Scalar>::Single> + Send + '_>> {
+                (**self).single_precision()
             }
             fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
                 (**self).gram(capacity)

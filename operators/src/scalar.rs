@@ -19,6 +19,8 @@ pub trait Scalar:
 {
     /// The type of the real and imaginary parts.
     type Real: Real;
+    /// The type of the same kind in single precision: `f32` or `Complex<f32>`.
+    type Single: Scalar;
     /// Whether there is an imaginary part.
     const IS_COMPLEX: bool;
     /// The machine epsilon of the parts.
@@ -76,6 +78,7 @@ macro_rules! real {
 
         impl Scalar for $real {
             type Real = Self;
+            type Single = f32;
             const IS_COMPLEX: bool = false;
             const PRECISION: f64 = <$real>::EPSILON as f64;
             const ZERO: Self = 0.0;
@@ -105,6 +108,7 @@ real!(f64);
 
 impl<R: Real> Scalar for Complex<R> {
     type Real = R;
+    type Single = Complex<f32>;
     const IS_COMPLEX: bool = true;
     const PRECISION: f64 = R::PRECISION;
     const ZERO: Self = Complex::new(R::ZERO, R::ZERO);

@@ -1,7 +1,7 @@
 //! An operator times a number.
 
 use crate::diagonal::is_unit;
-use crate::vector::scale;
+use crate::vector::{convert, scale};
 use crate::{Accuracy, ActiveColumns, Error, Gram, LinearOperator, Partition, Scalar, gram};
 
 /// cA, for a number c. A factor of magnitude 1 keeps orthonormal rows and columns.
@@ -74,6 +74,10 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>> LinearOperator for Scaled<A> {
     fn active_columns_bytes(&self, capacity: usize) -> usize {
         self.operator.active_columns_bytes(capacity)
     }
+    fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = <A::Scalar as Scalar>::Single> + Send + '_>> {
+        let single = self.operator.single_precision().filter(|_| is_moderate(self.factor))?;
+        Some(Box::new(Scaled::new(single, convert(self.factor)).ok()?))
+    }
     fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
         let magnitude = self.factor.magnitude();
         Some(gram::map(self.operator.gram(capacity)?, move |entry| entry * magnitude * magnitude))
@@ -93,6 +97,11 @@ pub(crate) fn row_norms(operator: &impl LinearOperator, norms: &mut [f64]) -> bo
         return true;
     }
     operator.squared_row_norms(norms)
+}
+
+/// Whether single precision is safe. A caller vouches for the range of its vectors, not of those before the factor.
+fn is_moderate<T: Scalar>(factor: T) -> bool {
+    (1e-6..1e6).contains(&factor.magnitude())
 }
 
 struct ScaledColumns<'a, T> {
@@ -121,9 +130,7 @@ impl<T: Scalar> ActiveColumns<T> for ScaledColumns<'_, T> {
         scale(x, self.factor.conjugate());
     }
     fn set_accuracy(&mut self, accuracy: Accuracy) {
-        // The caller vouches for the range of its own vectors, not of those before the factor.
-        let is_moderate = (1e-6..1e6).contains(&self.factor.magnitude());
-        self.columns.set_accuracy(if is_moderate { accuracy } else { Accuracy::Full });
+        self.columns.set_accuracy(if is_moderate(self.factor) { accuracy } else { Accuracy::Full });
     }
     fn squared_norms(&mut self, norms: &mut [f64]) -> bool {
         self.columns.squared_norms(norms) && scale_squares(norms, self.factor)

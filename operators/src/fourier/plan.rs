@@ -17,6 +17,8 @@ pub struct Plan<R> {
     pub full: Engine<R>,
     /// One that works in single precision, if `full` does not.
     pub single: Option<Engine<R>>,
+    /// The same, on vectors of `f32`.
+    pub narrow: Option<Engine<f32>>,
     /// One on vectors of `f64`, for the entries of A*A.
     pub double: Option<Engine<f64>>,
     /// Present if the engines are tiled. Only those take a selection, or go both ways.
@@ -64,36 +66,50 @@ struct Request<'a> {
 impl Request<'_> {
     #[inline(never)]
     fn plan_f32(&self) -> Result<Plan<f32>, Error> {
-        self.plan(|layout, samples| (None, Some(Arc::new(Tiled::<f64>::new(layout, samples)))))
+        self.plan(|plan, layout, samples| plan.double = Some(Arc::new(Tiled::<f64>::new(layout, samples))))
     }
 
     #[inline(never)]
     fn plan_f64(&self) -> Result<Plan<f64>, Error> {
-        let plan = self.plan(|layout, samples| (Some(Arc::new(Tiled::<f32>::new(layout, samples))), None))?;
+        let plan = self.plan(|plan, layout, samples| {
+            let single = Arc::new(Tiled::<f32>::new(layout, samples));
+            plan.single = Some(single.clone());
+            plan.narrow = Some(single);
+        })?;
         Ok(Plan { double: Some(plan.full.clone()), ..plan })
     }
 
-    /// `others` makes the tiled `single` and `double` engines.
+    /// `add_others` gives a tiled plan its engines in the other precision.
     fn plan<R: Float>(
         &self,
-        others: impl Fn(&Arc<Tiling>, &Arc<TileSamples>) -> (Option<Engine<R>>, Option<Engine<f64>>),
+        add_others: impl Fn(&mut Plan<R>, &Arc<Tiling>, &Arc<TileSamples>),
     ) -> Result<Plan<R>, Error> {
         let Some(layout) = &self.layout else {
             let mut sorted = self.samples.to_vec();
             sorted.sort_unstable();
             let multiplicity = sorted.chunk_by(|a, b| a == b).map(<[_]>::len).max().unwrap_or(1);
             let full = Arc::new(Untiled::new(self.shape, self.kind, self.samples)?);
-            return Ok(Plan { kind: self.kind, full, single: None, double: None, layout: None, multiplicity });
+            return Ok(Plan {
+                kind: self.kind,
+                full,
+                single: None,
+                narrow: None,
+                double: None,
+                layout: None,
+                multiplicity,
+            });
         };
         let samples = Arc::new(TileSamples::new(layout, self.samples)?);
-        let (single, double) = others(layout, &samples);
-        Ok(Plan {
+        let mut plan = Plan {
             kind: self.kind,
             full: Arc::new(Tiled::<R>::new(layout, &samples)),
-            single,
-            double,
+            single: None,
+            narrow: None,
+            double: None,
             layout: Some(layout.clone()),
             multiplicity: samples.multiplicity(),
-        })
+        };
+        add_others(&mut plan, layout, &samples);
+        Ok(plan)
     }
 }

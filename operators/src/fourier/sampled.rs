@@ -6,7 +6,7 @@ use super::lanes::Way;
 use super::plan::Plan;
 use super::tiled::{Buckets, Exchange, Tiling};
 use super::{Product, SampledTransform, TransformKind};
-use crate::{Accuracy, ActiveColumns, Error, Scalar};
+use crate::{Accuracy, ActiveColumns, Error, LinearOperator, Scalar};
 
 pub struct Sampled<T: Scalar> {
     pub shape: Vec<usize>,
@@ -75,6 +75,51 @@ impl<T: Scalar> Sampled<T> {
     pub fn active_columns_bytes(&self, capacity: usize) -> usize {
         let bytes = |layout: &Tiling| Buckets::bytes(layout.column_tiles(), capacity.min(self.cols));
         self.plan.layout.as_deref().map_or(0, |layout| bytes(layout) + size_of::<Selected<T>>())
+    }
+
+    pub fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = T::Single> + Send + '_>> {
+        let engine = self.plan.narrow.as_deref().filter(|_| self.exchange.is_none())?;
+        Some(Box::new(Narrow { operator: self, engine }))
+    }
+}
+
+/// The transform on vectors in single precision.
+struct Narrow<'a, T: Scalar> {
+    operator: &'a Sampled<T>,
+    engine: &'a dyn SampledTransform<f32>,
+}
+
+impl<T: Scalar> Narrow<'_, T> {
+    fn run(&self, way: Way, input: &[T::Single], output: &mut [T::Single], scratch: &mut [T::Single]) {
+        let product = Product { way, selection: None, stride: 1 + usize::from(T::IS_COMPLEX), exchange: None };
+        let (output, scratch) = (bytemuck::cast_slice_mut(output), bytemuck::cast_slice_mut(scratch));
+        self.engine.run(product, bytemuck::cast_slice(input), output, scratch);
+    }
+}
+
+impl<T: Scalar> LinearOperator for Narrow<'_, T> {
+    type Scalar = T::Single;
+
+    fn rows(&self) -> usize {
+        self.operator.rows
+    }
+    fn cols(&self) -> usize {
+        self.operator.cols
+    }
+    fn apply(&self, x: &[T::Single], y: &mut [T::Single], scratch: &mut [T::Single]) {
+        self.run(Way::Forward, x, y, scratch);
+    }
+    fn adjoint(&self, y: &[T::Single], x: &mut [T::Single], scratch: &mut [T::Single]) {
+        self.run(Way::Inverse, y, x, scratch);
+    }
+    fn scratch_len(&self) -> usize {
+        self.engine.scratch_bytes().div_ceil(size_of::<T::Single>())
+    }
+    fn normal(&self, x: &[T::Single], out: &mut [T::Single], scratch: &mut [T::Single]) {
+        self.run(Way::Both, x, out, scratch);
+    }
+    fn normal_scratch_len(&self) -> usize {
+        self.scratch_len()
     }
 }
 
@@ -161,6 +206,11 @@ macro_rules! sampled_operator {
         }
         fn active_columns_bytes(&self, capacity: usize) -> usize {
             self.sampled.active_columns_bytes(capacity)
+        }
+        fn single_precision(
+            &self,
+        ) -> Option<Box<dyn $crate::LinearOperator<Scalar = <$scalar as $crate::Scalar>::Single> + Send + '_>> {
+            self.sampled.single_precision()
         }
         fn gram(&self, _capacity: usize) -> Option<Box<dyn $crate::Gram + '_>> {
             self.sampled.gram()

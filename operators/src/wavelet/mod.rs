@@ -1,12 +1,18 @@
 //! Orthonormal wavelet transforms.
 
+mod bank;
 mod filters;
-mod pass;
+mod kernels;
+mod level;
+mod shuffle;
 
-use crate::vector::copy;
+use std::sync::Arc;
+
+use crate::vector::{CACHE_LINE, aligned, copy};
 use crate::{Error, LinearOperator, Scalar};
+use bank::FilterBank;
 pub use filters::Wavelet;
-use pass::FilterPass;
+use level::Level;
 
 /// The orthonormal wavelet transform of an array in C order, from samples to coefficients.
 ///
@@ -25,10 +31,10 @@ use pass::FilterPass;
 #[derive(Debug, Clone)]
 pub struct WaveletTransform<T: Scalar> {
     len: usize,
-    low: Vec<T::Real>,
-    high: Vec<T::Real>,
+    low_pass: &'static [f64],
+    bank: FilterBank<T>,
     /// The shape of the corner that each level transforms, starting with the whole array.
-    corners: Vec<Vec<usize>>,
+    corners: Arc<[Vec<usize>]>,
 }
 
 impl<T: Scalar> WaveletTransform<T> {
@@ -38,51 +44,31 @@ impl<T: Scalar> WaveletTransform<T> {
         let len = len
             .filter(|&len| len <= isize::MAX as usize / size_of::<T>())
             .ok_or_else(|| Error::Invalid(format!("an array of shape {shape:?} is too large to address")))?;
-        let low: Vec<T::Real> = wavelet.low_pass()?.iter().map(|&tap| Scalar::of(tap)).collect();
-        let high = low.iter().rev().enumerate().map(|(i, &tap)| if i % 2 == 0 { tap } else { -tap }).collect();
+        let low_pass = wavelet.low_pass()?;
         let whole: Vec<usize> = shape.iter().copied().filter(|&size| size > 1).collect();
         let halved = |corner: &Vec<usize>| Some(corner.iter().map(|size| size.div_ceil(2)).collect());
         let corners = std::iter::successors(Some(whole), halved)
             .take_while(|corner| len > 0 && corner.iter().any(|&size| size > 1))
             .take(levels);
-        Ok(Self { len, low, high, corners: corners.collect() })
+        Ok(Self { len, low_pass, bank: FilterBank::new(low_pass), corners: corners.collect() })
     }
 
-    /// Transforms each axis of a packed corner, going back and forth between two buffers so as to
-    /// end in `to`. The input is `from`, or else the buffer that the first pass does not write.
-    fn level(&self, corner: &[usize], inverse: bool, mut from: Option<&[T]>, to: &mut [T], spare: &mut [T]) {
-        let spare = &mut spare[..to.len()];
-        let (mut next, mut last) = if starts_in_spare(corner) { (to, spare) } else { (spare, to) };
-        for (axis, &len) in corner.iter().enumerate().filter(|(_, len)| **len > 1) {
-            let inner = corner[axis + 1..].iter().product();
-            FilterPass { low: &self.low, high: &self.high, len, inner, inverse }.run(from.take().unwrap_or(last), next);
-            (next, last) = (last, next);
-        }
+    fn level(&self, index: usize) -> Level<'_, T> {
+        let has_next = index + 1 < self.corners.len();
+        Level { bank: &self.bank, whole: &self.corners[0], corner: &self.corners[index], has_next }
     }
 
-    /// Transforms a corner of `array` in place.
-    fn inner_level(&self, corner: &[usize], inverse: bool, array: &mut [T], scratch: &mut [T]) {
-        let (len, width) = (corner.iter().product(), corner[corner.len() - 1]);
-        let (packed, spare) = scratch[..2 * len].split_at_mut(len);
-        let start_of = |mut row: usize| {
-            let (mut start, mut stride) = (0, 1);
-            for axis in (1..corner.len()).rev() {
-                stride *= self.corners[0][axis];
-                start += row % corner[axis - 1] * stride;
-                row /= corner[axis - 1];
-            }
-            start
-        };
-        let input = if starts_in_spare(corner) { &mut *spare } else { &mut *packed };
-        input.chunks_mut(width).enumerate().for_each(|(row, to)| copy(&array[start_of(row)..][..width], to));
-        self.level(corner, inverse, None, packed, spare);
-        packed.chunks(width).enumerate().for_each(|(row, from)| copy(from, &mut array[start_of(row)..][..width]));
+    /// The points in the corner of a level, or 0 past the last.
+    fn corner_len(&self, index: usize) -> usize {
+        self.corners.get(index).map_or(0, |corner| corner.iter().product())
     }
-}
 
-/// Whether a level has an odd number of passes, so that its input is not where its output goes.
-fn starts_in_spare(corner: &[usize]) -> bool {
-    corner.iter().filter(|&&len| len > 1).count() % 2 == 1
+    /// Divides `scratch` into the packed corner of level `index`, that of the next, and the workers' buffers.
+    fn divide<'a>(&self, index: usize, scratch: &'a mut [T]) -> [&'a mut [T]; 3] {
+        let (odd, rest) = aligned(scratch).split_at_mut(self.corner_len(1));
+        let (even, rest) = rest.split_at_mut(self.corner_len(2));
+        if index % 2 == 1 { [odd, even, aligned(rest)] } else { [even, odd, aligned(rest)] }
+    }
 }
 
 impl<T: Scalar> LinearOperator for WaveletTransform<T> {
@@ -95,25 +81,31 @@ impl<T: Scalar> LinearOperator for WaveletTransform<T> {
         self.len
     }
     fn apply(&self, x: &[T], y: &mut [T], scratch: &mut [T]) {
-        let Some((whole, corners)) = self.corners.split_first() else { return copy(x, y) };
-        self.level(whole, false, Some(x), y, scratch);
-        corners.iter().for_each(|corner| self.inner_level(corner, false, y, scratch));
+        if self.corners.is_empty() {
+            return copy(x, y);
+        }
+        for index in 0..self.corners.len() {
+            let [packed, coarse, buffers] = self.divide(index, scratch);
+            self.level(index).analyse(
+                if index == 0 { x } else { &packed[..self.corner_len(index)] },
+                y,
+                coarse,
+                buffers,
+            );
+        }
     }
     fn adjoint(&self, y: &[T], x: &mut [T], scratch: &mut [T]) {
-        let Some((whole, corners)) = self.corners.split_first() else { return copy(y, x) };
-        let scratch = &mut scratch[..self.scratch_len()];
-        // The inner levels work in whichever buffer the outermost one reads first.
-        let (coefficients, free) =
-            if starts_in_spare(whole) { scratch.split_at_mut(self.len) } else { (&mut *x, &mut *scratch) };
-        copy(y, coefficients);
-        corners.iter().rev().for_each(|corner| self.inner_level(corner, true, coefficients, free));
-        self.level(whole, true, None, x, scratch);
+        if self.corners.is_empty() {
+            return copy(y, x);
+        }
+        for index in (0..self.corners.len()).rev() {
+            let [packed, coarse, buffers] = self.divide(index, scratch);
+            self.level(index).synthesise(y, coarse, if index == 0 { x } else { packed }, buffers);
+        }
     }
     fn scratch_len(&self) -> usize {
-        let inner = self.corners.get(1).map_or(0, |corner| 2 * corner.iter().product::<usize>());
-        self.corners
-            .first()
-            .map_or(0, |whole| if starts_in_spare(whole) { self.len + inner } else { self.len.max(inner) })
+        let buffers = (0..self.corners.len()).map(|index| self.level(index).buffers_len()).max();
+        buffers.map_or(0, |buffers| self.corner_len(1) + self.corner_len(2) + buffers + 2 * CACHE_LINE / size_of::<T>())
     }
     fn normal(&self, x: &[T], out: &mut [T], _scratch: &mut [T]) {
         copy(x, out);
@@ -130,5 +122,10 @@ impl<T: Scalar> LinearOperator for WaveletTransform<T> {
     fn squared_row_norms(&self, norms: &mut [f64]) -> bool {
         norms.fill(1.0);
         true
+    }
+    fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = T::Single> + Send + '_>> {
+        let (len, low_pass, corners) = (self.len, self.low_pass, &self.corners);
+        let single = || WaveletTransform { len, low_pass, bank: FilterBank::new(low_pass), corners: corners.clone() };
+        (T::PRECISION < f32::PRECISION).then(|| Box::new(single()) as _)
     }
 }

@@ -4,6 +4,7 @@
 mod support;
 
 mod adapters;
+mod bases;
 mod checker;
 mod combinations;
 mod gram;

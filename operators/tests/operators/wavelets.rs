@@ -3,7 +3,7 @@ use pursuit_operators::{Complex32, LinearOperator, Scalar, Wavelet, WaveletTrans
 use crate::support::{assert_same_bits, random, real};
 
 /// The scaling filter and the wavelet filter, read off a line that is too long to wrap.
-fn filters(moments: usize) -> [Vec<f64>; 2] {
+pub fn filters(moments: usize) -> [Vec<f64>; 2] {
     let w = WaveletTransform::<f64>::new(&[64], Wavelet::Daubechies(moments), 1).unwrap();
     [16, 48].map(|place| {
         let impulse: Vec<f64> = (0..64).map(|i| f64::from(i == place)).collect();
@@ -12,7 +12,7 @@ fn filters(moments: usize) -> [Vec<f64>; 2] {
 }
 
 /// The transform by its definition, one sample at a time.
-fn reference(mut x: Vec<f64>, shape: &[usize], filters: &[Vec<f64>; 2], levels: usize) -> Vec<f64> {
+pub fn reference(mut x: Vec<f64>, shape: &[usize], filters: &[Vec<f64>; 2], levels: usize) -> Vec<f64> {
     let strides: Vec<usize> = (0..shape.len()).map(|axis| shape[axis + 1..].iter().product()).collect();
     let lead = filters[0].len() as isize / 2 - 1;
     for level in 0..levels {
@@ -64,6 +64,28 @@ fn large_arrays_follow_the_definition_across_pieces() {
     let large = || WaveletTransform::<Complex32>::new(&[201, 300], Wavelet::Daubechies(4), usize::MAX).unwrap();
     check_adjoint(&large()).unwrap();
     assert_same_bits(large);
+}
+
+#[test]
+fn every_wavelet_follows_the_definition_on_lines_that_fill_registers() {
+    fn check<T: Scalar>() {
+        let shapes: [&[usize]; 8] =
+            [&[1025], &[2100], &[24, 128], &[7, 151], &[150, 3], &[2, 2, 70], &[9, 5, 37], &[3, 4, 5, 34]];
+        for (shape, moments) in shapes.into_iter().flat_map(|shape| (1..=10).map(move |moments| (shape, moments))) {
+            let w = WaveletTransform::<T>::new(shape, Wavelet::Daubechies(moments), 3).unwrap();
+            let (x, filters) = (random::<T>(w.cols(), 1), filters(moments));
+            let parts =
+                |v: &[T]| [0, 1].map(|part| Vec::from_iter(v.iter().map(|v| [v.widen().re, v.widen().im][part])));
+            let dirty = |len| vec![T::from_parts(f64::NAN, f64::NAN); len];
+            let (mut coefficients, mut back) = (dirty(x.len()), dirty(x.len()));
+            w.apply(&x, &mut coefficients, &mut dirty(w.scratch_len()));
+            w.adjoint(&coefficients, &mut back, &mut dirty(w.scratch_len()));
+            let expected = parts(&x).map(|part| reference(part, shape, &filters, 3));
+            assert_close(&parts(&coefficients).concat(), &expected.concat(), 32.0 * T::PRECISION);
+            assert_close(&parts(&back).concat(), &parts(&x).concat(), 32.0 * T::PRECISION);
+        }
+    }
+    for_all_scalars!(check);
 }
 
 #[test]
