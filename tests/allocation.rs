@@ -45,6 +45,13 @@ fn peak_of(work: impl FnOnce()) -> f64 {
     (PEAK.load(SeqCst) - before) as f64
 }
 
+/// What docs/limits.md says of the largest factor.
+fn factor_bytes<T: Scalar>(operator: &dyn LinearOperator<Scalar = T>) -> f64 {
+    let width = if T::IS_COMPLEX { 2 } else { 1 };
+    let order = (width * operator.cols()).min(3072);
+    (16 * order * order + operator.cols() * (8 + 2 * size_of::<T>()) + operator.gram_bytes(order / width)) as f64
+}
+
 fn check<T: Scalar>(name: &str, operator: &dyn LinearOperator<Scalar = T>, rng: &mut ChaCha8Rng) {
     let mut x = vec![T::ZERO; operator.cols()];
     for place in index::sample(rng, x.len(), operator.rows() / 12) {
@@ -54,8 +61,9 @@ fn check<T: Scalar>(name: &str, operator: &dyn LinearOperator<Scalar = T>, rng: 
     let sigma = 0.01 * y.iter().map(|y| y.magnitude_squared()).sum::<f64>().sqrt();
     let textbook = Method::Textbook { sparsity: operator.rows() / 12 };
     let problem = || BasisPursuit::new(operator, &y);
-    for (problem, ends) in
-        [(problem(), true), (problem().sigma(sigma), true), (problem().method(textbook).max_iterations(1), false)]
+    let first_step = problem().method(textbook).max_iterations(1);
+    for (problem, ends, is_noisy) in
+        [(problem(), true, false), (problem().sigma(sigma), true, true), (first_step, false, false)]
     {
         let (estimate, mut first, mut last) = (problem.memory_estimate().unwrap() as f64, None, 0);
         let count = |_: &_| {
@@ -64,8 +72,11 @@ fn check<T: Scalar>(name: &str, operator: &dyn LinearOperator<Scalar = T>, rng: 
             ControlFlow::Continue(())
         };
         let peak = peak_of(|| assert_eq!(problem.on_progress(count).solve().unwrap().status == Status::Optimal, ends));
+        // The estimate of the default method counts a factor, which of these only a noisy dense problem makes.
+        let is_factored = name == "dense" && is_noisy;
+        let estimate = estimate - if ends && !is_factored { factor_bytes(operator) } else { 0.0 };
         assert!((peak / estimate - 1.0).abs() <= 0.1, "{name}: {peak} bytes against an estimate of {estimate}");
-        assert_eq!(first, Some(last), "{name}: an iteration allocated");
+        assert!(is_factored || first == Some(last), "{name}: an iteration allocated");
     }
     let mut workspace = Workspace::new();
     let [fresh, reused] = [(); 2].map(|()| peak_of(|| drop(problem().workspace(&mut workspace).solve())));

@@ -33,6 +33,8 @@ mod wavelet;
 
 // Shared with the `pursuit` crate, and not part of the stable interface.
 #[doc(hidden)]
+pub mod cholesky;
+#[doc(hidden)]
 pub mod memory;
 #[doc(hidden)]
 pub mod parallel;

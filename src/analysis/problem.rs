@@ -131,6 +131,7 @@ impl<'a, T: Scalar> Analysis<'a, T> {
             "the textbook method does not solve the analysis form".into()
         })?;
         require(settings.system != System::Reduced, || "the analysis form has no reduced system".into())?;
+        require(self.lambda != Some(0.0), || "lambda is 0: the analysis form needs it positive".into())?;
         Form::new(self.sigma, self.lambda, None).map(drop)
     }
 

@@ -87,7 +87,7 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
         let [direction, product] = &mut self.cg_work;
         let vectors = CgVectors { solution: &mut self.change, residual: &mut self.descent, direction, product };
         let space = self.model.clock.space;
-        Ok(conjugate_gradient(&mut self.model, space, vectors, CgGoal { reduction, floor, max_steps })?.steps)
+        conjugate_gradient(&mut self.model, space, vectors, CgGoal { reduction, floor, max_steps })
     }
 
     /// Moves to `x`, which is in the problem's units, and leaves it normalised in `change`.

@@ -3,9 +3,9 @@
 //! Under an equality constraint any positive definite M gives the same minimiser, and one near
 //! (AA*)⁻¹ makes the rows act as if they were orthonormal.
 
-use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 use pursuit_operators::{Scalar, memory};
 
+use super::row_factor::RowFactor;
 use crate::Error;
 use crate::irls::counted::Counted;
 use crate::numeric::Operator;
@@ -26,20 +26,10 @@ pub(crate) struct Metric<'a, T> {
     scales: Option<Vec<f64>>,
     /// The typical squared row norm, once it is known.
     typical: f64,
-    factor: Option<Factor>,
+    factor: Option<RowFactor>,
     given: Option<(Operator<'a, T>, Vec<T>)>,
     /// Whether the caller's preconditioner is M, or only preconditions the full system.
     given_is_metric: bool,
-}
-
-/// A Cholesky factor of the equilibrated AA*, on the real and imaginary parts of the rows.
-struct Factor {
-    cholesky: Cholesky<f64, Dyn>,
-    /// One over the norm of each row.
-    inverse_norms: Vec<f64>,
-    /// What was added to the diagonal because rows are dependent, or 0.
-    ridge: f64,
-    work: [DVector<f64>; 2],
 }
 
 impl<'a, T: Scalar> Metric<'a, T> {
@@ -79,6 +69,27 @@ impl<'a, T: Scalar> Metric<'a, T> {
         true
     }
 
+    /// Raises each row's weight to the square of its `dual` over `size`, and returns whether that changes much.
+    ///
+    /// The residual opens the gap by λ Σ zᵢ² / Mᵢ, so this is the metric in which a given gap needs the largest λ.
+    pub fn follow_dual(&mut self, dual: &[T], size: f64) -> Result<bool, Error> {
+        let mut scales = memory::zeroed(dual.len(), "the row scales")?;
+        match &self.scales {
+            Some(present) => scales.copy_from_slice(present),
+            None => scales.fill(1.0),
+        }
+        let mut is_changed = false;
+        for (scale, entry) in scales.iter_mut().zip(dual) {
+            let wanted = entry.magnitude_squared() / (size * size);
+            is_changed |= wanted > EVEN * *scale && !self.given_is_metric;
+            *scale = scale.max(wanted);
+        }
+        if is_changed {
+            self.scales = Some(scales);
+        }
+        Ok(is_changed)
+    }
+
     pub fn is_identity(&self) -> bool {
         self.scales.is_none() && self.factor.is_none() && !self.given_is_metric
     }
@@ -104,22 +115,6 @@ impl<'a, T: Scalar> Metric<'a, T> {
         out
     }
 
-    /// The vector that is orthogonal to the range of A if `residual` is a least-squares residual in
-    /// this metric. That is M · residual, but for a factored M, which vanishes there.
-    pub fn witness<'v>(&mut self, residual: &'v [T], out: &'v mut [T]) -> &'v [T] {
-        let Some(factor) = &self.factor else { return self.weigh(residual, out) };
-        let scaled = parts(residual).iter().zip(&factor.inverse_norms);
-        for (out, (entry, scale)) in parts_mut(out).iter_mut().zip(scaled) {
-            *out = Scalar::of(entry.widen().re * if *scale > 0.0 { self.typical * scale * scale } else { 1.0 });
-        }
-        out
-    }
-
-    /// Replaces `vector` by its least-squares residual and returns true, if AA* is factored.
-    pub fn keep_unreachable(&mut self, vector: &mut [T]) -> bool {
-        self.factor.as_mut().map(|factor| factor.keep_unreachable(parts_mut(vector))).is_some()
-    }
-
     /// The product of `vector` with the row scales alone.
     fn even_out<'v>(&self, vector: &'v [T], out: &'v mut [T]) -> &'v [T] {
         let Some(scales) = &self.scales else { return vector };
@@ -130,12 +125,10 @@ impl<'a, T: Scalar> Metric<'a, T> {
 
     /// Multiplies `vector` by a matrix S with SS* = M and returns true, if there is one at hand.
     pub fn multiply_by_root(&mut self, vector: &mut [T]) -> bool {
-        if let Some(factor) = &mut self.factor {
-            factor.multiply_by_root(parts_mut(vector), self.typical.sqrt());
-        } else if let Some(scales) = &self.scales {
+        if let Some(scales) = &self.scales {
             update(vector, scales, |entry, scale| entry.times(Scalar::of(scale.sqrt())));
         }
-        !self.given_is_metric
+        !self.given_is_metric && self.factor.is_none()
     }
 
     /// out += M⁻¹ · vector. M must be diagonal.
@@ -174,8 +167,8 @@ impl<'a, T: Scalar> Metric<'a, T> {
         clock: Clock,
     ) -> Result<(), Error> {
         let (size, width) = (parts(rows).len(), width_of::<T>());
-        let entries = clock.space.agree(memory::zeroed(size * size, "the factor of AA*").map_err(Error::from))?;
-        let mut gram = DMatrix::from_vec(size, size, entries);
+        let mut gram: Vec<f64> =
+            clock.space.agree(memory::zeroed(size * size, "the factor of AA*").map_err(Error::from))?;
         for row in 0..rows.len() {
             if clock.stop_reason().is_some() {
                 return Ok(());
@@ -191,88 +184,14 @@ impl<'a, T: Scalar> Metric<'a, T> {
             for (other, entry) in rows.iter().map(|entry| entry.widen() * norm).enumerate() {
                 let real_form = [[entry.re, -entry.im], [entry.im, entry.re]];
                 (0..width * width).for_each(|k| {
-                    gram[(other * width + k / width, row * width + k % width)] = real_form[k / width][k % width]
+                    gram[other * width + k / width + (row * width + k % width) * size] = real_form[k / width][k % width]
                 });
             }
         }
-        let norms: Vec<f64> = (0..rows.len()).map(|row| gram[(row * width, row * width)]).collect();
+        let norms: Vec<f64> = (0..rows.len()).map(|row| gram[row * width * (size + 1)]).collect();
         self.typical = norms.iter().sum::<f64>() / norms.len() as f64;
         self.scale_by(norms, Layout::of_rows(counted.operator));
-        self.factor = Factor::new(gram, T::PRECISION);
+        self.factor = RowFactor::new(gram, size, T::PRECISION);
         Ok(())
     }
-}
-
-impl Factor {
-    fn new(mut gram: DMatrix<f64>, precision: f64) -> Option<Self> {
-        let size = gram.nrows();
-        let inverse_norms: Vec<f64> =
-            gram.diagonal().iter().map(|&norm| if norm > 0.0 { norm.sqrt().recip() } else { 0.0 }).collect();
-        for (column, mut entries) in gram.column_iter_mut().enumerate() {
-            entries.iter_mut().zip(&inverse_norms).for_each(|(entry, scale)| *entry *= scale * inverse_norms[column]);
-            entries[column] = 1.0;
-        }
-        let least_pivot = precision.powf(0.72);
-        let is_sound = |cholesky: &Cholesky<f64, Dyn>| cholesky.l_dirty().diagonal().min().powi(2) > least_pivot;
-        let attempt = |ridge: f64| {
-            let mut shifted = gram.clone();
-            shifted.fill_diagonal(1.0 + ridge);
-            Cholesky::new(shifted).filter(is_sound).map(|cholesky| (cholesky, ridge))
-        };
-        let (cholesky, ridge) = [0.0, precision.powf(0.58), precision.powf(0.4)].into_iter().find_map(attempt)?;
-        Some(Self { cholesky, inverse_norms, ridge, work: [DVector::zeros(size), DVector::zeros(size)] })
-    }
-
-    fn multiply_by_root<R: Scalar>(&mut self, vector: &mut [R], factor: f64) {
-        let work = &mut self.work[0];
-        work.iter_mut().zip(&*vector).for_each(|(out, entry)| *out = entry.widen().re);
-        self.cholesky.l_dirty().tr_solve_lower_triangular_unchecked_mut(work);
-        vector
-            .iter_mut()
-            .zip(work.iter())
-            .zip(&self.inverse_norms)
-            .for_each(|((out, entry), scale)| *out = R::of(factor * entry * scale));
-    }
-
-    /// out = factor · (AA*)⁺ vector.
-    fn solve<R: Scalar>(&mut self, vector: &[R], factor: f64, out: &mut [R]) {
-        self.load(vector);
-        let [work, spare] = &mut self.work;
-        // With a ridge δ, (K + δ)⁻¹ is huge on the null space of K. K(K + δ)⁻¹ removes that part
-        // as far as rounding lets it, and a second pass removes the rounding.
-        for _ in 0..if self.ridge > 0.0 { 2 } else { 0 } {
-            spare.copy_from(work);
-            solve_in_place(&self.cholesky, spare);
-            work.axpy(-self.ridge, spare, 1.0);
-        }
-        solve_in_place(&self.cholesky, work);
-        out.iter_mut()
-            .zip(work.iter())
-            .zip(&self.inverse_norms)
-            .for_each(|((out, entry), scale)| *out = R::of(factor * entry * scale));
-    }
-
-    /// Keeps the part of `vector` that no x can reach.
-    fn keep_unreachable<R: Scalar>(&mut self, vector: &mut [R]) {
-        self.load(vector);
-        let work = &mut self.work[0];
-        for _ in 0..8 {
-            solve_in_place(&self.cholesky, work);
-            *work *= self.ridge;
-        }
-        for ((out, entry), scale) in vector.iter_mut().zip(work.iter()).zip(&self.inverse_norms) {
-            *out = if *scale > 0.0 { R::of(entry / scale) } else { *out };
-        }
-    }
-
-    /// Puts the equilibrated `vector` in the first work vector.
-    fn load<R: Scalar>(&mut self, vector: &[R]) {
-        let scaled = vector.iter().zip(&self.inverse_norms).map(|(entry, scale)| entry.widen().re * scale);
-        self.work[0].iter_mut().zip(scaled).for_each(|(out, entry)| *out = entry);
-    }
-}
-
-/// Not generic, so that it is compiled once.
-fn solve_in_place(cholesky: &Cholesky<f64, Dyn>, vector: &mut DVector<f64>) {
-    cholesky.solve_mut(vector);
 }

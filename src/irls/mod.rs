@@ -3,8 +3,11 @@
 mod accelerated;
 mod counted;
 mod engine;
+mod factored;
+mod least_squares;
 mod metric;
 mod problem;
+mod row_factor;
 mod row_system;
 mod textbook;
 

@@ -4,6 +4,7 @@ use pursuit_operators::{LinearOperator, Scalar, memory};
 
 use super::accelerated::Accelerated;
 use super::engine::{CheckedProblem, Engine, Workspace};
+use super::least_squares;
 use super::textbook::{Origin, Textbook};
 use crate::model::checks::{require, require_len, require_weights};
 use crate::model::form::Form;
@@ -51,7 +52,7 @@ options! {
 
     /// Denoising: min ‖x‖₁ subject to ‖Ax − y‖₂ ≤ σ.
     sigma(sigma: f64): f64 = sigma;
-    /// The Lasso: min ½‖Ax − y‖₂² + λ‖x‖₁.
+    /// The Lasso: min ½‖Ax − y‖₂² + λ‖x‖₁. With λ = 0 it is the least-squares solution of least penalty.
     lambda(lambda: f64): f64 = lambda;
     /// Least squares on a ball: min ‖Ax − y‖₂ subject to ‖x‖₁ ≤ τ.
     tau(tau: f64): f64 = tau;
@@ -96,9 +97,12 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
 
     /// The bytes that `solve` allocates on this process, the solution included.
     ///
-    /// It holds for a sparse minimiser. `docs/limits.md` says what the others add.
+    /// It counts the largest factor, which few solves make, and which a solve does without if memory is short.
+    /// `docs/limits.md` says what a minimiser that is not sparse adds.
     pub fn memory_estimate(&self) -> Result<u64, Error> {
-        Ok(self.bytes(&self.problem()?))
+        let problem = self.problem()?;
+        let is_accelerated = self.controls.limits.settings.method == Method::Accelerated;
+        Ok(self.bytes(&problem) + if is_accelerated { Accelerated::bytes(&problem)[1] as u64 } else { 0 })
     }
 
     /// Solves the problem. `Err` means that it could not be attempted; how a solve ended is the
@@ -124,7 +128,9 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
         let (start, options) = (self.controls.start, self.options);
         match self.controls.limits.settings.method {
             Method::Accelerated => {
-                driver::run(&mut Accelerated::new(engine, start, options.warm_dual), x, self.controls, clock)
+                let solution =
+                    driver::run(&mut Accelerated::new(engine, start, options.warm_dual)?, x, self.controls, clock)?;
+                Ok(if options.lambda == Some(0.0) { least_squares::restate(solution, &problem) } else { solution })
             }
             Method::Textbook { sparsity } => {
                 let origin = start.map(Origin::Vector).or(options.start_weights.map(Origin::Weights));
@@ -137,7 +143,7 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
     fn bytes(&self, problem: &CheckedProblem<T>) -> u64 {
         let (rows, columns) = (self.operator.rows(), self.operator.cols());
         let method = if self.controls.limits.settings.method == Method::Accelerated {
-            0.0
+            Accelerated::bytes(problem)[0]
         } else {
             Textbook::<T>::bytes(rows, columns)
         };
@@ -175,10 +181,16 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
                 given.cols()
             )));
         }
+        let is_least_squares = self.options.lambda == Some(0.0);
+        require(!is_least_squares || self.options.power.unwrap_or(1.0) == 1.0, || {
+            "lambda = 0 needs the power 1".into()
+        })?;
+        let form = Form::new(self.options.sigma, self.options.lambda, self.options.tau)?;
         let problem = CheckedProblem {
             operator: self.operator,
             y: self.y,
-            form: Form::new(self.options.sigma, self.options.lambda, self.options.tau)?,
+            form: if is_least_squares { Form::Equality } else { form },
+            has_free_metric: form == Form::Equality,
             penalty: self.penalty()?,
             preconditioner: self.options.preconditioner,
             system: self.controls.limits.settings.system,
@@ -235,7 +247,7 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
                 "starting weights need the textbook method".into()
             });
         };
-        let is_plain = problem.form == Form::Equality && problem.penalty.is_plain() && self.options.warm_dual.is_none();
+        let is_plain = problem.has_free_metric && problem.penalty.is_plain() && self.options.warm_dual.is_none();
         require(is_plain, || "the textbook method solves plain basis pursuit only, and takes no starting dual".into())?;
         require((1..unknowns).contains(&sparsity), || {
             format!("the sparsity is {sparsity}: it must be at least 1 and below the {unknowns} unknowns")

@@ -1,6 +1,6 @@
 //! The four ways to tie x to the data, and the lower bound that a dual vector gives for each.
 
-use super::checks::{require, require_not_negative};
+use super::checks::require_not_negative;
 use super::penalty::DualNorm;
 use crate::Error;
 
@@ -43,6 +43,8 @@ pub(crate) struct Bounds {
     pub infeasibility: f64,
     /// The factor that makes z feasible.
     pub dual_scale: f64,
+    /// How far A*z is from zero on unpenalised blocks, as a share of what it may be on the others.
+    pub stray: f64,
     /// What the tolerance is held against.
     pub error: f64,
 }
@@ -51,16 +53,12 @@ impl Form {
     /// The form that at most one of these parameters states.
     pub fn new(sigma: Option<f64>, lambda: Option<f64>, tau: Option<f64>) -> Result<Self, Error> {
         require_not_negative(sigma, "sigma")?;
+        require_not_negative(lambda, "lambda")?;
         require_not_negative(tau, "tau")?;
         match (sigma, lambda, tau) {
             (None | Some(0.0), None, None) => Ok(Self::Equality),
             (Some(sigma), None, None) => Ok(Self::Denoising(sigma)),
-            (None, Some(lambda), None) => {
-                require(lambda > 0.0 && lambda.is_finite(), || {
-                    format!("lambda is {lambda}: it must be finite and positive")
-                })?;
-                Ok(Self::Lasso(lambda))
-            }
+            (None, Some(lambda), None) => Ok(Self::Lasso(lambda)),
             (None, None, Some(tau)) => Ok(Self::Ball(tau)),
             _ => Err(Error::Invalid(
                 "sigma, lambda and tau each state the whole problem: give at most one of them".into(),
@@ -130,6 +128,19 @@ impl Form {
         }
     }
 
+    /// What the tolerance is held against, for any x and any dual.
+    pub fn error(
+        self,
+        [objective, infeasibility]: [f64; 2],
+        [lower_bound, stray]: [f64; 2],
+        data: f64,
+        tolerance: f64,
+    ) -> f64 {
+        let gap = self.gap(objective, lower_bound, data, tolerance);
+        let stray = if self.fits_exactly(objective, data, tolerance) { 0.0 } else { stray };
+        if gap.is_nan() { f64::INFINITY } else { gap.abs().max(infeasibility).max(stray) }
+    }
+
     /// Weak duality. `tolerance` only says when a residual counts as zero.
     pub fn bounds(self, pair: &Pair, tolerance: f64) -> Bounds {
         let Pair { penalty, residual, data, alignment, dual, correlation: DualNorm { largest, unpenalised } } = *pair;
@@ -154,12 +165,8 @@ impl Form {
             Self::Lasso(lambda) => lambda / scale,
             _ => largest,
         };
-        let stray = if is_useful && !self.fits_exactly(objective, data, tolerance) && unpenalised > 0.0 {
-            unpenalised / level
-        } else {
-            0.0
-        };
-        let error = if gap.is_nan() { f64::INFINITY } else { gap.abs().max(infeasibility).max(stray) };
-        Bounds { objective, lower_bound, gap, infeasibility, dual_scale, error }
+        let stray = if is_useful && unpenalised > 0.0 { unpenalised / level } else { 0.0 };
+        let error = self.error([objective, infeasibility], [lower_bound, stray], data, tolerance);
+        Bounds { objective, lower_bound, gap, infeasibility, dual_scale, stray, error }
     }
 }

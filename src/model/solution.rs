@@ -78,7 +78,7 @@ pub struct Iteration {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Solution<T> {
-    /// The minimiser, or the last iterate if the solve stopped early.
+    /// The minimiser, or the best iterate if the solve stopped early.
     pub x: Vec<T>,
     /// The dual vector z, of length m, scaled to be feasible. `lower_bound` follows from it alone.
     pub dual: Vec<T>,

@@ -46,21 +46,13 @@ pub(crate) struct CgGoal {
     pub max_steps: usize,
 }
 
-/// How far a solve came.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct CgOutcome {
-    pub steps: usize,
-    pub first_residual: f64,
-    pub last_residual: f64,
-}
-
-/// Hestenes and Stiefel's iteration. It also stops at a direction without curvature.
+/// Hestenes and Stiefel's iteration. It also stops at a direction without curvature. Returns the steps taken.
 pub(crate) fn conjugate_gradient<T: Scalar>(
     system: &mut dyn PositiveSystem<T>,
     space: Space,
     vectors: CgVectors<T>,
     goal: CgGoal,
-) -> Result<CgOutcome, Error> {
+) -> Result<usize, Error> {
     let CgVectors { solution, residual, direction, product } = vectors;
     system.precondition(residual, product)?;
     assign(direction, 1.0, product);
@@ -84,5 +76,5 @@ pub(crate) fn conjugate_gradient<T: Scalar>(
             combine(energy / previous, direction, 1.0, product);
         }
     }
-    Ok(CgOutcome { steps, first_residual, last_residual: energy.max(0.0).sqrt() })
+    Ok(steps)
 }

@@ -162,7 +162,7 @@ fn bad_input_is_refused_by_name() {
     assert_refused(BasisPursuit::new(&operator, &[1.0, f64::NAN]), "entry 1 of y");
     assert_refused(problem().warm_start(&[0.0, f64::INFINITY, 0.0]), "entry 1 of the start");
     assert_refused(problem().sigma(-1.0), "sigma is -1");
-    assert_refused(problem().lambda(0.0), "lambda is 0");
+    assert_refused(problem().lambda(-1.0), "lambda is -1");
     assert_refused(problem().sigma(1.0).tau(1.0), "at most one");
     assert_refused(problem().weights(&[1.0, -2.0, 1.0]), "weight 1 is -2");
     assert_refused(problem().groups(&[0, 1, 1]).weights(&[1.0; 3]), "2 groups");

@@ -4,10 +4,13 @@ mod basis_pursuit;
 mod checkpoint;
 mod cost;
 mod embedding;
+mod families;
 mod faults;
 mod forms;
+mod hard;
 mod properties;
 #[path = "../../operators/tests/simd/mod.rs"]
 mod simd;
+mod stress;
 mod support;
 mod textbook;

@@ -116,7 +116,6 @@ fn the_smoothed_objective_never_rises() {
     let huber =
         |x: &[f64], eps: f64| x.iter().map(|x| if x.abs() > eps { x.abs() } else { (x * x / eps + eps) / 2.0 }).sum();
     // ε falls at every step for a sparse signal, and comes to rest for a dense one.
-    // Neither λ is small enough to bring in a multiplier, whose updates change the objective.
     for (nonzeros, lambda) in [(SPARSITY, 0.05), (120, 0.4)] {
         let (a, _, y) = planted::<f64>(40, 120, nonzeros, 7);
         let operator = a.operator();

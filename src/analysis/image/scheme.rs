@@ -122,7 +122,7 @@ impl<'a> ImageScheme<'a> {
         // Below the floor the residual is rounding, and a step along it would swamp the unsampled frequencies.
         let floor = ROUNDING * (self.data_energy * self.system.magnification()).sqrt();
         let goal = CgGoal { reduction: CG_REDUCTION, floor, max_steps };
-        Ok(conjugate_gradient(&mut self.system, Space::default(), vectors, goal)?.steps)
+        conjugate_gradient(&mut self.system, Space::default(), vectors, goal)
     }
 
     /// ½‖Ax − y‖², from A*Ax.

@@ -75,7 +75,7 @@ impl Certifier {
     pub fn step<T: Scalar>(&mut self, engine: &mut Engine<T>, x: &[T]) -> Result<CertifierStep, Error> {
         let (is_fresh, goal) = (std::mem::take(&mut self.is_fresh), engine.goal());
         if !is_fresh {
-            engine.correlate(None);
+            engine.correlate();
             engine.screen_for(x, self.cut, self.margin, false)?;
         }
         let mut diagnostics = self.reweight(engine);
@@ -88,7 +88,7 @@ impl Certifier {
         let waited = self.errors.note(error, PROGRESS);
         let densest = (engine.rows.global_len * width_of::<T>()) as f64;
         if error <= GAP_SHARE * goal {
-            engine.form_dual(None);
+            engine.form_dual();
             return Ok(CertifierStep { is_ready: true, ..progress });
         } else if waited > WAITS[1] || diagnostics.blocks > OVERFULL * densest + WAITS[1] as f64 {
             return Ok(CertifierStep { has_failed: true, ..progress });
@@ -105,7 +105,7 @@ impl Certifier {
         self.damping = adapt_damping(self.damping, summary.length);
         progress.summary = Some(summary);
         progress.is_ready = is_last && summary.cg_steps < cg.max_steps;
-        engine.form_dual(None);
+        engine.form_dual();
         Ok(progress)
     }
 

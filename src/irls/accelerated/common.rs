@@ -1,12 +1,14 @@
 //! What the phases share: the engine, ε, and the decision to stop.
 
-use pursuit_operators::{Accuracy, Scalar};
+use pursuit_operators::{Accuracy, Scalar, memory};
 
+use super::best::Best;
 use crate::irls::engine::{Diagnostics, Engine, StepSummary, Verification, WeightRule, Weighting};
-use crate::model::form::{Form, Pair};
+use crate::model::form::{Bounds, Pair};
+use crate::model::penalty::DualNorm;
 use crate::numeric::cg::CgGoal;
 use crate::numeric::stall::Stall;
-use crate::numeric::vector::clear;
+use crate::numeric::vector::{assign, clear};
 use crate::{Error, Status};
 
 /// The limit on the CG steps of a converging phase. It grows from the first towards the second
@@ -20,6 +22,9 @@ pub(super) const ONE_STEP: CgGoal = CgGoal { reduction: CG_REDUCTION, floor: 0.0
 pub(super) const FIRST_DAMPING: f64 = 0.01;
 /// A support above this share of what the data can determine is not a sparse minimiser's.
 pub(super) const CROWDED: f64 = 0.7;
+/// A sparse minimiser under incoherent columns is found within this many products. A solve that needs more may pay for
+/// a factor, or for estimating the norms of the columns, which takes a tenth of this.
+pub(super) const SLOW: usize = 240;
 /// Under exact ℓp weights a block enters only at this many ε. Below that it would fall back to zero.
 const NONCONVEX_ENTRY: f64 = 2.5;
 /// The running error must reach this share of the goal before a verification, and after each one that
@@ -27,21 +32,19 @@ const NONCONVEX_ENTRY: f64 = 2.5;
 const SAFETY: [f64; 2] = [0.8, 0.3];
 /// The verifications that may fail without halving the error.
 const FAILED_CHECKS: usize = 4;
-/// The iterations without a tenth off the error that end a solve: near rounding, and elsewhere, where
-/// twice the iterations before them are allowed on top.
-const STALL: [usize; 2] = [50, 3000];
 
 /// What follows a phase's iteration, if not more of the same.
 pub(super) enum Next {
     Finish,
-    /// The finish has given up.
-    Abandon,
     Certificate,
-    /// No certificate was found.
-    Uncertified,
-    /// The support is filling up, with ε still far above this λ.
-    Multiplier(f64),
+    /// The finish or its certificate has failed.
+    Abandon,
+    /// Lasso steps, from the present γ and ε if the last phase kept them, and else from the best x.
     Lasso,
+    /// They are not getting there.
+    Halpern,
+    /// The factored phase has met rounding.
+    Rescale,
     End(Status),
 }
 
@@ -59,6 +62,8 @@ pub(super) struct Common<'a, T> {
     pub smoothing: f64,
     pub damping: f64,
     pub iterations: usize,
+    /// About how many columns act as one, as they do under a blur. The continuation measures it.
+    pub coherence: f64,
     /// Of γ, as of the last reweighting.
     pub diagnostics: Diagnostics,
     /// The last step that changed γ.
@@ -67,28 +72,26 @@ pub(super) struct Common<'a, T> {
     pub failed_checks: Stall,
     /// That of the x and dual that end the solve.
     pub verification: Option<Verification>,
+    pub best: Best<T>,
     safety: f64,
 }
 
 impl<'a, T: Scalar> Common<'a, T> {
-    pub fn new(engine: Engine<'a, T>) -> Self {
-        Self {
+    pub fn new(engine: Engine<'a, T>) -> Result<Self, Error> {
+        let dual = engine.clock.space.agree(memory::zeroed(engine.rows.len, "the best dual").map_err(Error::from))?;
+        Ok(Self {
+            best: Best::new(dual),
             engine,
             smoothing: 0.0,
             damping: 0.0,
             iterations: 0,
+            coherence: 1.0,
             diagnostics: Diagnostics::default(),
             last: None,
             failed_checks: Stall::default(),
             verification: None,
             safety: SAFETY[0],
-        }
-    }
-
-    /// Prepares to converge at the form's λ, or else at this guess of it.
-    pub fn aim_at(&mut self, guess: f64) {
-        self.smoothing = if let Form::Lasso(lambda) = self.engine.form { lambda } else { guess };
-        self.damping = FIRST_DAMPING;
+        })
     }
 
     /// Chooses the working set and its weights for the present ε.
@@ -133,20 +136,38 @@ impl<'a, T: Scalar> Common<'a, T> {
         self.engine.max_support < self.engine.all_blocks && blocks > share * self.engine.max_support
     }
 
-    /// The error that a verification would find, from running sums.
-    pub fn estimate_error(&self) -> f64 {
-        let [dual, overlap] = self.engine.dual_sums();
+    /// What γ and r prove, from the sums of the last reweighting.
+    pub fn estimate(&self) -> Bounds {
         let mut correlation = self.diagnostics.correlation;
         correlation.largest = correlation.largest.max(self.smoothing);
-        let pair = Pair {
-            penalty: self.diagnostics.penalty,
-            residual: self.engine.residual_norms[0],
-            data: self.engine.data_norms[0],
-            alignment: overlap + self.diagnostics.alignment,
-            dual,
-            correlation,
-        };
-        self.engine.form.bounds(&pair, 0.5 * self.engine.goal()).error
+        self.bounds(self.diagnostics.penalty, self.diagnostics.alignment, correlation)
+    }
+
+    /// `alignment` is Re⟨c, γ⟩.
+    fn bounds(&self, penalty: f64, alignment: f64, correlation: DualNorm) -> Bounds {
+        let ([dual, overlap], engine) = (self.engine.dual_sums(), &self.engine);
+        let (residual, data) = (engine.residual_norms[0], engine.data_norms[0]);
+        engine.form.bounds(
+            &Pair { penalty, residual, data, alignment: overlap + alignment, dual, correlation },
+            0.5 * engine.goal(),
+        )
+    }
+
+    /// Offers γ and r, which prove `bounds`, as the best so far. Returns the error of the best pair.
+    pub fn offer(&mut self, bounds: Bounds, x: &mut [T]) -> f64 {
+        if self.best.offer(&bounds, self.engine.current_dual(), &self.engine) {
+            self.engine.store(x);
+        }
+        self.best.error(&self.engine)
+    }
+
+    /// The same without a reweighting. Also returns the error of γ and r alone.
+    pub fn offer_measured(&mut self, x: &mut [T]) -> [f64; 2] {
+        self.engine.correlate();
+        let norm = self.engine.problem.penalty.dual_norm(&self.engine.correlation, self.engine.columns.space);
+        let [penalty, alignment] = self.engine.measure();
+        let bounds = self.bounds(penalty, alignment, norm);
+        [self.offer(bounds, x), bounds.error]
     }
 
     /// Verifies x with the engine's dual. Returns the result, its error, and the status if that ends the solve.
@@ -166,23 +187,42 @@ impl<'a, T: Scalar> Common<'a, T> {
         Ok((verification, error, status))
     }
 
-    /// Ends the iteration of a converging phase, if `error` is small enough or `errors` have long been stuck.
-    pub fn try_to_end(&mut self, x: &mut [T], error: f64, errors: &mut Stall) -> Result<Option<PhaseStep>, Error> {
-        if error <= self.safety * self.engine.goal() {
-            self.engine.store(x);
-            let (_, error, status) = self.check(x)?;
-            if status.is_none() {
-                // Rounding has misled the running sums, so they start afresh.
-                self.engine.products.counted.set_accuracy(Accuracy::Full);
-                self.engine.adopt_verified_residual()?;
-                self.safety *= SAFETY[1];
+    /// Ends the iteration, if the best pair's `error` is small enough to verify it, or if the residual is too long and
+    /// its correlation, which is at most `largest`, shows that no x can shorten it.
+    pub fn try_to_end(&mut self, x: &mut [T], error: f64, largest: f64) -> Result<Option<PhaseStep>, Error> {
+        let engine = &mut self.engine;
+        if error > self.safety * engine.goal() {
+            let is_orthogonal = largest * engine.heaviest_weight <= engine.orthogonal() * engine.dual_sums()[0];
+            let is_infeasible = is_orthogonal && engine.is_infeasible()?;
+            if is_orthogonal && !is_infeasible {
+                engine.correlate();
             }
-            return Ok(Some(self.without_step(error, status)));
+            return Ok(is_infeasible.then(|| self.without_step(self.relative_residual(), Some(Status::Infeasible))));
         }
+        if engine.problem.penalty.is_convex() {
+            assign(engine.replace_dual(), 1.0, &self.best.dual);
+        } else {
+            engine.store(x);
+        }
+        let expected = error / self.engine.goal();
+        let (_, error, status) = self.check(x)?;
+        if status.is_none() {
+            // Rounding has misled the running sums, so they start afresh.
+            self.engine.products.counted.set_accuracy(Accuracy::Full);
+            self.engine.refresh_residual()?;
+            self.safety = SAFETY[1] * self.safety.min(expected.max(T::PRECISION.sqrt()));
+            self.best.forget();
+        }
+        Ok(Some(self.without_step(error, status)))
+    }
+
+    /// Whether matrix-free steps have gone so long without a tenth off their `error` that they should stop.
+    pub fn has_stalled(&self, errors: &mut Stall, error: f64) -> bool {
+        /// The iterations allowed near rounding, and elsewhere, where twice those before them are allowed on top.
+        const STALL: [usize; 2] = [50, 3000];
         let is_near_rounding = errors.best < 1e3 * T::PRECISION;
         let waited = errors.note(error, 0.9);
-        let allowed = if is_near_rounding { STALL[0] } else { STALL[1] + 2 * self.iterations.saturating_sub(waited) };
-        Ok((waited > allowed).then(|| self.without_step(error, Some(Status::Stalled))))
+        waited > if is_near_rounding { STALL[0] } else { STALL[1] + 2 * self.iterations.saturating_sub(waited) }
     }
 
     /// Leaves single precision behind if that `is_needed`, with a residual that owes nothing to it.
@@ -190,6 +230,7 @@ impl<'a, T: Scalar> Common<'a, T> {
         if is_needed && self.engine.products.counted.accuracy != Accuracy::Full {
             self.engine.products.counted.set_accuracy(Accuracy::Full);
             self.engine.refresh_residual()?;
+            self.best.forget();
         }
         Ok(())
     }

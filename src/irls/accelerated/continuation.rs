@@ -2,7 +2,7 @@
 
 use pursuit_operators::Scalar;
 
-use super::common::{Common, Next, ONE_STEP, PhaseStep};
+use super::common::{Common, FIRST_DAMPING, Next, ONE_STEP, PhaseStep};
 use crate::Error;
 use crate::irls::engine::WeightRule;
 use crate::model::form::Form;
@@ -19,6 +19,8 @@ const FIRST_FALL: f64 = 0.02;
 const FINISH_FROM: f64 = 0.4;
 /// The iterations without a tenth off the residual after which one step for each ε is no longer enough.
 const SLOW: usize = 3;
+/// So it is too once this many columns act as one. The residual would then lag ever further behind ε.
+const COHERENT: f64 = 2.0;
 /// Columns that are not orthogonal make the penalty grow faster than `path_slope` says. Allowing this
 /// factor keeps the guess of λ above the answer.
 const SLOPE_MARGIN: f64 = 1.5;
@@ -30,29 +32,26 @@ pub(super) struct Continuation {
 
 impl Continuation {
     pub fn step<T: Scalar>(&mut self, common: &mut Common<T>) -> Result<PhaseStep, Error> {
-        common.engine.correlate(None);
+        common.engine.correlate();
         let level = common.engine.entry_threshold(NEWCOMERS * common.engine.max_support);
         let lowest = if common.last.is_none() { FIRST_FALL } else { FALL[0] };
         let (next, target) =
             (level.clamp(lowest * common.smoothing, FALL[1] * common.smoothing), expected_lambda(common));
+        common.smoothing = next.max(target.min(common.smoothing));
         if target >= next {
-            common.aim_at(target.min(common.smoothing));
-        } else {
-            common.smoothing = next;
+            common.damping = FIRST_DAMPING;
         }
         common.prepare(WeightRule::Convex)?;
-        let step = common.descend(ONE_STEP, common.estimate_error())?;
+        let bounds = common.estimate();
+        common.best.offer_dual(&bounds, common.engine.current_dual());
+        let step = common.descend(ONE_STEP, bounds.error)?;
         let residual = common.relative_residual();
+        common.coherence = common.engine.coherence();
         let is_slow = self.residuals.note(residual, 0.9) > SLOW;
         let next = match common.engine.form {
             _ if target >= next => Some(Next::Lasso),
             Form::Equality => (is_slow || residual <= FINISH_FROM).then_some(Next::Finish),
-            Form::Ball(_) if is_slow || residual <= common.engine.goal() => {
-                common.aim_at(common.smoothing);
-                Some(Next::Lasso)
-            }
-            Form::Ball(_) => None,
-            Form::Denoising(_) | Form::Lasso(_) => Some(Next::Multiplier(target)),
+            _ => (is_slow || common.coherence > COHERENT).then_some(Next::Lasso),
         };
         Ok(PhaseStep { next, ..step })
     }

@@ -32,7 +32,7 @@ pub(super) struct Finish {
 impl Finish {
     pub fn step<T: Scalar>(&mut self, common: &mut Common<T>) -> Result<PhaseStep, Error> {
         common.use_full_accuracy(common.outgrows_single(common.relative_residual()))?;
-        common.engine.correlate(None);
+        common.engine.correlate();
         let most = common.engine.max_support;
         let level = common.engine.entry_threshold((NEWCOMERS[0] * most).max(NEWCOMERS[1] * most.sqrt()));
         common.smoothing = (FALL[0] * level).clamp(FALL[1] * common.smoothing, common.smoothing);

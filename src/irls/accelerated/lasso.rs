@@ -1,22 +1,30 @@
-//! Converging at ε = λ, and finding the λ that meets σ or τ.
+//! Matrix-free Lasso steps, and the search for the λ that the form asks for.
 //!
-//! On a fixed support the penalty is linear in ε and the squared residual is linear in ε², with
-//! one slope between them. Secant steps find that slope while the Lasso solves are still loose.
+//! At a fixed λ each step lowers the objective at least as a proximal gradient step would, so the steps converge. λ moves
+//! only when γ is accurate enough to tell where to. The slope of the path comes from secants.
 
 use pursuit_operators::Scalar;
 
 use super::common::{CG_STEPS, Common, Next, PhaseStep};
-use crate::Error;
+use super::target::PathPoint;
 use crate::irls::engine::WeightRule;
 use crate::model::form::Form;
 use crate::numeric::stall::Stall;
+use crate::{Error, Status};
 
 /// The most that one update changes ε, as a factor.
 const WIDEST: f64 = 4.0;
+/// The root for σ lies below εσ / ‖r‖. The path steepens as the support grows, so a step goes no further than this share of that.
+const OVERREACH: f64 = 0.5;
+/// A support of this share of what the data can determine makes the reduced system nearly square, and so ill-conditioned.
+const SQUARE: f64 = 0.9;
 /// A search that reverses goes back at most this share of its last change, so that it cannot cycle.
 const REVERSAL: f64 = 0.7;
 /// The accuracy tightens by the first factor, down to the second, when an overshoot is nearly undone.
 const TIGHTEN: [f64; 2] = [0.3, 1e-4];
+/// `path_slope` is the slope for orthogonal columns. A secant is trusted down to the first multiple of it, and before there
+/// is one the second is taken, which errs towards short steps.
+const SLOPE_RANGE: [f64; 2] = [0.05, 2.0];
 /// A change of ε by more than this share calls for a new working set.
 const RESCREEN: f64 = 0.01;
 
@@ -41,17 +49,22 @@ impl Default for Lasso {
 impl Lasso {
     pub fn step<T: Scalar>(&mut self, common: &mut Common<T>, x: &mut [T]) -> Result<PhaseStep, Error> {
         let is_ill_conditioned = common.last.is_some_and(|last| last.cg_steps >= CG_STEPS[0]);
-        common.use_full_accuracy(is_ill_conditioned || common.outgrows_single(self.errors.best))?;
-        common.engine.correlate(None);
+        let is_exact = common.engine.form == Form::Equality;
+        common.use_full_accuracy(
+            is_exact || is_ill_conditioned || common.outgrows_single(self.errors.best.min(common.relative_residual())),
+        )?;
+        common.engine.correlate();
         common.prepare(WeightRule::Convex)?;
-        let error = common.estimate_error();
-        if let Some(step) = common.try_to_end(x, error, &mut self.errors)? {
+        let error = common.offer(common.estimate(), x);
+        if let Some(step) = common.try_to_end(x, error, common.diagnostics.correlation.largest.max(common.smoothing))? {
             return Ok(step);
+        } else if common.has_stalled(&mut self.errors, error) {
+            return Ok(common.without_step(error, Some(Status::Stalled)));
         }
         self.move_towards_root(common, WIDEST, &|_| WeightRule::Convex)?;
         let mut step = common.descend(common.converging(), error)?;
-        if let Form::Denoising(sigma) = common.engine.form {
-            step.next = Some(Next::Multiplier(common.smoothing * sigma / common.engine.residual_norms[0]));
+        if common.is_crowded(common.diagnostics.support, SQUARE) {
+            step.next = Some(Next::Halpern);
         }
         Ok(step)
     }
@@ -64,30 +77,32 @@ impl Lasso {
         rule: &dyn Fn(&Common<T>) -> WeightRule,
     ) -> Result<(), Error> {
         let (smoothing, diagnostics, engine) = (common.smoothing, &common.diagnostics, &common.engine);
+        // An empty support has no slope, and a thousandth of a typical block stands in.
         let path_slope = diagnostics.path_slope.max(1e-3 * engine.typical_weight.powi(2) / engine.curvature);
-        let (point, wanted, steepest) = match engine.form {
-            Form::Denoising(sigma) => {
-                let point = [smoothing.powi(2), engine.residual_norms[0].powi(2)];
-                (point, sigma * sigma, point[1] / point[0])
-            }
-            Form::Ball(tau) => ([smoothing, -diagnostics.penalty], -tau, f64::INFINITY),
-            Form::Equality | Form::Lasso(_) => return Ok(()),
+        let at = PathPoint { lambda: smoothing, residual: engine.residual_norms[1], penalty: diagnostics.penalty };
+        let point = if let Form::Ball(_) = engine.form {
+            [smoothing, -at.penalty]
+        } else {
+            [smoothing.powi(2), at.residual.powi(2)]
         };
         let secant = self.previous.map(|previous| (point[1] - previous[1]) / (point[0] - previous[0]));
         let slope = secant
             .filter(|slope| slope.is_finite() && *slope > 0.0)
-            .map_or(2.0 * path_slope, |slope| slope.max(0.05 * path_slope));
-        let root = point[0] + (wanted - point[1]) / slope.min(steepest);
-        let root = if let Form::Denoising(_) = engine.form { root.max(0.0).sqrt() } else { root };
-        if root.is_nan() {
-            return Ok(());
-        }
-        let change = root.clamp(smoothing / widest, smoothing * widest) - smoothing;
+            .map_or(SLOPE_RANGE[1] * path_slope, |slope| slope.max(SLOPE_RANGE[0] * path_slope));
+        let target = match engine.form {
+            Form::Denoising(sigma) => {
+                at.target(slope, engine).max(OVERREACH * smoothing * (sigma / at.residual).min(1.0))
+            }
+            _ => at.target(slope, engine),
+        };
+        let change = target.clamp(smoothing / widest, smoothing * widest) - smoothing;
         let reverses = change * self.last_change < 0.0;
         let radius = if reverses { REVERSAL * self.last_change.abs() } else { 2.0 * self.trust_radius };
         let change = change.max(-radius).min(radius);
         let is_resolved = smoothing + change > T::PRECISION.powi(2) * engine.curvature.sqrt() / engine.typical_weight;
-        if change == 0.0 || !is_resolved || diagnostics.gradient > self.accuracy * change.abs() * path_slope.sqrt() {
+        let is_solved = diagnostics.gradient <= self.accuracy * change.abs() * path_slope.sqrt()
+            && (change > 0.0 || diagnostics.correlation.largest <= widest * smoothing);
+        if change == 0.0 || !is_resolved || !is_solved {
             return Ok(());
         }
         if reverses && change.abs() >= radius {
@@ -96,9 +111,10 @@ impl Lasso {
         (self.previous, self.last_change, self.trust_radius) = (Some(point), change, radius);
         common.smoothing += change;
         if change.abs() > RESCREEN * smoothing {
-            return common.prepare(rule(common));
+            common.prepare(rule(common))?;
+        } else {
+            common.reweight(rule(common));
         }
-        common.reweight(rule(common));
         Ok(())
     }
 }

@@ -2,16 +2,19 @@
 //!
 //! Each phase is a file with its own state, and `scheme.rs` moves between them. `docs/method.md` says when.
 
+mod best;
 mod certificate;
 mod common;
 mod continuation;
+mod factored;
 mod finish;
+mod halpern;
 mod lasso;
-mod multiplier;
 mod nonconvex;
 mod persist;
 mod scheme;
 mod start;
+mod target;
 
 pub(super) use certificate::Certifier;
 pub(super) use scheme::Accelerated;

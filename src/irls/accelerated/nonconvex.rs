@@ -8,9 +8,9 @@ use pursuit_operators::Scalar;
 
 use super::common::{Common, FIRST_DAMPING, PhaseStep};
 use super::lasso::Lasso;
-use crate::Error;
 use crate::irls::engine::{Engine, WeightRule};
 use crate::model::form::Form;
+use crate::{Error, Status};
 
 /// The least and the most of ε that a stage keeps. The slow end is for when blocks compete.
 const FALL: [f64; 2] = [0.2, 0.85];
@@ -39,7 +39,7 @@ pub(super) struct Nonconvex {
 
 impl Nonconvex {
     pub fn step<T: Scalar>(&mut self, common: &mut Common<T>, x: &mut [T]) -> Result<PhaseStep, Error> {
-        common.engine.correlate(None);
+        common.engine.correlate();
         if common.engine.curvature == 0.0 {
             common.smoothing *= FALL[1];
             common.prepare(WeightRule::Convex)?;
@@ -68,8 +68,12 @@ impl Nonconvex {
         if error <= common.engine.goal().max(EXACT_FROM) && !is_far && !is_exact {
             (self.is_exact, self.root, common.damping) = (true, Lasso::default(), FIRST_DAMPING);
             common.prepare(rule(common, true))?;
-        } else if let Some(step) = common.try_to_end(x, error, &mut self.root.errors)? {
+        } else if let Some(step) =
+            common.try_to_end(x, error, common.diagnostics.correlation.largest.max(common.smoothing))?
+        {
             return Ok(step);
+        } else if common.has_stalled(&mut self.root.errors, error) {
+            return Ok(common.without_step(error, Some(Status::Stalled)));
         } else if seeks_root && !is_far {
             self.root.move_towards_root(common, 1.0 / FALL[1], &|common| rule(common, is_exact))?;
         } else if is_far && common.diagnostics.gradient <= SETTLED * common.smoothing * stage_size(common) {

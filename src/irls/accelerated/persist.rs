@@ -5,15 +5,61 @@ use pursuit_operators::{Accuracy, Scalar};
 use super::certificate::Certifier;
 use super::common::CG_STEPS;
 use super::continuation::Continuation;
+use super::factored::Factored;
 use super::finish::Finish;
+use super::halpern::{Halpern, Schedule};
 use super::lasso::Lasso;
 use super::nonconvex::Nonconvex;
-use super::scheme::{Accelerated, Phase};
+use super::scheme::{Accelerated, Phase, Tried};
 use crate::irls::engine::StepSummary;
 use crate::numeric::stall::Stall;
 use crate::run::checkpoint::{Fingerprint, Loader, Saver};
 use crate::run::scheme::Resumable;
 use crate::{Error, System};
+
+/// The numbers of a checkpoint, in the order of version 2.
+struct Stored {
+    /// The phase, the iterations and the products.
+    counts: [f64; 3],
+    /// Whether rows were equilibrated, columns estimated, a factor and Halpern's iteration tried, and full accuracy used.
+    flags: [f64; 5],
+    /// The unit, ε, the ε at which the path was left, the curvature, the step size, the damping and the coherence.
+    scales: [f64; 7],
+    /// The last step's objective, penalty, smoothed objective and CG steps, or NaN.
+    last: [f64; 4],
+    /// The best x's objective and infeasibility, and the best dual's bound and stray.
+    best: [f64; 4],
+    /// The phase's own.
+    phase: [f64; 8],
+}
+
+impl Stored {
+    fn read(loader: &mut Loader) -> Result<Self, Error> {
+        let (counts, flags, scales) = (loader.numbers()?, loader.numbers()?, loader.numbers()?);
+        Ok(Self { counts, flags, scales, last: loader.numbers()?, best: loader.numbers()?, phase: loader.numbers()? })
+    }
+
+    /// Version 1 had a phase with a multiplier, which goes on as Lasso steps at its ε. Also returns whether there was a multiplier.
+    fn read_version_1(loader: &mut Loader) -> Result<(Self, bool), Error> {
+        let [phase, iterations, products, has_multiplier, is_conditioned, is_accurate] = loader.numbers()?;
+        let [unit, smoothing, _, cut, margin, curvature, step_size, damping] = loader.numbers()?;
+        let [_, _, best, waited, _, _, place, value, last_change, trust_radius, accuracy] = loader.numbers()?;
+        let [penalty, smoothed_objective, cg_steps] = loader.numbers()?;
+        let stored = Self {
+            counts: [if phase == 3.0 { 4.0 } else { phase }, iterations, products],
+            flags: [is_conditioned, is_conditioned, 0.0, 0.0, is_accurate],
+            scales: [unit, smoothing, f64::INFINITY, curvature, step_size, damping, 1.0],
+            last: [penalty, penalty, smoothed_objective, cg_steps],
+            best: [f64::INFINITY, f64::INFINITY, 0.0, 0.0],
+            phase: if phase == 2.0 {
+                [best, waited, cut, margin, damping, 0.0, 0.0, 0.0]
+            } else {
+                [best, waited, place, value, last_change, trust_radius, accuracy, 0.0]
+            },
+        };
+        Ok((stored, has_multiplier > 0.0))
+    }
+}
 
 impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
     fn fingerprint(&mut self) -> Result<Fingerprint, Error> {
@@ -21,99 +67,130 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
     }
 
     fn save(&mut self, x: &mut [T], saver: &mut Saver) {
-        let (keeps_x, common, multiplier) = (self.keeps_x(), &mut self.common, self.multiplier.as_ref());
-        let (mut search, mut certifier) = (Lasso::default(), Certifier::default());
-        let phase;
-        (phase, search.errors) = match &self.phase {
-            Phase::Continuation(phase) => (0, phase.residuals),
-            Phase::Finish(phase) => (1, phase.residuals),
-            Phase::Certificate(phase) => (2, phase.errors),
-            Phase::Multiplier => (3, multiplier.map_or(search.errors, |multiplier| multiplier.errors)),
-            Phase::Lasso(phase) => (4, phase.errors),
-            Phase::Nonconvex(phase) => (5 + u8::from(phase.is_exact), phase.root.errors),
+        self.common.best.bring_back(x);
+        let stall = |stall: Stall, rest: &[f64]| [&[stall.best, stall.waited as f64], rest].concat();
+        let search = |root: &Lasso, searched: usize| {
+            let [place, value] = root.previous.unwrap_or([f64::NAN; 2]);
+            stall(root.errors, &[place, value, root.last_change, root.trust_radius, root.accuracy, searched as f64])
         };
-        match &self.phase {
-            Phase::Certificate(phase) => certifier = *phase,
-            Phase::Lasso(root) | Phase::Nonconvex(Nonconvex { root, .. }) => search = *root,
-            _ => {}
-        }
-        let [lambda, finish_below, suspended, moved, moved_ratio] = multiplier
-            .map_or([0.0, 1.0, f64::INFINITY, 0.0, 1.0], |m| {
-                [m.lambda, m.finish_below, m.suspended_smoothing, m.moved[0], m.moved[1]]
-            });
-        let (engine, [place, value]) = (&mut common.engine, search.previous.unwrap_or([f64::NAN; 2]));
+        let (phase, mut own) = match &self.phase {
+            Phase::Continuation(phase) => (0, stall(phase.residuals, &[])),
+            Phase::Finish(phase) => (1, stall(phase.residuals, &[])),
+            Phase::Certificate(phase) => (2, stall(phase.errors, &[phase.cut, phase.margin, phase.damping])),
+            Phase::Halpern(Halpern {
+                schedule: Schedule { squared_norm, primal_step, steps, residuals },
+                errors,
+                ..
+            }) => (3, stall(*errors, &[*squared_norm, *primal_step, steps[0], steps[1], residuals[0], residuals[1]])),
+            Phase::Lasso(phase) => (4, search(phase, 0)),
+            Phase::Nonconvex(phase) => (5 + u8::from(phase.is_exact), search(&phase.root, phase.searched)),
+            Phase::Factored(phase) => (7, stall(Stall::default(), &[phase.floor, phase.step])),
+        };
+        own.resize(8, 0.0);
+        let (common, Tried { row_norms, column_norms, factor, halpern }) = (&mut self.common, self.tried);
+        let (engine, best) = (&mut common.engine, &common.best);
         let counted = &engine.products.counted;
         saver.numbers(&[phase.into(), common.iterations as f64, counted.counter.products as f64]);
-        saver.numbers(&[multiplier.is_some(), self.is_conditioned, counted.accuracy == Accuracy::Full].map(f64::from));
-        saver.numbers(&[engine.unit, common.smoothing, lambda, certifier.cut, certifier.margin]);
-        saver.numbers(&[engine.curvature, engine.step_size, common.damping, finish_below, suspended]);
-        saver.numbers(&[search.errors.best, search.errors.waited as f64, moved, moved_ratio]);
-        saver.numbers(&[place, value, search.last_change, search.trust_radius, search.accuracy]);
-        saver.numbers(
-            &common.last.map_or([f64::NAN; 3], |last| [last.penalty, last.smoothed_objective, last.cg_steps as f64]),
-        );
+        saver.numbers(&[row_norms, column_norms, factor, halpern, counted.accuracy == Accuracy::Full].map(f64::from));
+        saver.numbers(&[
+            engine.unit,
+            common.smoothing,
+            self.left_at,
+            engine.curvature,
+            engine.step_size,
+            common.damping,
+            common.coherence,
+        ]);
+        saver.numbers(&common.last.map_or([f64::NAN; 4], |last| {
+            [last.objective, last.penalty, last.smoothed_objective, last.cg_steps as f64]
+        }));
+        saver.numbers(&[best.primal, best.bound].concat());
+        saver.numbers(&own);
         let (columns, rows) = (engine.columns, engine.rows);
         saver.vector(engine.unpack(), columns);
         saver.vector(engine.residual, rows);
-        if let Some(multiplier) = multiplier {
-            saver.vector(&multiplier.z, rows);
-        }
-        if keeps_x {
-            saver.vector(x, columns);
+        saver.vector(&best.dual, rows);
+        saver.vector(x, columns);
+        if let Phase::Halpern(phase) = &mut self.phase {
+            phase.vectors(columns, rows).for_each(|(vector, layout)| saver.vector(vector, layout));
         }
     }
 
     fn restore(&mut self, x: &mut [T], loader: &mut Loader) -> Result<(), Error> {
-        let [phase, iterations, products] = loader.numbers()?;
-        let [has_multiplier, is_conditioned, is_accurate] = loader.numbers()?.map(|flag| flag > 0.0);
-        let [unit, smoothing, lambda, cut, margin] = loader.numbers()?;
-        let [curvature, step_size, damping, finish_below, suspended] = loader.numbers()?;
-        let [best, waited, moved, moved_ratio] = loader.numbers()?;
-        let [place, value, last_change, trust_radius, accuracy] = loader.numbers()?;
-        let [penalty, smoothed_objective, cg_steps] = loader.numbers()?;
-        let (errors, previous) = (Stall { best, waited: waited as usize }, (!place.is_nan()).then_some([place, value]));
-        let root = Lasso { errors, previous, last_change, trust_radius: trust_radius.abs().min(f64::MAX), accuracy };
-        let is_sane = [unit, smoothing, step_size].iter().all(|number| number.is_normal() && *number > 0.0);
-        self.phase = match phase as usize {
-            _ if !is_sane => return Err(loader.malformed()),
-            0 => Phase::Continuation(Continuation { residuals: errors }),
-            1 => Phase::Finish(Finish { residuals: errors }),
-            2 => Phase::Certificate(Certifier { cut, margin, errors, damping, is_fresh: false }),
-            3 => Phase::Multiplier,
-            4 => Phase::Lasso(root),
-            phase @ (5 | 6) => Phase::Nonconvex(Nonconvex { is_exact: phase == 6, root, searched: 0 }),
-            _ => return Err(loader.malformed()),
-        };
-        let (common, cg_steps) = (&mut self.common, (cg_steps as usize).min(CG_STEPS[1]));
+        let is_old = loader.version == 1;
+        let (stored, has_dual) = if is_old { Stored::read_version_1(loader)? } else { (Stored::read(loader)?, true) };
+        let ([phase, iterations, products], [unit, smoothing, left_at, curvature, step_size, damping, coherence]) =
+            (stored.counts, stored.scales);
+        if ![unit, smoothing, step_size].iter().all(|number| number.is_normal() && *number > 0.0) {
+            return Err(loader.malformed());
+        }
+        let [row_norms, column_norms, factor, halpern, is_accurate] = stored.flags.map(|flag| flag > 0.0);
+        self.tried = Tried { row_norms, column_norms, factor, halpern };
+        let (common, [objective, penalty, smoothed_objective, cg_steps]) = (&mut self.common, stored.last);
+        let cg_steps = (cg_steps as usize).min(CG_STEPS[1]);
         let last =
-            StepSummary { system: System::Reduced, cg_steps, length: 1.0, moved: 0.0, penalty, smoothed_objective };
-        (common.last, self.is_conditioned) = ((!penalty.is_nan()).then_some(last), is_conditioned);
-        (common.iterations, common.smoothing, common.damping) = (iterations as usize, smoothing, damping);
+            StepSummary { system: System::Reduced, cg_steps, length: 1.0, objective, penalty, smoothed_objective };
+        (common.last, common.iterations) = ((!penalty.is_nan()).then_some(last), iterations as usize);
+        (common.smoothing, common.damping, common.coherence) = (smoothing, damping, coherence);
+        (common.best.primal, common.best.bound) = ([stored.best[0], stored.best[1]], [stored.best[2], stored.best[3]]);
 
         let engine = &mut common.engine;
         // ‖y‖ may round to the other side of a power of two on another number of processes.
         engine.set_unit(unit);
         (engine.curvature, engine.step_size) = (curvature, step_size);
-        if is_conditioned {
-            engine.improve_conditioning()?;
+        if row_norms {
+            engine.equilibrate_rows()?;
+        }
+        if column_norms {
+            engine.precondition_columns()?;
         }
         engine.restart()?;
+        self.left_at =
+            if left_at.is_finite() { left_at } else { smoothing.max(engine.curvature.sqrt() / engine.max_support) };
         engine.products.counted.counter.products += products as usize;
         engine.products.counted.set_accuracy(if is_accurate { Accuracy::Full } else { Accuracy::Single });
         loader.vector(engine.correlation.lend(), engine.columns)?;
         engine.load(None, 1.0)?;
         loader.vector(engine.residual, engine.rows)?;
         engine.measure_residual()?;
-        if has_multiplier {
-            let (multiplier, common) = self.multiplier()?;
-            (multiplier.lambda, multiplier.finish_below, multiplier.suspended_smoothing) =
-                (lambda, finish_below, suspended);
-            (multiplier.moved, multiplier.errors) = ([moved, moved_ratio], errors);
-            loader.vector(&mut multiplier.z, common.engine.rows)?;
+        if has_dual {
+            loader.vector(&mut common.best.dual, engine.rows)?;
         }
-        if self.keeps_x() {
-            loader.vector(x, self.common.engine.columns)?;
+        if !is_old || phase == 2.0 || phase == 1.0 && has_dual {
+            loader.vector(x, engine.columns)?;
         }
-        if let Phase::Certificate(_) = self.phase { self.common.engine.pin(x, cut) } else { Ok(()) }
+
+        let [best, waited, a, b, c, d, e, f] = stored.phase;
+        let (errors, previous) = (Stall { best, waited: waited as usize }, (!a.is_nan()).then_some([a, b]));
+        let root = Lasso { errors, previous, last_change: c, trust_radius: d.abs().min(f64::MAX), accuracy: e };
+        // A phase for which there is now no memory, or no longer one process, goes on as Lasso steps.
+        let fallback = || Phase::Lasso(Lasso::default());
+        self.phase = match phase as usize {
+            0 => Phase::Continuation(Continuation { residuals: errors }),
+            1 => Phase::Finish(Finish { residuals: errors }),
+            2 => {
+                engine.pin(x, a)?;
+                Phase::Certificate(Certifier { cut: a, margin: b, errors, damping: c, is_fresh: false })
+            }
+            3 => match Halpern::new(engine) {
+                Some(mut phase) => {
+                    (phase.schedule, phase.errors) =
+                        (Schedule { squared_norm: a, primal_step: b, steps: [c, d], residuals: [e, f] }, errors);
+                    phase
+                        .vectors(engine.columns, engine.rows)
+                        .try_for_each(|(vector, layout)| loader.vector(vector, layout))?;
+                    Phase::Halpern(phase)
+                }
+                None => fallback(),
+            },
+            4 => Phase::Lasso(root),
+            phase @ (5 | 6) => Phase::Nonconvex(Nonconvex { is_exact: phase == 6, root, searched: f as usize }),
+            7 => Factored::new(engine).map_or_else(fallback, |mut phase| {
+                (phase.floor, phase.step) = (a, b);
+                Phase::Factored(phase)
+            }),
+            _ => return Err(loader.malformed()),
+        };
+        Ok(())
     }
 }

@@ -3,63 +3,72 @@
 use pursuit_operators::{Accuracy, Scalar};
 
 use super::certificate::Certifier;
-use super::common::{Common, FIRST_DAMPING, Next, PhaseStep};
+use super::common::{CROWDED, Common, FIRST_DAMPING, Next, PhaseStep, SLOW};
 use super::continuation::Continuation;
+use super::factored::Factored;
 use super::finish::Finish;
+use super::halpern::Halpern;
 use super::lasso::Lasso;
-use super::multiplier::{Multiplier, balanced_smoothing};
 use super::nonconvex::Nonconvex;
-use crate::irls::engine::Engine;
+use crate::irls::engine::{CheckedProblem, Engine};
 use crate::model::form::Form;
-use crate::model::penalty::DualNorm;
-use crate::numeric::stall::Stall;
-use crate::numeric::vector::{clear, combine, scale};
+use crate::numeric::vector::{assign, clear, combine, scale};
 use crate::run::scheme::{Conclusion, Resumable, Scheme};
 use crate::{Error, Iteration, Status, System};
 
-/// After this many iterations a solve counts as slow, and looks into its conditioning.
-const SLOW: usize = 40;
-/// A dual whose search ended within this of a certificate is a better multiplier than zero.
-const NEARLY_CERTIFIED: f64 = 0.1;
-
-pub(super) enum Phase {
+pub(super) enum Phase<'a, T> {
     Continuation(Continuation),
     Finish(Finish),
     Certificate(Certifier),
-    Multiplier,
     Lasso(Lasso),
+    Factored(Factored<'a, T>),
+    Halpern(Halpern<T>),
     Nonconvex(Nonconvex),
+}
+
+/// What is done at most once in a solve.
+#[derive(Default, Clone, Copy)]
+pub(super) struct Tried {
+    pub row_norms: bool,
+    pub column_norms: bool,
+    pub factor: bool,
+    pub halpern: bool,
 }
 
 pub(crate) struct Accelerated<'a, T> {
     pub(super) common: Common<'a, T>,
-    pub(super) phase: Phase,
-    pub(super) multiplier: Option<Multiplier<T>>,
+    pub(super) phase: Phase<'a, T>,
+    pub(super) tried: Tried,
+    /// The ε at which the path was left for a finish or for Halpern's iteration.
+    pub(super) left_at: f64,
+    /// The error at which the rows were last rescaled.
+    rescaled_at: f64,
     /// The caller's x and z.
     pub(super) start: [Option<&'a [T]>; 2],
-    pub(super) is_conditioned: bool,
-    /// Whether the engine's dual proves that no x meets the constraint.
-    is_infeasible: bool,
-    /// The residual, to tell when it is worth testing for infeasibility.
-    plateau: Stall,
 }
 
 impl<'a, T: Scalar> Accelerated<'a, T> {
-    pub fn new(engine: Engine<'a, T>, start: Option<&'a [T]>, start_dual: Option<&'a [T]>) -> Self {
-        Self {
-            common: Common::new(engine),
-            phase: Phase::Continuation(Continuation::default()),
-            multiplier: None,
+    pub fn new(engine: Engine<'a, T>, start: Option<&'a [T]>, start_dual: Option<&'a [T]>) -> Result<Self, Error> {
+        let phase = Phase::Continuation(Continuation::default());
+        Ok(Self {
+            common: Common::new(engine)?,
+            phase,
+            tried: Tried::default(),
+            left_at: 0.0,
+            rescaled_at: f64::INFINITY,
             start: [start, start_dual],
-            is_conditioned: false,
-            is_infeasible: false,
-            plateau: Stall::default(),
-        }
+        })
     }
 
-    /// Sets out from γ = 0, whose correlation has this `norm`.
-    pub(super) fn begin(&mut self, norm: DualNorm) {
+    /// The bytes that it adds to the engine's: always, and at most for a factor.
+    pub fn bytes(problem: &CheckedProblem<T>) -> [f64; 2] {
+        [problem.operator.rows() as f64 * size_of::<T>() as f64, Factored::bytes(problem)]
+    }
+
+    /// Sets out from γ = 0, whose correlation is at hand.
+    pub(super) fn begin(&mut self) {
         let common = &mut self.common;
+        let norm = common.engine.problem.penalty.dual_norm(&common.engine.correlation, common.engine.columns.space);
         // Where only unpenalised blocks correlate, any ε will do to start from.
         (common.smoothing, common.last) = (if norm.largest > 0.0 { norm.largest } else { norm.unpenalised }, None);
         (self.phase, common.damping) = match common.engine.problem.penalty.is_convex() {
@@ -68,14 +77,20 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         };
     }
 
-    /// Whether the iterate is in x, because γ is a guess or belongs to the certificate's problem.
-    pub(super) fn keeps_x(&self) -> bool {
-        matches!((&self.phase, &self.multiplier), (Phase::Certificate(_), _) | (Phase::Finish(_), Some(_)))
+    fn start_over(&mut self) -> Result<(), Error> {
+        self.common.engine.products.counted.set_accuracy(Accuracy::Full);
+        self.common.engine.restart()?;
+        self.common.engine.correlate();
+        self.begin();
+        Ok(())
     }
 
-    pub(super) fn multiplier(&mut self) -> Result<(&mut Multiplier<T>, &mut Common<'a, T>), Error> {
-        let multiplier = self.multiplier.take().map_or_else(|| Multiplier::new(&self.common.engine), Ok)?;
-        Ok((self.multiplier.insert(multiplier), &mut self.common))
+    /// Makes γ the x that a phase has kept.
+    fn load(&mut self, x: &[T]) -> Result<(), Error> {
+        let engine = &mut self.common.engine;
+        engine.products.counted.set_accuracy(Accuracy::Full);
+        engine.load(Some(x), 1.0 / engine.unit)?;
+        engine.refresh_residual()
     }
 
     /// Moves to the `next` phase. Returns the status if the solve ends instead.
@@ -83,96 +98,109 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         let common = &mut self.common;
         match next {
             Next::End(status) => return Ok(Some(status)),
-            Next::Finish => (self.phase, common.damping) = (Phase::Finish(Finish::default()), 0.0),
-            Next::Lasso => self.phase = Phase::Lasso(Lasso::default()),
+            Next::Finish => {
+                (self.phase, common.damping, self.left_at) = (Phase::Finish(Finish::default()), 0.0, common.smoothing);
+            }
             Next::Certificate => {
                 let mut certifier = Certifier::default();
                 common.engine.store(x);
+                common.best.primal = [f64::INFINITY; 2];
                 certifier.begin(&mut common.engine, x)?;
                 self.phase = Phase::Certificate(certifier);
             }
-            Next::Multiplier(lambda) => {
-                let is_far = common.smoothing < balanced_smoothing(&common.engine) && lambda < 0.25 * common.smoothing;
-                if self.multiplier.is_none() && is_far && common.is_crowded(common.diagnostics.support, 0.5) {
-                    let (multiplier, common) = self.multiplier()?;
-                    multiplier.begin(common, common.smoothing, lambda);
-                    self.phase = Phase::Multiplier;
+            Next::Rescale => return Ok((!self.rescale()?).then_some(Status::Stalled)),
+            Next::Abandon => self.abandon(x)?,
+            Next::Lasso => {
+                if let Phase::Halpern(_) = self.phase {
+                    common.smoothing = self.left_at;
+                    self.load(x)?;
                 }
-            }
-            Next::Abandon if self.multiplier.is_none() => {
-                if !self.improve_conditioning()? {
-                    self.begin_multiplier()?;
+                if self.common.damping == 0.0 {
+                    self.common.damping = FIRST_DAMPING;
                 }
+                self.phase = Phase::Lasso(Lasso::default());
             }
-            Next::Abandon | Next::Uncertified => {
-                common.engine.load(Some(x), 1.0 / common.engine.unit)?;
-                common.engine.refresh_residual()?;
-                self.begin_multiplier()?;
+            Next::Halpern => {
+                if !matches!(common.engine.form, Form::Ball(_))
+                    && !std::mem::replace(&mut self.tried.halpern, true)
+                    && let Some(mut halpern) = Halpern::new(&common.engine)
+                {
+                    common.use_full_accuracy(true)?;
+                    halpern.begin(&mut common.engine, common.smoothing);
+                    (self.phase, self.left_at) = (Phase::Halpern(halpern), common.smoothing);
+                }
             }
         }
         Ok(None)
     }
 
-    /// Takes up basis pursuit from the present γ.
-    fn begin_multiplier(&mut self) -> Result<(), Error> {
-        let (multiplier, common) = self.multiplier()?;
-        multiplier.begin(common, balanced_smoothing(&common.engine).min(multiplier.suspended_smoothing), 0.0);
-        multiplier.finish_below = 1e-2 * multiplier.finish_below.min(common.relative_residual());
-        self.phase = Phase::Multiplier;
-        Ok(())
+    /// Leaves a finish or a certificate that has failed, for a phase that converges.
+    fn abandon(&mut self, x: &mut [T]) -> Result<(), Error> {
+        let is_crowded = self.common.is_crowded(self.common.diagnostics.support, CROWDED);
+        if let Phase::Certificate(_) = self.phase {
+            self.load(x)?;
+        }
+        self.common.use_full_accuracy(true)?;
+        self.common.offer_measured(x);
+        if self.try_factor(Some(x))? {
+            return Ok(());
+        } else if !std::mem::replace(&mut self.tried.row_norms, true) && self.common.engine.equilibrate_rows()? {
+            return self.start_over();
+        }
+        self.common.smoothing = self.left_at;
+        self.enter(Next::Lasso, x)?;
+        if is_crowded { self.enter(Next::Halpern, x).map(drop) } else { Ok(()) }
     }
 
-    /// Mends the conditioning, once. Returns true if the solve has started over in a new metric, or
-    /// has proved infeasible there.
-    fn improve_conditioning(&mut self) -> Result<bool, Error> {
-        let engine = &mut self.common.engine;
-        if std::mem::replace(&mut self.is_conditioned, true) || !engine.improve_conditioning()? {
+    /// Starts the factored phase again in a metric that follows the dual, if the last such start halved the error.
+    ///
+    /// Under x ≥ 0, rows where y all but vanishes can need a dual many decades above the rest.
+    fn rescale(&mut self) -> Result<bool, Error> {
+        let Common { engine, best, .. } = &mut self.common;
+        let (size, error) = (best.bound[0] / engine.data_norms[1], best.error(engine));
+        let is_worthwhile = size > 0.0 && error <= 0.5 * std::mem::replace(&mut self.rescaled_at, error);
+        if !(is_worthwhile && engine.problem.has_free_metric && engine.products.metric.follow_dual(&best.dual, size)?) {
             return Ok(false);
         }
-        // A factored metric is blind to data that no x can reach, but it can pick them out.
-        self.is_infeasible = engine.products.metric.keep_unreachable(engine.residual) && engine.is_infeasible()?;
-        if !self.is_infeasible {
-            engine.products.counted.set_accuracy(Accuracy::Full);
-            engine.restart()?;
-            engine.correlate(None);
-            let norm = engine.problem.penalty.dual_norm(&engine.correlation, engine.columns.space);
-            self.begin(norm);
+        self.start_over()?;
+        Ok(Factored::new(&self.common.engine).map(|factored| self.phase = Phase::Factored(factored)).is_some())
+    }
+
+    /// Moves to the factored phase if that `is_due`. Given the best x, it starts over from zero, as it should after
+    /// matrix-free steps, whose support is blurred over many neighbours.
+    pub(super) fn try_factor(&mut self, best: Option<&mut [T]>) -> Result<bool, Error> {
+        let engine = &self.common.engine;
+        if !Factored::is_due(&self.common) || std::mem::replace(&mut self.tried.factor, true) {
+            return Ok(false);
         }
+        let Some(factored) = Factored::new(engine) else { return Ok(false) };
+        if let Some(x) = best {
+            self.common.offer_measured(x);
+            self.start_over()?;
+        }
+        self.common.use_full_accuracy(true)?;
+        self.phase = Phase::Factored(factored);
         Ok(true)
     }
 
-    /// Tests for infeasibility while the residual stands still above what is allowed.
-    fn has_proved_infeasible(&mut self) -> Result<bool, Error> {
-        let Some(allowed) = self.common.engine.form.allowed_residual() else { return Ok(false) };
-        let residual = self.common.engine.residual_norms[0];
-        if (residual - self.plateau.best).abs() > 1e-4 * (residual - allowed) {
-            self.plateau = Stall { best: residual, waited: 0 };
-            return Ok(false);
-        }
-        self.plateau.waited += 1;
-        if !self.plateau.waited.is_multiple_of(4) {
-            return Ok(false);
-        }
-        self.common.use_full_accuracy(true)?;
-        self.common.engine.is_infeasible()
-    }
-
     fn step_phase(&mut self, x: &mut [T]) -> Result<PhaseStep, Error> {
-        if !matches!(self.phase, Phase::Finish(_) | Phase::Certificate(_)) {
-            if self.common.iterations >= SLOW {
-                self.improve_conditioning()?;
-            }
-            if self.is_infeasible || self.has_proved_infeasible()? {
-                return Ok(self.common.without_step(self.common.relative_residual(), Some(Status::Infeasible)));
-            }
+        if matches!(self.phase, Phase::Lasso(_) | Phase::Halpern(_)) && !self.tried.factor {
+            self.try_factor(Some(x))?;
         }
         let common = &mut self.common;
+        if matches!(self.phase, Phase::Lasso(_) | Phase::Nonconvex(_))
+            && common.engine.products.counted.counter.products >= SLOW
+            && !std::mem::replace(&mut self.tried.column_norms, true)
+        {
+            common.engine.precondition_columns()?;
+        }
         let progress = match &mut self.phase {
             Phase::Continuation(phase) => return phase.step(common),
             Phase::Finish(phase) => return phase.step(common),
             Phase::Lasso(phase) => return phase.step(common, x),
+            Phase::Factored(phase) => return phase.step(common, x),
+            Phase::Halpern(phase) => return phase.step(common, x),
             Phase::Nonconvex(phase) => return phase.step(common, x),
-            Phase::Multiplier => return self.multiplier().and_then(|(phase, common)| phase.step(common, x)),
             Phase::Certificate(certifier) => certifier.step(&mut common.engine, x)?,
         };
         let (mut error, mut status, mut has_failed) = (progress.error, None, progress.has_failed);
@@ -184,12 +212,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
             let misses = verification.bounds.infeasibility > common.engine.problem.tolerance;
             has_failed = status.is_none() && (!was_single || misses);
         }
-        if has_failed && error < NEARLY_CERTIFIED {
-            let (multiplier, common) = self.multiplier()?;
-            common.engine.form_dual(None);
-            multiplier.z.copy_from_slice(common.engine.keep_dual());
-        }
-        let next = if has_failed { Some(Next::Uncertified) } else { status.map(Next::End) };
+        let next = if has_failed { Some(Next::Abandon) } else { status.map(Next::End) };
         Ok(PhaseStep { summary: progress.summary, active: progress.active, error, next })
     }
 }
@@ -200,12 +223,13 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
     }
 
     fn step(&mut self, x: &mut [T]) -> Result<(Iteration, Option<Status>), Error> {
+        self.common.best.bring_back(x);
         let PhaseStep { summary, active, error, next } = self.step_phase(x)?;
         let last = self.common.last;
         let status = next.map_or(Ok(None), |next| self.enter(next, x))?;
-        (self.common.last, self.common.iterations) = (last, self.common.iterations + 1);
-        let Common { engine, smoothing, last, .. } = &self.common;
-        let objective = engine.form.objective(last.map_or(0.0, |last| last.penalty), engine.residual_norms[0]);
+        self.common.iterations += 1;
+        let Common { engine, smoothing, .. } = &self.common;
+        let objective = last.map_or(engine.form.objective(0.0, engine.residual_norms[0]), |last| last.objective);
         let idle_system = if engine.problem.system == System::Full { System::Full } else { System::Reduced };
         let iteration = Iteration {
             epsilon: smoothing * engine.unit,
@@ -217,36 +241,49 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
             cg_steps: summary.map_or(0, |summary| summary.cg_steps),
             products: engine.products.counted.counter.products,
         };
-        Ok((iteration, status.or(self.is_infeasible.then_some(Status::Infeasible))))
+        Ok((iteration, status))
     }
 
     fn expose(&mut self, x: &mut [T]) {
-        if self.common.verification.is_none() && !self.keeps_x() {
-            self.common.engine.store(x);
+        if self.common.verification.is_some() || matches!(self.phase, Phase::Certificate(_)) {
+            return;
+        } else if self.common.best.set_aside(x) {
+            match &self.phase {
+                Phase::Halpern(phase) if phase.schedule.steps[1] > 0.0 => phase.store(&self.common.engine, x),
+                _ => self.common.engine.store(x),
+            }
         }
     }
 
     fn conclude(&mut self, x: &mut [T], status: Status) -> Result<Conclusion<T>, Error> {
-        if let Some(verification) = self.common.verification {
-            return Ok(self.common.engine.conclusion(verification, status));
+        let common = &mut self.common;
+        common.best.bring_back(x);
+        if let Some(verification) = common.verification {
+            return Ok(common.engine.conclusion(verification, status));
         }
-        if matches!(self.phase, Phase::Finish(_)) && self.multiplier.is_some() {
-            self.enter(Next::Abandon, x)?;
-        }
-        let (engine, smoothing) = (&mut self.common.engine, self.common.smoothing);
-        let is_convex = engine.problem.penalty.is_convex();
-        if !matches!(self.phase, Phase::Certificate(_)) {
-            engine.store(x);
-            make_feasible(engine, x);
-        }
-        if status != Status::Infeasible {
-            let multiplier = self.multiplier.as_ref().filter(|_| matches!(self.phase, Phase::Multiplier));
-            engine.form_dual(multiplier.and_then(|multiplier| multiplier.term(smoothing)));
-            if !is_convex {
-                clear(engine.replace_dual());
+        let is_convex = common.engine.problem.penalty.is_convex();
+        if status == Status::Infeasible {
+            common.engine.store(x);
+        } else if !is_convex {
+            common.engine.store(x);
+            clear(common.engine.replace_dual());
+        } else if let Phase::Certificate(_) = self.phase {
+            common.engine.form_dual();
+            if common.engine.verify(x)?.bounds.lower_bound < common.best.bound[0] {
+                assign(common.engine.replace_dual(), 1.0, &common.best.dual);
             }
+        } else {
+            if !matches!(self.phase, Phase::Halpern(_)) || common.best.primal[0].is_infinite() {
+                common.offer_measured(x);
+            }
+            assign(common.engine.replace_dual(), 1.0, &common.best.dual);
         }
-        let verification = engine.verify(x)?;
+        let engine = &mut common.engine;
+        let mut verification = engine.verify(x)?;
+        let infeasibility = verification.bounds.infeasibility;
+        if infeasibility > engine.problem.tolerance && make_feasible(engine, x, infeasibility) {
+            verification = engine.verify(x)?;
+        }
         let is_optimal = is_convex && verification.bounds.error <= engine.problem.tolerance;
         Ok(engine.conclusion(verification, if is_optimal { Status::Optimal } else { status }))
     }
@@ -256,19 +293,19 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
     }
 }
 
-/// Moves the x of an early stop onto the constraint, where that is cheap.
-fn make_feasible<T: Scalar>(engine: &mut Engine<T>, x: &mut [T]) {
-    let (penalty, residual) = (&engine.problem.penalty, engine.residual_norms[0]);
-    if let Form::Ball(tau) = engine.form {
-        let size = penalty.value(x, 1.0 / engine.unit, engine.columns.space);
-        scale(x, if size > tau { tau / size } else { 1.0 });
-    } else if let Some(allowed) = engine.form.allowed_residual()
-        && residual > allowed + engine.problem.tolerance * engine.data_norms[0]
-        && engine.problem.operator.has_orthonormal_rows()
-        && !penalty.nonnegative
-    {
-        // A projection, so x comes no farther from the minimiser.
-        engine.products.counted.adjoint(engine.residual, engine.correlation.lend());
-        combine(1.0, x, engine.unit * (1.0 - allowed / residual), &engine.correlation);
+/// Moves the x of an early stop onto the constraint, if that is cheap, and returns whether it did. The engine must have
+/// just verified x, and found this `infeasibility`.
+fn make_feasible<T: Scalar>(engine: &mut Engine<T>, x: &mut [T], infeasibility: f64) -> bool {
+    if let Form::Ball(_) = engine.form {
+        scale(x, 1.0 / (1.0 + infeasibility));
+        return true;
+    } else if !engine.problem.operator.has_orthonormal_rows() || engine.problem.penalty.nonnegative {
+        return false;
     }
+    // A projection, so x comes no farther from the minimiser.
+    let products = &mut engine.products;
+    let share = infeasibility * engine.data_norms[0] / engine.rows.space.norm(products.image);
+    products.counted.adjoint(products.image, engine.correlation.lend());
+    combine(1.0, x, engine.unit * share, &engine.correlation);
+    true
 }

@@ -18,8 +18,6 @@ const LARGE: usize = 4096;
 const SINGLE_RANGE: std::ops::Range<f64> = 1e-10..1e10;
 /// A start this many times larger than y could overflow its products, in double and in single precision.
 const LARGEST_START: [f64; 2] = [1e70, 1e20];
-/// A given dual whose gap is below this is a better multiplier than zero.
-const USEFUL_GAP: f64 = 0.5;
 
 impl<T: Scalar> Accelerated<'_, T> {
     pub(super) fn set_out(&mut self, x: &mut [T]) -> Result<Option<Status>, Error> {
@@ -33,7 +31,7 @@ impl<T: Scalar> Accelerated<'_, T> {
         let engine = &mut self.common.engine;
         let (bound, space) = (engine.problem.operator.norm_bound(), engine.columns.space);
         bound.into_iter().for_each(|bound| choose_accuracy(engine, bound));
-        engine.correlate(None);
+        engine.correlate();
         let norm = engine.problem.penalty.dual_norm(&engine.correlation, space);
         if let Some(status) = try_zero(&mut self.common, x, norm)? {
             return Ok(Some(status));
@@ -42,12 +40,20 @@ impl<T: Scalar> Accelerated<'_, T> {
             let size = space.norm(&self.common.engine.correlation);
             choose_accuracy(&mut self.common.engine, size);
         }
-        self.begin(norm);
-        let next = start.map_or(Ok(None), |start| self.warm_up(start, x))?;
-        next.map_or(Ok(None), |next| self.enter(next, x))
+        let is_exact = self.common.engine.form == Form::Equality;
+        self.common.engine.correlate();
+        self.begin();
+        if let Some(next) = start.map_or(Ok(None), |start| self.warm_up(start))? {
+            self.enter(next, x)?;
+        }
+        // Under Ax = y the finish is quicker still, where it works.
+        if !is_exact {
+            self.try_factor(None)?;
+        }
+        Ok(None)
     }
 
-    /// Keeps a given dual as the multiplier, and ends the solve if it certifies the given x.
+    /// Ends the solve if the given dual certifies the given x.
     fn try_given_pair(&mut self, start: &[T], dual: &[T], x: &mut [T]) -> Result<Option<Status>, Error> {
         let (penalty, common) = (&self.common.engine.problem.penalty, &mut self.common);
         let is_signed = penalty.nonnegative && start.iter().any(|entry| entry.widen().re < 0.0);
@@ -56,17 +62,13 @@ impl<T: Scalar> Accelerated<'_, T> {
         }
         assign(x, 1.0, start);
         assign(common.engine.replace_dual(), 1.0, dual);
-        let (verification, _, status) = common.check(x)?;
+        let (.., status) = common.check(x)?;
         common.failed_checks = Stall::default();
-        if status.is_none() && common.engine.form == Form::Equality && verification.bounds.gap.abs() < USEFUL_GAP {
-            let (multiplier, common) = self.multiplier()?;
-            assign(&mut multiplier.z, verification.bounds.dual_scale, &common.engine.dual);
-        }
         Ok(status)
     }
 
     /// Goes on from the caller's start, unless it fits the data worse than zero does.
-    fn warm_up(&mut self, start: &[T], x: &mut [T]) -> Result<Option<Next>, Error> {
+    fn warm_up(&mut self, start: &[T]) -> Result<Option<Next>, Error> {
         let common = &mut self.common;
         let engine = &mut common.engine;
         let (accuracy, is_convex) = (engine.products.counted.accuracy, engine.problem.penalty.is_convex());
@@ -79,20 +81,25 @@ impl<T: Scalar> Accelerated<'_, T> {
             return common.engine.restart().map(|()| None);
         }
         if is_convex && common.engine.form == Form::Equality {
-            common.engine.store(x);
-            let fits = common.relative_residual() <= common.engine.goal() && self.multiplier.is_none();
+            let fits = common.relative_residual() <= common.engine.goal();
+            self.left_at = common.smoothing;
+            if fits && self.try_factor(None)? {
+                // A point on the path shows its own λ. Any other needs one that leaves the residual within the goal.
+                let engine = &mut self.common.engine;
+                engine.correlate();
+                let largest = engine.problem.penalty.dual_norm(&engine.correlation, engine.columns.space).largest;
+                self.common.smoothing = largest.max(self.left_at * engine.goal().powf(1.25));
+                return Ok(None);
+            }
             return Ok(Some(if fits { Next::Certificate } else { Next::Finish }));
         }
-        common.engine.correlate(None);
+        common.engine.correlate();
         let level = common.engine.entry_threshold(NEWCOMERS * common.engine.max_support);
         common.prepare(WeightRule::Convex)?;
         // At a minimiser, c is ε times the signs on the support.
         let implied = common.diagnostics.alignment / common.diagnostics.penalty;
         common.smoothing = level.max(implied).clamp(common.smoothing * T::PRECISION, common.smoothing);
-        Ok((is_convex && implied >= level).then(|| {
-            common.aim_at(common.smoothing);
-            Next::Lasso
-        }))
+        Ok((is_convex && implied >= level).then_some(Next::Lasso))
     }
 }
 
@@ -122,6 +129,5 @@ fn try_zero<T: Scalar>(common: &mut Common<T>, x: &mut [T], norm: DualNorm) -> R
     if is_orthogonal {
         return Ok(Some(if common.engine.is_infeasible()? { Status::Infeasible } else { Status::Stalled }));
     }
-    common.engine.correlate(None);
     Ok(None)
 }

@@ -3,37 +3,26 @@
 use pursuit_operators::{Scalar, memory};
 
 use super::products::Products;
-use super::state::{Engine, FULL_VECTORS};
-use crate::irls::row_system::RowSystem;
-use crate::model::form::Form;
-use crate::numeric::cg::{CgGoal, CgVectors, conjugate_gradient};
-use crate::numeric::vector::fit;
-use crate::numeric::vector::parts_mut;
-use crate::numeric::vector::{clear, combine, update};
-use crate::numeric::vector::{split, width_of};
-use crate::{Error, System};
+use super::state::Engine;
+use crate::Error;
+use crate::numeric::vector::{clear, combine, parts_mut, update, width_of};
 
 /// The random products behind an estimate of row or column norms.
 const PROBES: u64 = 24;
-/// Rows count as well-conditioned if CG on AA* meets this.
-const QUICK: CgGoal = CgGoal { reduction: 1e-3, floor: 0.0, max_steps: 20 };
+/// Mean squares of so many probes differ from their median by less than this factor, if the rows are alike.
+const CHANCE: f64 = 10.0;
 
 impl<T: Scalar> Engine<'_, T> {
-    /// Looks into the conditioning of the operator, and mends what it can. Returns whether the
-    /// metric has changed. The correlation is overwritten.
-    pub fn improve_conditioning(&mut self) -> Result<bool, Error> {
-        let (operator, metric) = (self.problem.operator, &self.products.metric);
-        let may_change = self.form == Form::Equality && !operator.has_orthonormal_rows() && !metric.has_given();
-        let mut changed = false;
-        if may_change && !self.has_well_conditioned_rows()? {
-            let Products { counted, metric, image, .. } = &mut self.products;
-            if metric.can_factor(operator) && self.problem.system != System::Full {
-                metric.factor(counted, image, self.correlation.lend(), self.clock)?;
-                changed = !metric.is_identity();
-            } else if metric.is_identity() {
-                changed = self.estimate_row_norms()?;
-            }
-        }
+    /// Evens out the rows, if the operator has not said how large they are. Returns
+    /// whether the metric has changed.
+    pub fn equilibrate_rows(&mut self) -> Result<bool, Error> {
+        let metric = &self.products.metric;
+        let may_change = self.problem.has_free_metric && metric.is_identity() && !metric.has_given();
+        Ok(may_change && !self.problem.operator.has_orthonormal_rows() && self.estimate_row_norms()?)
+    }
+
+    /// Gives CG the norms of the columns, by estimating them if the operator does not supply them.
+    pub fn precondition_columns(&mut self) -> Result<(), Error> {
         let entries = self.set.columns().len();
         self.select()?;
         let is_known =
@@ -41,7 +30,7 @@ impl<T: Scalar> Engine<'_, T> {
         if self.columns.space.any(!is_known) || !self.products.metric.is_identity() {
             self.estimate_column_norms()?;
         }
-        Ok(changed)
+        Ok(())
     }
 
     /// Makes the residual that of least squares in the metric, by CG on the normal equations in the
@@ -50,7 +39,7 @@ impl<T: Scalar> Engine<'_, T> {
         let (mut energy, mut first) = (f64::INFINITY, 0.0);
         clear(direction);
         for _ in 0..2 * self.rows.global_len.min(self.columns.global_len) + 20 {
-            self.correlate(None);
+            self.correlate();
             let previous = std::mem::replace(&mut energy, self.columns.space.dot(&self.correlation, &self.correlation));
             first = energy.max(first);
             let is_consistent = self.residual_norms[0] <= self.problem.tolerance * self.data_norms[0];
@@ -76,26 +65,6 @@ impl<T: Scalar> Engine<'_, T> {
         Ok(())
     }
 
-    fn has_well_conditioned_rows(&mut self) -> Result<bool, Error> {
-        self.columns.space.agree(fit(&mut self.full_vectors, FULL_VECTORS * self.rows.len).map(drop))?;
-        let [solution, residual, direction, product] = split(&mut self.full_vectors, self.rows.len);
-        let Products { counted, metric, .. } = &mut self.products;
-        // A right-hand side in the range of A lets dependent rows pass. That hides the smallest
-        // singular values a little, which the tight goal makes up for.
-        self.columns.fill_with_noise(parts_mut(self.correlation.lend()), width_of::<T>(), 3);
-        counted.apply(&self.correlation, residual);
-        clear(solution);
-        let mut system =
-            RowSystem { counted, metric, inverse_weights: None, columns: self.correlation.lend(), clock: self.clock };
-        let outcome = conjugate_gradient(
-            &mut system,
-            self.rows.space,
-            CgVectors { solution, residual, direction, product },
-            QUICK,
-        )?;
-        Ok(outcome.last_residual <= QUICK.reduction * outcome.first_residual)
-    }
-
     /// Evens out the rows by their mean squares over random products, if they differ by more than
     /// chance explains.
     fn estimate_row_norms(&mut self) -> Result<bool, Error> {
@@ -108,7 +77,7 @@ impl<T: Scalar> Engine<'_, T> {
         }
         let quantile =
             |share: f64| self.rows.space.kth_largest(&norms, 1 + (share * self.rows.global_len as f64) as usize);
-        let is_uneven = quantile(0.0) > 10.0 * quantile(0.5) || quantile(0.5) > 10.0 * quantile(0.99);
+        let is_uneven = quantile(0.0) > CHANCE * quantile(0.5) || quantile(0.5) > CHANCE * quantile(0.99);
         Ok(is_uneven && self.products.metric.scale_by(norms, self.rows))
     }
 

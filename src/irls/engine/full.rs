@@ -71,12 +71,12 @@ impl<T: Scalar> Engine<'_, T> {
         self.products.apply_packed(step, residual);
         clear(solution);
         let mut system = FullSystem { products: &mut self.products, clock, diagonal, packed, divided: step };
-        let outcome =
+        let steps =
             conjugate_gradient(&mut system, rows.space, CgVectors { solution, residual, direction, product }, GOAL)?;
         self.products.adjoint_packed(solution, packed);
         combine(-1.0, packed, 1.0, gradient);
         diagonal.divide(SHIFT, packed, step);
         self.products.gram(step, gram_step);
-        Ok(outcome.steps)
+        Ok(steps)
     }
 }

@@ -33,6 +33,10 @@ impl BlockSet {
         self.words[id / WORD] >> (id % WORD) & 1 == 1
     }
 
+    pub fn add(&mut self, id: usize) {
+        self.words[id / WORD] |= 1 << (id % WORD);
+    }
+
     /// The marks below `id`, as of the last `list`.
     #[inline(always)]
     pub fn rank(&self, id: usize) -> usize {

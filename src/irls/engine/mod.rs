@@ -1,12 +1,12 @@
 //! One reweighted least-squares step on a sparse iterate.
 //!
-//! Every phase of the accelerated method minimises, for its own weights w and multiplier z,
+//! Every phase of the accelerated method minimises, for its own weights w,
 //!
 //! ```text
-//! ½‖y − Aγ‖²_M + μ Re⟨z, y − Aγ⟩ + Σ wᵦ‖γᵦ‖.
+//! ½‖y − Aγ‖²_M + Σ wᵦ‖γᵦ‖.
 //! ```
 //!
-//! With w = ε and μ = 0 that is ε times the paper's smoothed objective, up to a constant, written
+//! With w = ε that is ε times the paper's smoothed objective, up to a constant, written
 //! in the variable γ of its Woodbury form. The engine keeps γ and the residual, in units where
 //! ‖y‖ is near 1. The phases in `accelerated` choose the rest.
 
@@ -17,6 +17,7 @@ mod line_search;
 mod marks;
 mod products;
 mod reduced;
+mod restricted;
 mod screening;
 mod state;
 mod step;

@@ -45,7 +45,7 @@ pub(crate) fn solve(set: SetVectors, clock: Clock, gram: Gram, goal: CgGoal) -> 
     };
     let vectors =
         CgVectors { solution: set.step, residual: set.residual, direction: set.scratch, product: set.gram_step };
-    let outcome = conjugate_gradient(&mut ReducedSystem { diagonal, clock, gram }, set.layout.space, vectors, goal)?;
+    let steps = conjugate_gradient(&mut ReducedSystem { diagonal, clock, gram }, set.layout.space, vectors, goal)?;
     // The residual is g − Dδ − A*Aδ, so the last term costs no product.
     sweep!(
         set.layout,
@@ -63,5 +63,5 @@ pub(crate) fn solve(set: SetVectors, clock: Clock, gram: Gram, goal: CgGoal) -> 
             ([], ([], []))
         }
     );
-    Ok(outcome.steps)
+    Ok(steps)
 }

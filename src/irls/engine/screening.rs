@@ -136,7 +136,7 @@ impl<T: Scalar> Engine<'_, T> {
         self.set_curvatures()
     }
 
-    fn adopt(&mut self) -> Result<(), Error> {
+    pub(super) fn adopt(&mut self) -> Result<(), Error> {
         self.columns.space.agree(self.set.adopt_marked(&self.problem.penalty))
     }
 

@@ -33,6 +33,8 @@ pub(crate) struct CheckedProblem<'a, T> {
     pub preconditioner: Option<Operator<'a, T>>,
     pub system: System,
     pub tolerance: f64,
+    /// Whether the metric may be other than the identity: under Ax = y, unless that stands for least squares.
+    pub has_free_metric: bool,
 }
 
 impl<T: Scalar> CheckedProblem<'_, T> {
@@ -98,7 +100,7 @@ pub(crate) struct Engine<'a, T> {
     pub products: Products<'a, T>,
     /// y − Aγ, kept up by adding each change.
     pub residual: &'a mut [T],
-    /// The dual vector r that goes with γ: M(y − Aγ) + μz. Unset while that is the residual itself.
+    /// The dual vector r that goes with γ: M(y − Aγ). Unset while that is the residual itself.
     pub dual: Vec<T>,
     /// c = A*r.
     pub correlation: Correlation<'a, T>,
@@ -107,7 +109,9 @@ pub(crate) struct Engine<'a, T> {
     pub(super) probes_left: usize,
     pub(super) set: &'a mut WorkingSet,
     pub(super) sample: &'a mut [f64],
-    pub(super) heaviest_weight: f64,
+    pub heaviest_weight: f64,
+    /// What the operator says that a Gram entry and a product cost.
+    pub gram_costs: Option<[f64; 2]>,
     /// Each column's squared norm over `curvature`, once it has been estimated.
     pub(super) column_norms: Vec<f32>,
     pub(super) full_vectors: Vec<T>,
@@ -168,10 +172,11 @@ impl<'a, T: Scalar> Engine<'a, T> {
             set,
             sample,
             heaviest_weight: if heaviest > 0.0 { heaviest } else { 1.0 },
+            gram_costs: operator.gram(0).map(|gram| gram.costs()),
             column_norms: Vec::new(),
             full_vectors: Vec::new(),
         };
-        if problem.form == Form::Equality {
+        if problem.has_free_metric {
             engine.products.metric.equilibrate(operator, rows, problem.system != System::Full)?;
         }
         engine.restart()?;
@@ -195,6 +200,11 @@ impl<'a, T: Scalar> Engine<'a, T> {
     /// The tolerance, or the least that the precision allows.
     pub fn goal(&self) -> f64 {
         self.problem.tolerance.max(4.0 * T::PRECISION)
+    }
+
+    /// About how many columns act as one, as they do under a blur. Thresholding steps shorten by that factor.
+    pub fn coherence(&self) -> f64 {
+        MAX_STEP_SIZE / self.step_size
     }
 
     /// Writes γ over the correlation, in the engine's units, and returns that.
@@ -237,29 +247,25 @@ impl<'a, T: Scalar> Engine<'a, T> {
         self.subtract_image()
     }
 
-    /// Forms r, with the term μz of a `multiplier` (μ, z).
-    pub fn form_dual(&mut self, multiplier: Option<(f64, &[T])>) {
-        let is_identity = self.products.metric.is_identity();
-        self.dual_is_residual = is_identity && multiplier.is_none();
-        if !self.dual_is_residual {
-            if is_identity {
-                assign(&mut self.dual, 1.0, self.residual);
-            }
-            self.products.metric.weigh(self.residual, &mut self.dual);
-        }
-        if let Some((mu, z)) = multiplier {
-            combine(1.0, &mut self.dual, mu, z);
-        }
+    /// Forms r.
+    pub fn form_dual(&mut self) {
+        self.dual_is_residual = self.products.metric.is_identity();
+        self.products.metric.weigh(self.residual, &mut self.dual);
     }
 
     /// Forms r, and c = A*r unless it is at hand.
-    pub fn correlate(&mut self, multiplier: Option<(f64, &[T])>) {
-        self.form_dual(multiplier);
-        if multiplier.is_some() || !self.correlation.is_current {
+    pub fn correlate(&mut self) {
+        self.form_dual();
+        if !self.correlation.is_current {
             let dual = if self.dual_is_residual { &*self.residual } else { &self.dual };
-            self.products.counted.adjoint_all(dual, self.correlation.lend());
-            self.correlation.is_current = multiplier.is_none();
+            self.products.counted.adjoint_all(dual, self.correlation.values);
+            self.correlation.is_current = true;
         }
+    }
+
+    /// r.
+    pub fn current_dual(&self) -> &[T] {
+        if self.dual_is_residual { self.residual } else { &self.dual }
     }
 
     /// Copies r into `dual`, if it is not there.

@@ -30,8 +30,8 @@ pub(crate) struct StepSummary {
     pub cg_steps: usize,
     /// The share of the least-squares step that the line search took.
     pub length: f64,
-    /// The size of the change in γ, in the units of y.
-    pub moved: f64,
+    /// The problem's objective after it.
+    pub objective: f64,
     /// The problem's penalty after it.
     pub penalty: f64,
     /// ½‖y − Aγ‖²_M and the step's penalty, after it.
@@ -72,16 +72,23 @@ impl<T: Scalar> Engine<'_, T> {
                 goal,
             )?
         };
-        let (length, moved) = self.threshold()?;
+        let length = self.threshold()?;
         let [penalty, weighted] = line_search::accept(self.set.vectors(self.columns.space), self.problem.penalty.power);
         self.subtract_image()?;
         let smoothed_objective = 0.5 * self.residual_norms[1].powi(2) + weighted;
-        Ok(StepSummary { system, cg_steps, length, moved, penalty, smoothed_objective })
+        Ok(StepSummary {
+            system,
+            cg_steps,
+            length,
+            objective: self.form.objective(penalty, self.residual_norms[0]),
+            penalty,
+            smoothed_objective,
+        })
     }
 
     /// Leaves a change that lowers the objective in the set, and its image in `image`. Returns the
-    /// length of the step and the size of the change.
-    fn threshold(&mut self) -> Result<(f64, f64), Error> {
+    /// length of the step.
+    fn threshold(&mut self) -> Result<f64, Error> {
         let mut longest = line_search::LONGEST;
         for _ in 0..ATTEMPTS {
             let proposal = line_search::propose(self.set.vectors(self.columns.space), &mut self.step_size, longest);
@@ -103,11 +110,11 @@ impl<T: Scalar> Engine<'_, T> {
                 .min(MAX_STEP_SIZE)
                 .min(line_search::STABLE / curvature.max(f64::MIN_POSITIVE));
             if rise <= rounding {
-                return Ok((proposal.length, proposal.squared_size.sqrt()));
+                return Ok(proposal.length);
             }
         }
         self.set.vectors(self.columns.space).change.fill(0.0);
         clear(self.products.image);
-        Ok((0.0, 0.0))
+        Ok(0.0)
     }
 }

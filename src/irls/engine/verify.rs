@@ -53,7 +53,7 @@ impl<T: Scalar> Engine<'_, T> {
             return Ok(());
         }
         self.probes_left -= 1;
-        let dual = if self.dual_is_residual { &*self.residual } else { &self.dual };
+        let dual = self.current_dual();
         let forward = space.dot(image, dual);
         let reach = space.norm(dual) * space.norm(image).max(size);
         if (forward - backward).abs() > self.leeway(self.products.counted.accuracy) * reach {
@@ -64,7 +64,7 @@ impl<T: Scalar> Engine<'_, T> {
     }
 
     /// Checks ‖c‖² for NaN, and against ‖r‖² if the rows are said to be orthonormal.
-    pub(super) fn check_correlation(&self, energy: f64) -> Result<(), Error> {
+    pub fn check_correlation(&self, energy: f64) -> Result<(), Error> {
         if !energy.is_finite() {
             return Err(not_finite(&self.correlation, "the operator's product A*y", self.clock.space));
         }
@@ -82,7 +82,7 @@ impl<T: Scalar> Engine<'_, T> {
     }
 
     /// Refuses an operator whose size would overflow the squares of its products.
-    pub(super) fn check_range(&mut self) -> Result<(), Error> {
+    pub fn check_range(&mut self) -> Result<(), Error> {
         let (size, limit) = (self.curvature.sqrt(), LARGEST_NORM[usize::from(T::PRECISION > f64::EPSILON)]);
         if size > 0.0 && !(1.0 / limit..=limit).contains(&size) {
             let message = format!(
@@ -139,17 +139,17 @@ impl<T: Scalar> Engine<'_, T> {
             crate::numeric::vector::parts(self.problem.y),
             move |fit, y| Scalar::of((y.widen().re - fit.widen().re) * factor),
         );
+        let charge = penalty.unpenalised_charge(&self.correlation, x, factor, columns);
         let pair = Pair {
             penalty: penalty.value(x, factor, columns),
             residual: rows.norm(image),
             data: self.data_norms[0],
-            alignment: rows.dot(&self.dual, self.problem.y) * factor
-                - penalty.unpenalised_charge(&self.correlation, x, factor, columns),
+            alignment: rows.dot(&self.dual, self.problem.y) * factor - charge,
             dual: dual / dual_unit,
             correlation: penalty.dual_norm(&self.correlation, columns),
         };
         let mut bounds = self.form.bounds(&pair, self.problem.tolerance);
-        // The bound rests on this identity, so a doubt about it is a doubt about the gap.
+        // The bound rests on this identity, so a doubt about it is a doubt about the gap. So is the charge.
         let (mismatch, reach) = ((forward - backward).abs(), pair.dual * (pair.data + pair.residual));
         if reach.is_normal()
             && mismatch > 100.0 * self.leeway(Accuracy::Full) * reach.max(pair.correlation.largest * pair.penalty)
@@ -158,7 +158,7 @@ impl<T: Scalar> Engine<'_, T> {
         }
         if bounds.objective > 0.0 && bounds.lower_bound > bounds.objective * self.problem.tolerance {
             let rounding = 16.0 * T::PRECISION * reach;
-            bounds.error = bounds.error.max((mismatch - rounding) * bounds.dual_scale / bounds.objective);
+            bounds.error = bounds.error.max((mismatch - rounding).max(charge) * bounds.dual_scale / bounds.objective);
         }
         let lambda = match self.form {
             Form::Equality => 0.0,
@@ -169,10 +169,9 @@ impl<T: Scalar> Engine<'_, T> {
         Ok(Verification { bounds, residual: pair.residual, lambda })
     }
 
-    /// Takes the residual that `verify` found in place of the running one.
-    pub fn adopt_verified_residual(&mut self) -> Result<(), Error> {
-        assign(self.residual, 1.0, self.products.image);
-        self.measure_residual()
+    /// The correlation with a unit vector that is lost in rounding.
+    pub fn orthogonal(&self) -> f64 {
+        T::PRECISION.powf(0.75) * self.curvature.sqrt()
     }
 
     /// Farkas' lemma on the residual: is it orthogonal to all that x can reach, as far as rounding
@@ -181,7 +180,7 @@ impl<T: Scalar> Engine<'_, T> {
         let Some(allowed) = self.form.allowed_residual() else { return Ok(false) };
         let (rows, penalty) = (self.rows.space, &self.problem.penalty);
         let Products { counted, metric, spare, .. } = &mut self.products;
-        let witness = metric.witness(self.residual, spare);
+        let witness = metric.weigh(self.residual, spare);
         let norm = rows.norm(witness);
         if norm == 0.0
             || rows.dot(witness, self.problem.y) / self.unit / norm
@@ -193,7 +192,7 @@ impl<T: Scalar> Engine<'_, T> {
         self.dual_is_residual = false;
         counted.adjoint(&self.dual, self.correlation.lend());
         self.clock.space.agree(require_finite(&self.correlation, "the operator's product A*y"))?;
-        let orthogonal = (T::PRECISION.powf(0.75) * self.curvature.sqrt()).powi(2);
+        let orthogonal = self.orthogonal().powi(2);
         let [largest] = self.columns.space.max(0..penalty.blocks(), operators::parallel::GRAIN, |blocks| {
             [blocks.map(|block| penalty.squared_correlation(&self.correlation, block)).fold(0.0, f64::max)]
         });

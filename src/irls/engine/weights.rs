@@ -51,7 +51,7 @@ pub(crate) struct Weighting {
 pub(crate) struct Diagnostics {
     /// The problem's ℓ1 penalty at γ.
     pub penalty: f64,
-    /// Re⟨c, γ⟩.
+    /// Re⟨c, γ⟩, less ‖cᵦ‖‖γᵦ‖ for each block that the problem does not penalise.
     pub alignment: f64,
     /// The smallest subgradient, in the units of y.
     pub gradient: f64,
@@ -115,7 +115,7 @@ pub(crate) fn reweight(set: SetVectors, weighting: Weighting, nonnegative: bool,
             let path_slope = is_support * weight.squared() * inverse_curvature;
             let sums = [
                 base_weight * size,
-                alignment,
+                alignment - base_weight.above(0.0, 0.0, correlation_norm * size),
                 gradient * inverse_curvature,
                 path_slope,
                 is_support,

@@ -107,7 +107,7 @@ impl<'a, T: Scalar> Textbook<'a, T> {
         combine(1.0, residual, -1.0, product);
         let goal = CgGoal { reduction: 0.0, floor, max_steps: 10 * engine.rows.global_len + 100 };
         let vectors = CgVectors { solution: &mut self.z, residual, direction, product };
-        let steps = conjugate_gradient(&mut system, engine.rows.space, vectors, goal)?.steps;
+        let steps = conjugate_gradient(&mut system, engine.rows.space, vectors, goal)?;
         system.lift(&self.z);
         assign(x, engine.unit, &engine.correlation);
         Ok(steps)
@@ -194,7 +194,7 @@ impl<'a, T: Scalar> Textbook<'a, T> {
 
 impl<T: Scalar> Scheme<T> for Textbook<'_, T> {
     fn start(&mut self, x: &mut [T]) -> Result<Option<Status>, Error> {
-        self.engine.correlate(None);
+        self.engine.correlate();
         self.engine.probe()?;
         if self.engine.data_norms[0] == 0.0 {
             return Ok(Some(Status::Optimal));

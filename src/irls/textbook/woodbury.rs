@@ -90,9 +90,7 @@ impl<T: Scalar> Woodbury<T> {
         let goal =
             CgGoal { reduction: ACCURATE * T::PRECISION, floor, max_steps: 10 * system.engine.rows.global_len + 100 };
         let steps =
-            conjugate_gradient(&mut system, space, CgVectors { solution: gamma, residual, direction, product }, goal)?
-                .steps;
-
+            conjugate_gradient(&mut system, space, CgVectors { solution: gamma, residual, direction, product }, goal)?;
         system.solve_for_misfit(gamma)?;
         engine.products.counted.adjoint(solved, x);
         self.active.iter().zip(&*gamma).for_each(|(&entry, &gamma)| x[entry] += gamma);

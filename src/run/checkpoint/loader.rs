@@ -20,6 +20,8 @@ const MAX_LIST: f64 = 4096.0;
 pub(crate) struct Loader<'a> {
     path: &'a Path,
     space: Space<'a>,
+    /// The version of the format.
+    pub version: u32,
     /// The first process has the file.
     file: Option<BufReader<File>>,
 }
@@ -27,15 +29,16 @@ pub(crate) struct Loader<'a> {
 impl<'a> Loader<'a> {
     /// Opens and verifies the file, if it exists.
     pub fn open(path: &'a Path, space: Space<'a>) -> Result<Option<Self>, Error> {
-        let mut loader = Self { path, space, file: None };
+        let mut loader = Self { path, space, version: 0, file: None };
         let mut failure = None;
         if space.is_first() {
             match File::open(path).and_then(verified) {
-                Ok(file) => loader.file = Some(file),
+                Ok((file, version)) => (loader.file, loader.version) = (Some(file), version),
                 Err(error) if error.kind() == io::ErrorKind::NotFound => {}
                 Err(error) => failure = Some(error.to_string()),
             }
         }
+        loader.version = space.greatest([loader.version.into()])[0] as u32;
         match space.first_failure(failure) {
             Some(cause) => Err(loader.refuse(&cause)),
             None => Ok(space.any(loader.file.is_some()).then_some(loader)),
@@ -103,8 +106,8 @@ impl<'a> Loader<'a> {
     }
 }
 
-/// Checks the header and the checksum, and leaves the file just past the header.
-fn verified(file: File) -> io::Result<BufReader<File>> {
+/// Checks the header and the checksum, and leaves the file just past the header. Also returns the version.
+fn verified(file: File) -> io::Result<(BufReader<File>, u32)> {
     let len = file.metadata()?.len();
     let mut file = BufReader::with_capacity(1 << 20, file);
     let mut header = Vec::new();
@@ -127,13 +130,14 @@ fn verified(file: File) -> io::Result<BufReader<File>> {
     if checksum.finalize() != u32::from_le_bytes(stored) {
         return Err(damaged());
     }
-    if header[MAGIC.len()..] != VERSION.to_le_bytes() {
+    let version = header.last_chunk().map_or(0, |bytes| u32::from_le_bytes(*bytes));
+    if !(1..=VERSION).contains(&version) {
         return Err(io::Error::other(format!(
             "the checkpoint's format is newer than version {VERSION}: upgrade pursuit"
         )));
     }
     file.seek(SeekFrom::Start(HEADER as u64))?;
-    Ok(file)
+    Ok((file, version))
 }
 
 fn read_numbers(file: &mut BufReader<File>, numbers: &mut [f64]) -> io::Result<()> {

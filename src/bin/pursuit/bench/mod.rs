@@ -114,7 +114,10 @@ fn solve<T: Scalar>(
         .on_progress(show_progress(tolerance))
         .cancel_on(interrupt_flag());
     let estimate = team.agree(problem.memory_estimate())?;
-    team.agree(team.require_memory(estimate, &format!("the size {}", case.grid)))?;
+    // The library checks each process's memory, and cannot know that several share a node's.
+    if team.size() > 1 {
+        team.agree(team.require_memory(estimate, &format!("the size {}", case.grid)))?;
+    }
 
     let (setup_seconds, sent_before) = (started.elapsed().as_secs_f64(), team.bytes_sent());
     let solution = team.agree(problem.solve())?;

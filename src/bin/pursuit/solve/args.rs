@@ -53,7 +53,7 @@ pub struct Args {
     #[arg(long, value_name = "S", value_parser = not_negative, allow_negative_numbers = true, help_heading = "Problem")]
     pub sigma: Option<f64>,
     /// Lasso: minimise ½‖Ax − y‖² + L‖x‖₁
-    #[arg(long, value_name = "L", value_parser = positive, allow_negative_numbers = true, help_heading = "Problem")]
+    #[arg(long, value_name = "L", value_parser = not_negative, allow_negative_numbers = true, help_heading = "Problem")]
     pub lambda: Option<f64>,
     /// Minimise ‖Ax − y‖ subject to ‖x‖₁ ≤ T
     #[arg(long, value_name = "T", value_parser = not_negative, allow_negative_numbers = true, help_heading = "Problem")]
@@ -160,10 +160,6 @@ impl Args {
         };
         Ok(settings)
     }
-}
-
-fn positive(text: &str) -> Result<f64, String> {
-    number(text, |value| value > 0.0, "above 0")
 }
 
 fn power(text: &str) -> Result<f64, String> {

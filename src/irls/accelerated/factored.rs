@@ -1,0 +1,321 @@
+//! Following the Lasso's path on a working set whose system is factored.
+//!
+//! This is column generation. A round admits blocks that violate the optimality conditions, solves the problem on all
+//! that it holds with no product, and checks the result on the whole operator with two. The set only grows, so the
+//! rounds are finite. λ stays above a share of the largest correlation: it falls only as fast as the set can follow.
+
+use pursuit_operators::{Complex64, Gram, Scalar, memory};
+
+use super::common::{Common, Next, PhaseStep, SLOW};
+use super::target::PathPoint;
+use crate::irls::engine::{CheckedProblem, Engine, StepSummary};
+use crate::irls::factored::{GramMatrix, Subproblem};
+use crate::model::form::Pair;
+use crate::numeric::stall::Stall;
+use crate::numeric::vector::{clear, combine, require_finite, width_of};
+use crate::{Error, System};
+
+/// The most real numbers in the set. G and its factor then take 151 MB.
+const MAX_ORDER: usize = 3072;
+/// λ stays above this share of the largest correlation.
+const FALL: f64 = 0.2;
+/// A round admits as many blocks as the support has, and at least this many: where their columns take products, and
+/// where the operator supplies them.
+const LEAST_ADMITTED: [usize; 2] = [10, 40];
+/// A round solves its problem to this share of the error that it starts from, and at least to its square.
+const ROUND_ACCURACY: f64 = 0.3;
+/// The values of λ that one round may try.
+const MAX_TRIALS: usize = 40;
+/// The rounds that may pass with no block admitted, no fall of λ and no fall of the error.
+const STALL: usize = 6;
+/// A whole solve holds about this many times the blocks of its support, and factors about so many times.
+const TURNOVER: f64 = 2.0;
+const FACTORISATIONS: f64 = 100.0;
+/// The share of its cost that matrix-free steps may spend first.
+const SHARE: f64 = 0.25;
+/// Dense kernels do this many multiply-adds in the time that a product, which waits for memory, takes for one.
+const DENSE_SPEED: f64 = 8.0;
+
+pub(super) struct Factored<'a, T> {
+    gram: GramMatrix,
+    factor: Vec<f64>,
+    /// The operator's own entries of G. Without them, a column of G takes two products, through `column`.
+    supplier: Option<Box<dyn Gram + 'a>>,
+    column: Vec<T>,
+    /// The least that λ may be.
+    pub floor: f64,
+    /// The subproblem's proximal step.
+    pub step: f64,
+    errors: Stall,
+}
+
+/// The order of G that there is room for. It is 0 where the operator is split over processes or the full system is forced.
+fn capacity<T: Scalar>(problem: &CheckedProblem<T>) -> usize {
+    let is_possible =
+        problem.operator.partition().is_none() && problem.system != System::Full && problem.penalty.is_convex();
+    if is_possible { MAX_ORDER.min(problem.operator.cols() * width_of::<T>()) } else { 0 }
+}
+
+fn supplier<'a, T: Scalar>(engine: &Engine<'a, T>) -> Option<Box<dyn Gram + 'a>> {
+    engine
+        .problem
+        .operator
+        .gram(capacity(engine.problem) / width_of::<T>())
+        .filter(|_| engine.products.metric.is_identity())
+}
+
+impl<'a, T: Scalar> Factored<'a, T> {
+    /// The most bytes that the phase allocates.
+    pub fn bytes(problem: &CheckedProblem<T>) -> f64 {
+        let (operator, order) = (problem.operator, capacity(problem));
+        // The list of candidates, a column, and what the new columns leave of the correlation.
+        let whole = operator.cols() as f64 * (8 + 2 * size_of::<T>()) as f64;
+        if order == 0 {
+            0.0
+        } else {
+            16.0 * (order * order) as f64 + whole + operator.gram_bytes(order / width_of::<T>()) as f64
+        }
+    }
+
+    /// Whether to leave the matrix-free steps: once they have cost a fair share of what this phase would, and look like
+    /// costing that again. So a solve takes at most a few times the cheaper of the two ways.
+    pub fn is_due(common: &Common<T>) -> bool {
+        let (engine, error) = (&common.engine, common.best.error(&common.engine));
+        let cost = Self::cost(engine, common.diagnostics.support / common.coherence);
+        // One product with a dense matrix outweighs a round on any set that is likely.
+        let entries = engine.rows.len as f64 * engine.columns.len as f64;
+        let is_dense = engine.gram_costs.is_some_and(|[_, product]| 2.0 * product >= entries);
+        let spent = engine.products.counted.counter.products as f64;
+        let digits_left = if error < 1.0 { engine.goal().ln() / error.ln() - 1.0 } else { 1.0 };
+        cost.is_finite() && (is_dense || spent * digits_left.min(1.0) >= (SHARE * cost).max(SLOW as f64))
+    }
+
+    /// About what a whole solve would cost in this phase, in products, if its support has this many `blocks`.
+    fn cost(engine: &Engine<T>, blocks: f64) -> f64 {
+        let (columns, width) = (engine.columns.len as f64, width_of::<T>() as f64);
+        let entries = blocks.min(engine.max_support * width) * columns / engine.all_blocks;
+        if entries * width > capacity(engine.problem) as f64 || capacity(engine.problem) == 0 {
+            return f64::INFINITY;
+        }
+        let (gram, product) = match engine.gram_costs {
+            Some([entry, product]) if engine.products.metric.is_identity() => {
+                (0.5 * (TURNOVER * entries).powi(2) * entry / product, product)
+            }
+            // An operator that says nothing is taken for a pair of fast transforms.
+            _ => (2.0 * TURNOVER * entries, 5.0 * width * columns * columns.log2().max(1.0)),
+        };
+        gram + FACTORISATIONS * (entries * width).powi(3) / 6.0 / (DENSE_SPEED * product)
+    }
+
+    /// `None` if there is no memory for it.
+    pub fn new(engine: &Engine<'a, T>) -> Option<Self> {
+        let (order, supplier) = (capacity(engine.problem), supplier(engine));
+        let fits = memory::require(Self::bytes(engine.problem) as u64, "the factor").is_ok();
+        Some(Self {
+            gram: GramMatrix::new(order, width_of::<T>()).ok().filter(|_| fits && order > 0)?,
+            factor: memory::zeroed(order * order, "the factor").ok()?,
+            column: memory::zeroed(if supplier.is_some() { 0 } else { engine.columns.len }, "a column").ok()?,
+            supplier,
+            floor: f64::INFINITY,
+            step: 0.0,
+            errors: Stall::default(),
+        })
+    }
+
+    pub fn step(&mut self, common: &mut Common<T>, x: &mut [T]) -> Result<PhaseStep, Error> {
+        let (penalty, engine) = (&common.engine.problem.penalty, &mut common.engine);
+        engine.correlate();
+        engine.check_correlation(engine.columns.space.dot(&engine.correlation, &engine.correlation))?;
+        let (norm, support) = (penalty.dual_norm(&engine.correlation, engine.columns.space), engine.support());
+        let [error, own_error] = common.offer_measured(x);
+        if let Some(step) = common.try_to_end(x, error, norm.largest.max(norm.unpenalised))? {
+            return Ok(step);
+        }
+        let floor = (FALL * norm.largest.max(norm.unpenalised)).min(self.floor);
+        let floor = floor.max(T::PRECISION.powi(2) * common.engine.orthogonal());
+        // Until a penalised block enters, the path is flat and λ says nothing.
+        let is_flat = support.iter().all(|&block| penalty.weight(block) == 0.0);
+        let threshold = if is_flat { floor } else { common.smoothing };
+        let held = self.gram.blocks.len();
+        let Some(vectors) = self.admit(&mut common.engine, &support, threshold)? else {
+            return Ok(PhaseStep { next: Some(Next::Lasso), ..common.without_step(error, None) });
+        };
+        let is_floored = common.smoothing <= std::mem::replace(&mut self.floor, floor);
+        if self.gram.blocks.len() != held || is_floored && floor < ROUND_ACCURACY * common.smoothing {
+            self.errors = Stall::default();
+        } else if self.errors.note(error, 0.9) > STALL {
+            return Ok(PhaseStep { next: Some(Next::Rescale), ..common.without_step(error, None) });
+        }
+
+        let engine = &mut common.engine;
+        let squared = engine.residual_norms[1].powi(2);
+        let mut problem = Subproblem::new(
+            &self.gram,
+            &mut self.factor,
+            (penalty, engine.heaviest_weight),
+            vectors,
+            squared,
+            self.step,
+        );
+        let goal = ROUND_ACCURACY * error.min(own_error).clamp(engine.goal(), ROUND_ACCURACY);
+        common.smoothing = find_lambda(&mut problem, engine, [common.smoothing, floor], goal)?;
+        problem.clip();
+        engine.take_step(&self.gram.blocks, &problem.value, &problem.change)?;
+        let penalty = problem.measure().0;
+        let smoothed_objective = 0.5 * engine.residual_norms[1].powi(2) + common.smoothing * penalty;
+        let summary = StepSummary {
+            system: System::Reduced,
+            cg_steps: problem.cg_steps,
+            length: 1.0,
+            objective: engine.form.objective(penalty, engine.residual_norms[0]),
+            penalty,
+            smoothed_objective,
+        };
+        (self.step, common.last) = (problem.step, Some(summary));
+        Ok(PhaseStep { summary: Some(summary), active: self.gram.blocks.len() as f64, error, next: None })
+    }
+
+    /// Extends G by the `support`, and by blocks whose correlation is above `threshold`. Returns γ and c on all
+    /// that it holds, unless there is no room.
+    fn admit(
+        &mut self,
+        engine: &mut Engine<T>,
+        support: &[usize],
+        threshold: f64,
+    ) -> Result<Option<[Vec<f64>; 2]>, Error> {
+        let penalty = &engine.problem.penalty;
+        let is_in = |list: &[usize], block: usize| list.binary_search(&block).is_ok();
+        let quota = LEAST_ADMITTED[usize::from(self.supplier.is_some())].max(support.len());
+        if self.gram.room() == 0
+            || self.gram.room() < quota && self.gram.entries.len() + self.gram.room() < engine.columns.len
+        {
+            self.gram.retain(|block| is_in(support, block));
+        }
+        let mut held = self.gram.blocks.clone();
+        held.sort_unstable();
+        let violation = |correlation: &[T], block: usize| {
+            penalty.squared_correlation(correlation, block).sqrt() / penalty.weight(block)
+        };
+        let score = |block: usize| match (block < penalty.blocks()).then(|| violation(&engine.correlation, block)) {
+            Some(score) if score > threshold && !is_in(&held, block) && !is_in(support, block) => score,
+            _ => 0.0,
+        };
+        // Neighbouring columns of a blur or a frame all violate together, and the peak among them stands for them.
+        let is_peak =
+            |block: usize, own: f64| own > 0.0 && own >= score(block + 1) && (block == 0 || own >= score(block - 1));
+        let mut peaks: Vec<(f64, usize)> = (0..penalty.blocks())
+            .map(|block| (score(block), block))
+            .filter(|&(own, block)| is_peak(block, own))
+            .collect();
+        peaks.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+
+        let (first, mut admitted) = (self.gram.entries.len(), 0);
+        // Without a supplier each new column shows how far it explains the other candidates, which are then passed over.
+        let mut unexplained = if self.supplier.is_some() { Vec::new() } else { engine.correlation.to_vec() };
+        let required = support.iter().filter(|&&block| !is_in(&held, block)).map(|&block| (f64::INFINITY, block));
+        for (score, block) in required.chain(peaks) {
+            let left =
+                if unexplained.is_empty() || score.is_infinite() { score } else { violation(&unexplained, block) };
+            if score.is_finite() && admitted == quota || left <= threshold {
+                continue;
+            } else if penalty.members(block).len() > self.gram.room() {
+                if admitted == 0 || score.is_infinite() {
+                    return Ok(None);
+                }
+                break;
+            }
+            admitted += usize::from(score.is_finite());
+            let start = self.gram.entries.len();
+            self.gram.push(block, penalty.members(block));
+            for place in (start..self.gram.entries.len()).filter(|_| self.supplier.is_none()) {
+                let entry = self.gram.entries[place];
+                gram_column(engine, entry, &mut self.column)?;
+                let column: Vec<Complex64> =
+                    self.gram.entries[..=place].iter().map(|&other| self.column[other].widen()).collect();
+                self.gram.set_column(place, |other| column[other]);
+                if score.is_finite() && column[place].re > 0.0 {
+                    // One step of coordinate descent.
+                    let step = unexplained[entry].widen() * (1.0 - threshold / left) / column[place].re;
+                    self.column.iter_mut().for_each(|value| *value *= T::from_parts(step.re, step.im));
+                    combine(1.0, &mut unexplained, -1.0, &self.column);
+                }
+            }
+        }
+        if let Some(supplier) = &mut self.supplier {
+            // In strips, so that only the triangle is computed.
+            const STRIP: usize = 96;
+            let entries = self.gram.entries.clone();
+            for start in (first..entries.len()).step_by(STRIP) {
+                let rows = &entries[..entries.len().min(start + STRIP)];
+                let mut strip = vec![Complex64::ZERO; rows.len() * (rows.len() - start)];
+                engine.products.counted.counter.count(0, || supplier.entries(rows, &rows[start..], &mut strip));
+                require_finite(&strip, "the operator's Gram entries")?;
+                (start..)
+                    .zip(strip.chunks(rows.len()))
+                    .for_each(|(place, column)| self.gram.set_column(place, |other| column[other]));
+            }
+        }
+        if engine.curvature == 0.0 {
+            let order = self.gram.order();
+            engine.curvature = (0..order).map(|k| self.gram.column(k)[k]).sum::<f64>() / order.max(1) as f64;
+            engine.check_range()?;
+        }
+        engine.restrict_to(&self.gram.blocks).map(Some)
+    }
+}
+
+/// column = A*MA times the unit vector of `entry`.
+fn gram_column<T: Scalar>(engine: &mut Engine<T>, entry: usize, column: &mut [T]) -> Result<(), Error> {
+    let products = &mut engine.products;
+    clear(column);
+    column[entry] = T::of(1.0);
+    products.counted.apply(column, products.image);
+    products.counted.adjoint(products.metric.weigh(products.image, products.spare), column);
+    require_finite(column, "a product of the operator")
+}
+
+/// Solves the stated form on the subproblem's blocks to an error of `goal`, unless that needs a λ below `floor`. Returns λ.
+///
+/// Each trial is Newton's step on λ from the closed form of the path, kept inside a bracket.
+fn find_lambda<T: Scalar>(
+    problem: &mut Subproblem,
+    engine: &Engine<T>,
+    [mut lambda, floor]: [f64; 2],
+    goal: f64,
+) -> Result<f64, Error> {
+    let (mut accuracy, mut bracket) = (goal, [0.0, f64::INFINITY]);
+    for _ in 0..MAX_TRIALS {
+        if !problem.solve(lambda, accuracy, engine.clock)? {
+            break;
+        }
+        let ((penalty, alignment, correlation), squared) = (problem.measure(), problem.squared_residual.max(0.0));
+        // The subproblem knows the residual in the metric alone, and the plain norms are taken to follow it.
+        let shrunk = squared.sqrt() / engine.residual_norms[1];
+        let residual = shrunk * engine.residual_norms[0];
+        let pair = Pair {
+            penalty,
+            residual,
+            data: engine.data_norms[0],
+            alignment: squared + alignment,
+            dual: residual,
+            correlation,
+        };
+        if engine.form.bounds(&pair, 0.5 * engine.goal()).error <= goal {
+            break;
+        }
+        let (tangent, slope) = problem.tangent();
+        let target = PathPoint { lambda, residual: squared.sqrt(), penalty }.target(slope, engine);
+        let next = target.clamp(floor.min(lambda), lambda / FALL);
+        bracket[usize::from(next < lambda)] = lambda;
+        if next == lambda && target < lambda {
+            break;
+        } else if (next / lambda - 1.0).abs() <= accuracy || bracket[1] <= (1.0 + accuracy) * bracket[0] {
+            // λ is known as well as these solves can tell.
+            (accuracy, bracket) = (accuracy * ROUND_ACCURACY.powi(2), [0.0, f64::INFINITY]);
+        }
+        let next = if bracket[0] < next && next < bracket[1] { next } else { (bracket[0] * bracket[1]).sqrt() };
+        problem.move_along(lambda - next, &tangent);
+        lambda = next;
+    }
+    Ok(lambda)
+}

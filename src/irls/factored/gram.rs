@@ -1,0 +1,102 @@
+//! The Gram matrix G = A_W* M A_W of a growing set W of blocks, on the real and imaginary parts of its entries.
+
+use std::ops::Range;
+
+use pursuit_operators::parallel::vectorized;
+use pursuit_operators::{Complex64, memory};
+
+use crate::Error;
+
+pub(crate) struct GramMatrix {
+    /// The blocks, in the order in which they came.
+    pub blocks: Vec<usize>,
+    /// Their entries of x.
+    pub entries: Vec<usize>,
+    /// Where each block's numbers start, and the last ends.
+    starts: Vec<usize>,
+    /// The real numbers in an entry.
+    width: usize,
+    /// The order that there is room for, and the distance between columns.
+    capacity: usize,
+    values: Vec<f64>,
+}
+
+impl GramMatrix {
+    /// Pages of the room that are never used are never touched.
+    pub fn new(capacity: usize, width: usize) -> Result<Self, Error> {
+        let values = memory::zeroed(capacity * capacity, "the Gram matrix")?;
+        Ok(Self { blocks: Vec::new(), entries: Vec::new(), starts: vec![0], width, capacity, values })
+    }
+
+    pub fn order(&self) -> usize {
+        self.entries.len() * self.width
+    }
+
+    /// The entries of x that can still be added.
+    pub fn room(&self) -> usize {
+        self.capacity / self.width - self.entries.len()
+    }
+
+    /// The numbers of each block.
+    pub fn spans(&self) -> impl Iterator<Item = Range<usize>> + Clone {
+        self.starts.windows(2).map(|ends| ends[0]..ends[1])
+    }
+
+    /// Adds a block. Each of its columns must then be set.
+    pub fn push(&mut self, block: usize, members: impl Iterator<Item = usize>) {
+        self.blocks.push(block);
+        self.entries.extend(members);
+        self.starts.push(self.order());
+    }
+
+    /// Sets the column of the entry at `place`, and its mirror image, from `product(i)` = ⟨aᵢ, M a_place⟩ for
+    /// each place i up to it.
+    pub fn set_column(&mut self, place: usize, product: impl Fn(usize) -> Complex64) {
+        let width = self.width;
+        for other in 0..=place {
+            let Complex64 { re, im } = if other == place { product(other).re.into() } else { product(other) };
+            for (row, column, value) in
+                [(0, 0, re), (1, 0, im), (0, 1, -im), (1, 1, re)].into_iter().take(width * width)
+            {
+                let (row, column) = (other * width + row, place * width + column);
+                self.values[column * self.capacity + row] = value;
+                self.values[row * self.capacity + column] = value;
+            }
+        }
+    }
+
+    pub fn column(&self, column: usize) -> &[f64] {
+        &self.values[column * self.capacity..][..self.order()]
+    }
+
+    /// G · vector. Its zeros cost nothing.
+    pub fn times(&self, vector: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; vector.len()];
+        vectorized(
+            #[inline(always)]
+            || {
+                for (column, &factor) in vector.iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
+                    out.iter_mut().zip(self.column(column)).for_each(|(out, entry)| *out += factor * entry);
+                }
+            },
+        );
+        out
+    }
+
+    /// Drops each block for which `keep` is false.
+    pub fn retain(&mut self, keep: impl Fn(usize) -> bool) {
+        let kept: Vec<_> = self.blocks.iter().copied().zip(self.spans()).filter(|(block, _)| keep(*block)).collect();
+        let numbers: Vec<usize> = kept.iter().flat_map(|(_, span)| span.clone()).collect();
+        // Each value moves towards the start, past values that have already moved.
+        for (to_column, column) in numbers.iter().enumerate() {
+            for (to_row, row) in numbers.iter().enumerate() {
+                self.values[to_column * self.capacity + to_row] = self.values[column * self.capacity + row];
+            }
+        }
+        let entries = std::mem::take(&mut self.entries);
+        (self.blocks, self.starts) = (Vec::new(), vec![0]);
+        for (block, span) in kept {
+            self.push(block, entries[span.start / self.width..span.end / self.width].iter().copied());
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Small seeded problems of every family and form, each of which must be certified.
+//!
+//! `PURSUIT_STRESS=500 cargo test --release --test solver stress` runs 500 seeds of each.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use pursuit::{BasisPursuit, Complex64, Scalar};
+use rand::RngExt;
+
+use crate::families::*;
+use crate::support::*;
+
+/// Runs `case` for each family, each of so many `forms` and each seed, and names those that fail.
+fn for_each_case(forms: u64, case: impl Fn(Family, u64, u64, &mut Rng)) {
+    let seeds = std::env::var("PURSUIT_STRESS").map_or(3, |seeds| seeds.parse().unwrap());
+    let mut failures = Vec::new();
+    for (seed, form) in (0..seeds).flat_map(|seed| (0..forms).map(move |form| (seed, form))) {
+        for family in FAMILIES {
+            let rng = &mut rng(seed << 16 | form << 8 | family as u64);
+            if catch_unwind(AssertUnwindSafe(|| case(family, form, seed, rng))).is_err() {
+                failures.push((family, form, seed));
+            }
+        }
+    }
+    assert!(failures.is_empty(), "{} failed, as (family, form, seed): {failures:?}", failures.len());
+}
+
+fn synthesis<T: Scalar>(family: Family, form: u64, seed: u64, rng: &mut Rng) {
+    let a = family.draw::<T>(rng.random_range(30..120), form == 0, rng);
+    let nonzeros = 1 + (a.rows.min(a.cols) as f64 * rng.random_range(0.0..0.6)) as usize;
+    let mut x = scaled(&sparse::<T>(a.cols, nonzeros, rng), decades(-3.0..3.0, rng));
+    let weights: Vec<f64> = (0..a.cols).map(|_| decades(-1.0..1.0, rng)).collect();
+    let labels: Vec<usize> = (0..a.cols).map(|entry| entry / 3).collect();
+    // Under a blur, Ax = y with x ≥ 0 can need a dual past double precision: see docs/limits.md.
+    let may_be_signed = T::IS_COMPLEX || (family, form) == (Family::Blur, 0);
+    let penalty = match rng.random_range(0..5) {
+        0 => Penalty { weights: Some(&weights), ..Penalty::default() },
+        1 => Penalty { groups: Some(&labels), ..Penalty::default() },
+        choice => Penalty { nonnegative: choice == 2 && !may_be_signed, ..Penalty::default() },
+    };
+    if penalty.nonnegative {
+        x.iter_mut().for_each(|entry| *entry = T::of(entry.magnitude()));
+    }
+    let (clean, level) = (a.times(&x), if form == 0 { 0.0 } else { decades(-4.0..-1.0, rng) });
+    let y = with_noise(&clean, level, rng.random());
+    let largest = a.adjoint_times(&y).iter().map(|c| c.norm()).fold(0.0, f64::max);
+    let form = match form {
+        0 | 1 => Form::Sigma(level * norm(&clean) * rng.random_range(1.0..1.5)),
+        2 => Form::Lambda(largest * decades(-5.0..-0.5, rng)),
+        _ => Form::Tau(l1(&x) * rng.random_range(0.1..0.5)),
+    };
+    let operator = a.in_turn(seed);
+    let problem = BasisPursuit::new(&operator, &y).max_iterations(2000);
+    let problem = match form {
+        Form::Sigma(sigma) => problem.sigma(sigma),
+        Form::Lambda(lambda) => problem.lambda(lambda),
+        Form::Tau(tau) => problem.tau(tau),
+    };
+    let problem = match penalty {
+        Penalty { weights: Some(weights), .. } => problem.weights(weights),
+        Penalty { groups: Some(labels), .. } => problem.groups(labels),
+        Penalty { nonnegative: true, .. } => problem.nonnegative(),
+        _ => problem,
+    };
+    assert_certified(&a, &y, form, penalty, &problem.solve().unwrap(), 1e-6);
+}
+
+#[test]
+fn real_synthesis_problems_are_certified() {
+    for_each_case(4, synthesis::<f64>);
+}
+
+#[test]
+fn complex_synthesis_problems_are_certified() {
+    for_each_case(4, synthesis::<Complex64>);
+}
