@@ -41,6 +41,8 @@ pub(crate) struct Bounds {
     pub lower_bound: f64,
     pub gap: f64,
     pub infeasibility: f64,
+    /// The same, or under σ the share of the objective that the infeasibility may have saved, if that is more.
+    pub violation: f64,
     /// The factor that makes z feasible.
     pub dual_scale: f64,
     /// How far A*z is from zero on unpenalised blocks, as a share of what it may be on the others.
@@ -131,14 +133,14 @@ impl Form {
     /// What the tolerance is held against, for any x and any dual.
     pub fn error(
         self,
-        [objective, infeasibility]: [f64; 2],
+        [objective, violation]: [f64; 2],
         [lower_bound, stray]: [f64; 2],
         data: f64,
         tolerance: f64,
     ) -> f64 {
         let gap = self.gap(objective, lower_bound, data, tolerance);
         let stray = if self.fits_exactly(objective, data, tolerance) { 0.0 } else { stray };
-        if gap.is_nan() { f64::INFINITY } else { gap.abs().max(infeasibility).max(stray) }
+        if gap.is_nan() { f64::INFINITY } else { gap.abs().max(violation).max(stray) }
     }
 
     /// Weak duality. `tolerance` only says when a residual counts as zero.
@@ -166,7 +168,9 @@ impl Form {
             _ => largest,
         };
         let stray = if is_useful && unpenalised > 0.0 { unpenalised / level } else { 0.0 };
-        let error = self.error([objective, infeasibility], [lower_bound, stray], data, tolerance);
-        Bounds { objective, lower_bound, gap, infeasibility, dual_scale, stray, error }
+        let price = if is_useful && matches!(self, Self::Denoising(_)) { data * dual * scale / objective } else { 0.0 };
+        let violation = infeasibility * price.max(1.0);
+        let error = self.error([objective, violation], [lower_bound, stray], data, tolerance);
+        Bounds { objective, lower_bound, gap, infeasibility, violation, dual_scale, stray, error }
     }
 }

@@ -10,7 +10,7 @@ use mpi::request::WaitGuard;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
 
-use crate::fourier::tiled::{Exchange, Parts};
+use crate::fourier::tiled::{Exchange, ExchangeParts};
 use crate::fourier::workers::share;
 use crate::{Error, Scalar};
 
@@ -188,7 +188,7 @@ impl Ranks {
 
 impl Exchange for Ranks {
     /// In step s each rank sends to the one s ahead and receives from the one s behind.
-    fn all_to_all(&self, send: &[u8], sent: Parts, receive: &mut [u8], received: Parts) {
+    fn all_to_all(&self, send: &[u8], sent: ExchangeParts, receive: &mut [u8], received: ExchangeParts) {
         let Channel { communicator, bytes_sent, .. } = &mut *self.channel();
         for step in 1..self.size {
             let (to, from) = ((self.rank + step) % self.size, (self.rank + self.size - step) % self.size);

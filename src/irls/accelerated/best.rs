@@ -8,7 +8,7 @@ use crate::numeric::vector::assign;
 
 /// The x itself is the outer loop's.
 pub(super) struct Best<T> {
-    /// Its objective and infeasibility.
+    /// Its objective and violation.
     pub primal: [f64; 2],
     /// The lower bound that `dual` gives, and how far that dual strays on unpenalised blocks.
     pub bound: [f64; 2],
@@ -54,7 +54,7 @@ impl<T: Scalar> Best<T> {
     /// Keeps `dual` if it is the best. Returns whether the x of `bounds` is, which the caller must then store.
     pub fn offer(&mut self, bounds: &Bounds, dual: &[T], engine: &Engine<T>) -> bool {
         self.offer_dual(bounds, dual);
-        let primal = [bounds.objective, bounds.infeasibility];
+        let primal = [bounds.objective, bounds.violation];
         let is_best = self.error_of(primal, engine) <= self.error(engine);
         self.primal = if is_best { primal } else { self.primal };
         is_best

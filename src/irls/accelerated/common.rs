@@ -24,7 +24,7 @@ pub(super) const FIRST_DAMPING: f64 = 0.01;
 pub(super) const CROWDED: f64 = 0.7;
 /// A sparse minimiser under incoherent columns is found within this many products. A solve that needs more may pay for
 /// a factor, or for estimating the norms of the columns, which takes a tenth of this.
-pub(super) const SLOW: usize = 240;
+pub(super) const SLOW: f64 = 240.0;
 /// Under exact ℓp weights a block enters only at this many ε. Below that it would fall back to zero.
 const NONCONVEX_ENTRY: f64 = 2.5;
 /// The running error must reach this share of the goal before a verification, and after each one that
@@ -124,6 +124,12 @@ impl<'a, T: Scalar> Common<'a, T> {
     pub fn converging(&self) -> CgGoal {
         let last_steps = self.last.map_or(0, |last| last.cg_steps);
         CgGoal { max_steps: (2 * last_steps).clamp(CG_STEPS[0], CG_STEPS[1]), ..ONE_STEP }
+    }
+
+    /// The products that are still to come at the rate so far, or those spent if that is fewer.
+    pub fn outlook(&self) -> f64 {
+        let (error, spent) = (self.best.error(&self.engine), self.engine.products.counted.counter.products as f64);
+        spent * if error < 1.0 { (self.engine.goal().ln() / error.ln() - 1.0).min(1.0) } else { 1.0 }
     }
 
     pub fn relative_residual(&self) -> f64 {

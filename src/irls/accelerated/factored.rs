@@ -10,7 +10,7 @@ use super::common::{Common, Next, PhaseStep, SLOW};
 use super::target::PathPoint;
 use crate::irls::engine::{CheckedProblem, Engine, StepSummary};
 use crate::irls::factored::{GramMatrix, Subproblem};
-use crate::model::form::Pair;
+use crate::model::form::{Form, Pair};
 use crate::numeric::stall::Stall;
 use crate::numeric::vector::{clear, combine, require_finite, width_of};
 use crate::{Error, System};
@@ -22,7 +22,7 @@ const FALL: f64 = 0.2;
 /// A round admits as many blocks as the support has, and at least this many: where their columns take products, and
 /// where the operator supplies them.
 const LEAST_ADMITTED: [usize; 2] = [10, 40];
-/// A round solves its problem to this share of the error that it starts from, and at least to its square.
+/// A round solves its problem to this share of the error that it starts from, or of the tolerance if it may be the last.
 const ROUND_ACCURACY: f64 = 0.3;
 /// The values of λ that one round may try.
 const MAX_TRIALS: usize = 40;
@@ -80,14 +80,12 @@ impl<'a, T: Scalar> Factored<'a, T> {
     /// Whether to leave the matrix-free steps: once they have cost a fair share of what this phase would, and look like
     /// costing that again. So a solve takes at most a few times the cheaper of the two ways.
     pub fn is_due(common: &Common<T>) -> bool {
-        let (engine, error) = (&common.engine, common.best.error(&common.engine));
+        let engine = &common.engine;
         let cost = Self::cost(engine, common.diagnostics.support / common.coherence);
         // One product with a dense matrix outweighs a round on any set that is likely.
         let entries = engine.rows.len as f64 * engine.columns.len as f64;
         let is_dense = engine.gram_costs.is_some_and(|[_, product]| 2.0 * product >= entries);
-        let spent = engine.products.counted.counter.products as f64;
-        let digits_left = if error < 1.0 { engine.goal().ln() / error.ln() - 1.0 } else { 1.0 };
-        cost.is_finite() && (is_dense || spent * digits_left.min(1.0) >= (SHARE * cost).max(SLOW as f64))
+        cost.is_finite() && (is_dense || common.outlook() >= (SHARE * cost).max(SLOW))
     }
 
     /// About what a whole solve would cost in this phase, in products, if its support has this many `blocks`.
@@ -157,7 +155,9 @@ impl<'a, T: Scalar> Factored<'a, T> {
             squared,
             self.step,
         );
-        let goal = ROUND_ACCURACY * error.min(own_error).clamp(engine.goal(), ROUND_ACCURACY);
+        let is_last = self.gram.blocks.len() == held && !is_floored && engine.form != Form::Equality;
+        let goal =
+            ROUND_ACCURACY * if is_last { 0.0 } else { error.min(own_error) }.min(ROUND_ACCURACY).max(engine.goal());
         common.smoothing = find_lambda(&mut problem, engine, [common.smoothing, floor], goal)?;
         problem.clip();
         engine.take_step(&self.gram.blocks, &problem.value, &problem.change)?;

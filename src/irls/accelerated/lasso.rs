@@ -25,6 +25,8 @@ const TIGHTEN: [f64; 2] = [0.3, 1e-4];
 /// `path_slope` is the slope for orthogonal columns. A secant is trusted down to the first multiple of it, and before there
 /// is one the second is taken, which errs towards short steps.
 const SLOPE_RANGE: [f64; 2] = [0.05, 2.0];
+/// Single precision is left after this many iterations without progress, times the error.
+const ROUNDING_WAIT: f64 = 100.0;
 /// A change of ε by more than this share calls for a new working set.
 const RESCREEN: f64 = 0.01;
 
@@ -50,8 +52,13 @@ impl Lasso {
     pub fn step<T: Scalar>(&mut self, common: &mut Common<T>, x: &mut [T]) -> Result<PhaseStep, Error> {
         let is_ill_conditioned = common.last.is_some_and(|last| last.cg_steps >= CG_STEPS[0]);
         let is_exact = common.engine.form == Form::Equality;
+        // Rounding in single precision may be what holds the error back, and the smaller it is the likelier.
+        let is_held_back = self.errors.waited as f64 > self.errors.best.min(1.0) * ROUNDING_WAIT;
         common.use_full_accuracy(
-            is_exact || is_ill_conditioned || common.outgrows_single(self.errors.best.min(common.relative_residual())),
+            is_exact
+                || is_ill_conditioned
+                || is_held_back
+                || common.outgrows_single(self.errors.best.min(common.relative_residual())),
         )?;
         common.engine.correlate();
         common.prepare(WeightRule::Convex)?;
@@ -63,7 +70,7 @@ impl Lasso {
         }
         self.move_towards_root(common, WIDEST, &|_| WeightRule::Convex)?;
         let mut step = common.descend(common.converging(), error)?;
-        if common.is_crowded(common.diagnostics.support, SQUARE) {
+        if self.errors.waited > 0 && common.is_crowded(common.diagnostics.support, SQUARE) {
             step.next = Some(Next::Halpern);
         }
         Ok(step)

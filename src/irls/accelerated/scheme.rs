@@ -189,7 +189,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         }
         let common = &mut self.common;
         if matches!(self.phase, Phase::Lasso(_) | Phase::Nonconvex(_))
-            && common.engine.products.counted.counter.products >= SLOW
+            && common.outlook() >= SLOW
             && !std::mem::replace(&mut self.tried.column_norms, true)
         {
             common.engine.precondition_columns()?;

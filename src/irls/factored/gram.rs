@@ -72,11 +72,18 @@ impl GramMatrix {
     /// G · vector. Its zeros cost nothing.
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; vector.len()];
+        let nonzeros: Vec<usize> = (0..vector.len()).filter(|&column| vector[column] != 0.0).collect();
         vectorized(
             #[inline(always)]
             || {
-                for (column, &factor) in vector.iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
-                    out.iter_mut().zip(self.column(column)).for_each(|(out, entry)| *out += factor * entry);
+                // Four columns at a time keep several streams from memory in flight.
+                for run in nonzeros.chunks(4) {
+                    let factors: [f64; 4] = std::array::from_fn(|k| run.get(k).map_or(0.0, |&column| vector[column]));
+                    let [a, b, c, d] = std::array::from_fn(|k| &self.column(run[k % run.len()])[..out.len()]);
+                    for (row, out) in out.iter_mut().enumerate() {
+                        *out +=
+                            (factors[0] * a[row] + factors[1] * b[row]) + (factors[2] * c[row] + factors[3] * d[row]);
+                    }
                 }
             },
         );

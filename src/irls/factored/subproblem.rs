@@ -144,12 +144,11 @@ impl<'s> Subproblem<'s> {
         let zero = vec![0.0; centre.len()];
         for _ in 0..MAX_STEPS {
             let now = self.threshold(lambda, &centre, 0.0, [&zero; 2]);
-            let Some(direction) = self.newton_direction(lambda, &now)? else {
+            let Some([direction, image]) = self.newton_direction(lambda, &now)? else {
                 // G is indefinite at the level of D, as it is when its entries come from single precision.
                 self.step /= GROWTH.powi(3);
                 continue;
             };
-            let image = self.gram.times(&direction);
             let along = |length| self.threshold(lambda, &centre, length, [&direction, &image]);
             let mut slope = |length| -dot(&image, &along(length).offset);
             // Only a step that changes nothing in the range of G can fail to descend.
@@ -173,6 +172,8 @@ impl<'s> Subproblem<'s> {
                 (centre, self.step) = (next, (GROWTH * self.step).min(STEPS[1]));
             }
         }
+        // Rounding may be the cause, and shorter steps suffer less from it.
+        self.step = self.step.sqrt();
         Ok(false)
     }
 
@@ -228,12 +229,12 @@ impl<'s> Subproblem<'s> {
         Thresholded { point, offset }
     }
 
-    /// Solves Newton's system, unless it cannot be factored.
+    /// Solves Newton's system, unless it cannot be factored. Returns d and Gd.
     fn newton_direction(
         &mut self,
         lambda: f64,
         Thresholded { point, offset }: &Thresholded,
-    ) -> Result<Option<Vec<f64>>, Error> {
+    ) -> Result<Option<[Vec<f64>; 2]>, Error> {
         // The nonzeros of D, as a row and a column on J and a value.
         let mut weights = Vec::new();
         (self.support, self.signs) = (Vec::new(), Vec::new());
@@ -269,11 +270,12 @@ impl<'s> Subproblem<'s> {
         let mut residual: Vec<f64> = support.iter().map(|&k| -leaving[k]).collect();
         weights.iter().for_each(|&(row, column, weight)| residual[row] += weight * offset[support[column]]);
         let [solution, search, product] = &mut [(); 3].map(|()| vec![0.0; order]);
-        let mut system = FactoredSystem { gram: self.gram, support, weights: &weights, factor };
+        let mut system =
+            FactoredSystem { gram: self.gram, support, weights: &weights, factor, images: [leaving, Vec::new()] };
         let vectors = CgVectors { solution, residual: &mut residual, direction: search, product };
         self.cg_steps += conjugate_gradient(&mut system, Space::default(), vectors, REFINED)?;
         support.iter().zip(solution).for_each(|(&k, entry)| direction[k] = *entry);
-        Ok(Some(direction))
+        Ok(Some([direction, std::mem::take(&mut system.images[0])]))
     }
 }
 
@@ -283,6 +285,8 @@ struct FactoredSystem<'f> {
     support: &'f [usize],
     weights: &'f [(usize, usize, f64)],
     factor: &'f [f64],
+    /// G times the whole of d so far, and times the last search direction.
+    images: [Vec<f64>; 2],
 }
 
 impl PositiveSystem<f64> for FactoredSystem<'_> {
@@ -292,7 +296,13 @@ impl PositiveSystem<f64> for FactoredSystem<'_> {
         let image = self.gram.times(&whole);
         product.iter_mut().zip(self.support).for_each(|(out, &k)| *out = image[k]);
         self.weights.iter().for_each(|&(row, column, weight)| product[row] += weight * direction[column]);
+        self.images[1] = image;
         Ok(())
+    }
+
+    fn advance(&mut self, step: f64) {
+        let [sum, last] = &mut self.images;
+        sum.iter_mut().zip(last).for_each(|(sum, last)| *sum += step * *last);
     }
 
     fn precondition(&mut self, residual: &[f64], out: &mut [f64]) -> Result<(), Error> {
