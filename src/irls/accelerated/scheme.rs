@@ -142,14 +142,19 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         }
         self.common.use_full_accuracy(true)?;
         self.common.offer_measured(x);
-        if self.try_factor(Some(x))? {
+        if self.try_factor(Some(x))? || self.try_row_norms()? {
             return Ok(());
-        } else if !std::mem::replace(&mut self.tried.row_norms, true) && self.common.engine.equilibrate_rows()? {
-            return self.start_over();
         }
         self.common.smoothing = self.left_at;
         self.enter(Next::Lasso, x)?;
         if is_crowded { self.enter(Next::Halpern, x).map(drop) } else { Ok(()) }
+    }
+
+    /// Starts over if a first look at the rows changes the metric.
+    fn try_row_norms(&mut self) -> Result<bool, Error> {
+        let is_changed =
+            !std::mem::replace(&mut self.tried.row_norms, true) && self.common.engine.equilibrate_rows()?;
+        if is_changed { self.start_over().map(|()| true) } else { Ok(false) }
     }
 
     /// Starts the factored phase again in a metric that follows the dual, if the last such start halved the error.
@@ -187,6 +192,9 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         if matches!(self.phase, Phase::Lasso(_) | Phase::Halpern(_)) && !self.tried.factor {
             self.try_factor(Some(x))?;
         }
+        if matches!(self.phase, Phase::Nonconvex(_)) && self.common.outlook() >= SLOW {
+            self.try_row_norms()?;
+        }
         let common = &mut self.common;
         if matches!(self.phase, Phase::Lasso(_) | Phase::Nonconvex(_))
             && common.outlook() >= SLOW
@@ -205,6 +213,11 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         };
         let (mut error, mut status, mut has_failed) = (progress.error, None, progress.has_failed);
         if progress.is_ready {
+            if common.engine.products.metric.is_identity() {
+                // This dual supersedes the best, so it takes that memory and the other is never touched.
+                std::mem::swap(&mut common.engine.dual, &mut common.best.dual);
+                common.best.forget();
+            }
             let verification;
             (verification, error, status) = common.check(x)?;
             let was_single = common.engine.products.counted.accuracy != Accuracy::Full;

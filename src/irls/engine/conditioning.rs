@@ -3,22 +3,49 @@
 use pursuit_operators::{Scalar, memory};
 
 use super::products::Products;
-use super::state::Engine;
-use crate::Error;
-use crate::numeric::vector::{clear, combine, parts_mut, update, width_of};
+use super::state::{Engine, FULL_VECTORS};
+use crate::irls::row_system::RowSystem;
+use crate::numeric::cg::{CgGoal, CgVectors, conjugate_gradient};
+use crate::numeric::vector::{clear, combine, fit, parts_mut, split, update, width_of};
+use crate::{Error, System};
 
 /// The random products behind an estimate of row or column norms.
 const PROBES: u64 = 24;
 /// Mean squares of so many probes differ from their median by less than this factor, if the rows are alike.
 const CHANCE: f64 = 10.0;
+/// Rows count as well-conditioned if CG on AA* meets this in time.
+const QUICK: CgGoal = CgGoal { reduction: 1e-3, floor: 0.0, max_steps: 21 };
 
 impl<T: Scalar> Engine<'_, T> {
-    /// Evens out the rows, if the operator has not said how large they are. Returns
-    /// whether the metric has changed.
+    /// Evens out the rows, if the operator has not said how large they are. A nonconvex solve has no factored phase, so
+    /// it factors AA* instead if that is ill-conditioned. Returns whether the metric has changed.
     pub fn equilibrate_rows(&mut self) -> Result<bool, Error> {
-        let metric = &self.products.metric;
-        let may_change = self.problem.has_free_metric && metric.is_identity() && !metric.has_given();
-        Ok(may_change && !self.problem.operator.has_orthonormal_rows() && self.estimate_row_norms()?)
+        let (problem, metric) = (self.problem, &self.products.metric);
+        if !problem.has_free_metric || metric.has_given() || problem.operator.has_orthonormal_rows() {
+            return Ok(false);
+        } else if problem.penalty.is_convex() || !metric.can_factor(problem.operator) || problem.system == System::Full
+        {
+            return Ok(metric.is_identity() && self.estimate_row_norms()?);
+        } else if self.has_well_conditioned_rows()? {
+            return Ok(false);
+        }
+        let Products { counted, metric, image, .. } = &mut self.products;
+        metric.factor(counted, image, self.correlation.lend(), self.clock)?;
+        Ok(!metric.is_identity())
+    }
+
+    fn has_well_conditioned_rows(&mut self) -> Result<bool, Error> {
+        self.columns.space.agree(fit(&mut self.full_vectors, FULL_VECTORS * self.rows.len).map(drop))?;
+        let [solution, residual, direction, product] = split(&mut self.full_vectors, self.rows.len);
+        let Products { counted, metric, .. } = &mut self.products;
+        // A right-hand side in the range of A lets dependent rows pass.
+        self.columns.fill_with_noise(parts_mut(self.correlation.lend()), width_of::<T>(), 3);
+        counted.apply(&self.correlation, residual);
+        clear(solution);
+        let mut system =
+            RowSystem { counted, metric, inverse_weights: None, columns: self.correlation.lend(), clock: self.clock };
+        let vectors = CgVectors { solution, residual, direction, product };
+        Ok(conjugate_gradient(&mut system, self.rows.space, vectors, QUICK)? < QUICK.max_steps)
     }
 
     /// Gives CG the norms of the columns, by estimating them if the operator does not supply them.
