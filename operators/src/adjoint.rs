@@ -40,6 +40,9 @@ impl<A: LinearOperator> LinearOperator for Adjoint<A> {
     fn norm_bound(&self) -> Option<f64> {
         self.0.norm_bound()
     }
+    fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, A::Scalar)) -> bool {
+        self.0.nonzeros(&mut |row, column, value| visit(column, row, value.conjugate()))
+    }
     fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = <A::Scalar as Scalar>::Single> + Send + '_>> {
         Some(Box::new(Adjoint(self.0.single_precision()?)))
     }

@@ -81,6 +81,7 @@ pub fn check_operator_within<T: Scalar>(
     checker.claims()?;
     checker.active_columns()?;
     checker.gram()?;
+    checker.nonzeros()?;
     if let Some(single) = operator.single_precision().filter(|_| T::PRECISION < f32::PRECISION) {
         if (single.rows(), single.cols()) != (rows, cols) {
             return Err(Error::Check("`single_precision`: the size differs from the operator's".into()));
@@ -279,6 +280,22 @@ impl<T: Scalar> Checker<'_, T> {
             return Err(Error::Check(format!("{}: a norm is negative, NaN or infinite", name("squared_norms"))));
         }
         Ok(())
+    }
+
+    fn nonzeros(&self) -> Result<(), Error> {
+        let matrix = &self.matrix;
+        let (mut found, mut is_inside) = (vec![Complex64::ZERO; matrix.rows * matrix.cols], true);
+        let is_known =
+            self.operator.nonzeros(&mut |row, column, value| match row < matrix.rows && column < matrix.cols {
+                true => found[row * matrix.cols + column] += value.widen(),
+                false => is_inside = false,
+            });
+        if !is_inside {
+            return Err(Error::Check("`nonzeros`: an entry lies outside the matrix".into()));
+        }
+        let expected: Vec<Complex64> = (0..matrix.rows).flat_map(|row| matrix.row(row)).copied().collect();
+        let allowed = self.tolerance * matrix.spectral_norm * (matrix.cols as f64).sqrt();
+        if is_known { compare("`nonzeros`", &found, &expected, allowed) } else { Ok(()) }
     }
 
     fn gram(&mut self) -> Result<(), Error> {

@@ -114,6 +114,20 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>, B: LinearOperator<Scalar = T>> Li
             None => BasisColumns::bytes(&self.outer, &self.inner, capacity),
         }
     }
+    fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, T)) -> bool {
+        let mut inner = Vec::new();
+        if !self.outer.nonzeros(&mut |_, _, _| ()) || !self.inner.nonzeros(&mut |i, j, value| inner.push((i, j, value)))
+        {
+            return false;
+        }
+        inner.sort_by_key(|entry| entry.0);
+        self.outer.nonzeros(&mut |row, between, factor| {
+            let from = &inner[inner.partition_point(|entry| entry.0 < between)..];
+            for &(_, column, value) in from.iter().take_while(|entry| entry.0 == between) {
+                visit(row, column, factor * value);
+            }
+        })
+    }
     fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
         self.outer.has_orthonormal_columns().then(|| self.inner.gram(capacity))?
     }

@@ -77,6 +77,10 @@ impl<T: Scalar> LinearOperator for Diagonal<'_, T> {
         norms.iter_mut().zip(self.entries.iter()).for_each(|(norm, entry)| *norm = entry.magnitude_squared());
         self.range.1.powi(2).is_finite()
     }
+    fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, T)) -> bool {
+        self.entries.iter().enumerate().for_each(|(place, &entry)| visit(place, place, entry));
+        true
+    }
     fn gram(&self, _capacity: usize) -> Option<Box<dyn Gram + '_>> {
         Some(gram::from_fn([1.0, gram::multiply_adds::<T>() * self.cols() as f64], |rows, columns, out| {
             for (&column, out) in columns.iter().zip(out.chunks_mut(rows.len())) {

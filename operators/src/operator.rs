@@ -101,6 +101,18 @@ pub trait LinearOperator: Sync {
         0
     }
 
+    /// Calls `visit` with the row, column and value of each entry and returns true, if A is sparse and they are at hand.
+    ///
+    /// They may come in any order, and values at one place add up. The analysis form factors such an operator.
+    fn nonzeros(&self, _visit: &mut dyn FnMut(usize, usize, Self::Scalar)) -> bool {
+        false
+    }
+
+    /// The shape of a grid, if A*A is its Laplacian with reflecting boundaries, which a cosine transform inverts.
+    fn laplacian_grid(&self) -> Option<&[usize]> {
+        None
+    }
+
     /// How the vectors are split, if several processes share the operator. `rows` and `cols`
     /// are then the lengths of this process's parts, and every product is collective.
     fn partition(&self) -> Option<&dyn Partition> {
@@ -188,6 +200,12 @@ macro_rules! forward_through {
             }
             fn gram_bytes(&self, capacity: usize) -> usize {
                 (**self).gram_bytes(capacity)
+            }
+            fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, A::Scalar)) -> bool {
+                (**self).nonzeros(visit)
+            }
+            fn laplacian_grid(&self) -> Option<&[usize]> {
+                (**self).laplacian_grid()
             }
             fn partition(&self) -> Option<&dyn Partition> {
                 (**self).partition()

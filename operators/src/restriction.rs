@@ -61,6 +61,10 @@ impl<T: Scalar> LinearOperator for Restriction<T> {
     fn norm_bound(&self) -> Option<f64> {
         Some((self.most_repeats as f64).sqrt())
     }
+    fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, T)) -> bool {
+        self.indices.iter().enumerate().for_each(|(row, &column)| visit(row, column, T::of(1.0)));
+        true
+    }
     fn squared_row_norms(&self, norms: &mut [f64]) -> bool {
         norms.fill(1.0);
         true

@@ -78,6 +78,9 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>> LinearOperator for Scaled<A> {
         let single = self.operator.single_precision().filter(|_| is_moderate(self.factor))?;
         Some(Box::new(Scaled::new(single, convert(self.factor)).ok()?))
     }
+    fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, T)) -> bool {
+        self.operator.nonzeros(&mut |row, column, value| visit(row, column, self.factor * value))
+    }
     fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
         let magnitude = self.factor.magnitude();
         Some(gram::map(self.operator.gram(capacity)?, move |entry| entry * magnitude * magnitude))

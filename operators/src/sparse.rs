@@ -226,6 +226,12 @@ impl<T: Scalar> LinearOperator for Sparse<'_, T> {
         let count = capacity.min(self.cols());
         (3 * count + 2) * size_of::<usize>() + 2 * self.most_entries(count) * (size_of::<u32>() + size_of::<T>())
     }
+    fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, T)) -> bool {
+        for (column, span) in self.starts.windows(2).enumerate() {
+            (span[0]..span[1]).for_each(|at| visit(self.row_indices[at] as usize, column, self.values[at]));
+        }
+        true
+    }
     fn gram(&self, _capacity: usize) -> Option<Box<dyn Gram + '_>> {
         let (mean_len, mut dense) = (self.values.len() as f64 / self.cols().max(1) as f64, Vec::new());
         let costs = [mean_len + 1.0, (self.values.len() + self.cols()) as f64];

@@ -118,6 +118,13 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>> LinearOperator for Stack<A> {
     fn norm_bound(&self) -> Option<f64> {
         self.blocks.iter().try_fold(0.0, |bound, block| Some(block.norm_bound()?.hypot(bound)))
     }
+    fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, T)) -> bool {
+        self.blocks.iter().all(|block| block.nonzeros(&mut |_, _, _| ()))
+            && self.parts().all(|(block, part)| {
+                let (down, right) = if self.is_vertical { (part.start, 0) } else { (0, part.start) };
+                block.nonzeros(&mut |row, column, value| visit(down + row, right + column, value))
+            })
+    }
     fn squared_row_norms(&self, norms: &mut [f64]) -> bool {
         if self.is_vertical {
             return self.parts().all(|(block, part)| row_norms(block, &mut norms[part]));

@@ -23,6 +23,7 @@ use crate::{Error, LinearOperator, Real, Scalar};
 /// ```
 pub struct Gradient<T> {
     axes: Vec<DifferencedAxis>,
+    sizes: Vec<usize>,
     points: usize,
     element: PhantomData<T>,
 }
@@ -53,7 +54,7 @@ impl<T: Scalar> Gradient<T> {
             stride /= size;
             DifferencedAxis { stride, block: stride * size }
         };
-        Ok(Self { axes: sizes.into_iter().map(axis).collect(), points, element: PhantomData })
+        Ok(Self { axes: sizes.iter().copied().map(axis).collect(), sizes, points, element: PhantomData })
     }
 
     /// The number of bands in the output.
@@ -126,5 +127,22 @@ impl<T: Scalar> LinearOperator for Gradient<T> {
 
     fn norm_bound(&self) -> Option<f64> {
         Some(2.0 * (self.bands() as f64).sqrt())
+    }
+
+    fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, T)) -> bool {
+        let width = width::<T>();
+        for (band, axis) in self.axes.iter().enumerate() {
+            let parts =
+                axis.runs(0..self.points * width, 0..axis.block - axis.stride).flat_map(|run| run.step_by(width));
+            for point in parts.map(|part| part / width) {
+                visit(band * self.points + point, point, T::of(-1.0));
+                visit(band * self.points + point, point + axis.stride / width, T::of(1.0));
+            }
+        }
+        true
+    }
+
+    fn laplacian_grid(&self) -> Option<&[usize]> {
+        Some(&self.sizes)
     }
 }
