@@ -1,6 +1,6 @@
 """Times the Python package against the usual solver for each kind of real data, for docs/performance.md.
 
-    pip install ./python celer scikit-learn scikit-image spgl1 PyWavelets
+    pip install ./python celer clarabel scikit-learn scikit-image spgl1 PyWavelets
     python benches/race_real.py
 
 pursuit must certify its answer, and is timed as the best of three runs. A peer need only reach the same objective, and is
@@ -15,11 +15,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import celer
+import clarabel
 import numpy as np
 import pywt
 import scipy.fft
 import scipy.optimize
+import scipy.sparse
 import skimage.data
+import skimage.restoration
 import spgl1
 from scipy.sparse.linalg import LinearOperator
 from sklearn import datasets, preprocessing
@@ -96,12 +99,57 @@ def photograph(rng: np.random.Generator) -> Race:
     )
 
 
+def total_variation(name: str, y: Any, d: Any, bands: int, lam: float) -> Race:
+    """Denoising under the sparse `d`, which Clarabel gets as one second-order cone for each group."""
+    groups, eye = d.shape[0] // bands, scipy.sparse.eye_array(len(y), format="csc")
+
+    def conic(_: float) -> Any:
+        cones: Any = scipy.sparse.block_diag([scipy.sparse.eye_array(groups), d], format="csr")
+        rows = -cones[np.arange(cones.shape[0]).reshape(bands + 1, groups).T.ravel()]
+        quadratic = scipy.sparse.block_diag([scipy.sparse.csc_array((groups, groups)), eye])
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        matrices = scipy.sparse.csc_matrix(quadratic), np.r_[np.full(groups, lam), -y], scipy.sparse.csc_matrix(rows)
+        sides = np.zeros(rows.shape[0]), [clarabel.SecondOrderConeT(bands + 1)] * groups
+        return np.array(clarabel.DefaultSolver(*matrices, *sides, settings).solve().x[groups:])
+
+    def objective(x: Any) -> float:
+        return float(np.sum((x - y) ** 2) / 2 + lam * np.linalg.norm((d @ x).reshape(bands, -1), axis=0).sum())
+
+    return Race(name, lambda: pursuit.solve(eye, y, lam=lam, analysis=d, bands=bands), "Clarabel", conic, [0], objective)
+
+
+def gradient(side: int) -> Any:
+    last = np.r_[np.ones(side - 1), 0]
+    step, eye = scipy.sparse.diags_array([-last, last[:-1]], offsets=[0, 1]), scipy.sparse.eye_array(side)
+    return scipy.sparse.vstack([scipy.sparse.kron(step, eye), scipy.sparse.kron(eye, step)], format="csr")
+
+
+def analysis_races(rng: np.random.Generator) -> Iterator[Race]:
+    trend = np.interp(np.linspace(0, 8, 2000), range(9), 4 * rng.random(9)) + 0.3 * rng.standard_normal(2000)
+    second = scipy.sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(1998, 2000), format="csr")
+    yield total_variation("ℓ1 trend filtering, 2000 points", trend, second, 1, 300)
+    noisy = skimage.data.camera() / 255 + 0.06 * rng.standard_normal((512, 512))
+    yield total_variation("TV denoising, 128 × 128", noisy[::4, ::4].ravel(), gradient(128), 2, 0.05)
+    a, d = pursuit.Diagonal(np.ones(noisy.size)), pursuit.Gradient(noisy.shape)
+    yield Race(
+        "TV denoising, 512 × 512, to 1e-4",
+        lambda: pursuit.solve(a, noisy.ravel(), lam=0.05, analysis=d, tol=1e-4),
+        "scikit-image",
+        lambda steps: skimage.restoration.denoise_tv_chambolle(noisy, 0.05, eps=0, max_num_iter=int(steps)).ravel(),
+        50.0 * 2 ** np.arange(7),
+        total_variation("", noisy.ravel(), gradient(512), 2, 0.05).objective,
+        1e-4,
+    )
+
+
 def races() -> Iterator[Race]:
     rng = np.random.default_rng(0)
     for name, degree in (("diabetes", 5), ("breast_cancer", 3), ("digits", 2)):
         yield from (lasso(name, degree, share) for share in (0.1, 0.01))
     yield linear_programme(rng)
     yield photograph(rng)
+    yield from analysis_races(rng)
 
 
 def timed(work: Callable[..., Any], *arguments: float) -> tuple[float, Any]:

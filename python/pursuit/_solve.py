@@ -72,7 +72,7 @@ def solve(
     power
         Penalises Σ|xᵢ|ᵖ for 0 < p ≤ 1. Below 1 there is no certificate, and the status is at best "converged".
     analysis
-        An operator D, to penalise ‖Dx‖₁. It goes with `sigma` or `lam`, and with no other change of the penalty.
+        An operator D, to penalise ‖Dx‖₁. It goes with `sigma`, `lam` and `nonnegative`, and no other penalty.
     bands
         Cuts Dx into this many equal parts and groups one entry of each. Default: 1, or a `Gradient`'s axes.
     tol
@@ -122,7 +122,6 @@ def solve(
             tau=tau is not None,
             weights=weights is not None,
             groups=groups is not None,
-            nonnegative=bool(nonnegative),
             power=power != 1,
             dual0=dual0 is not None,
             start_weights=start_weights is not None,

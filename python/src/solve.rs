@@ -44,8 +44,10 @@ fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> Py
             }
         }};
     }
+    let is_nonnegative = given.get("nonnegative")? == Some(true);
     if let Some(d) = given.get::<Py<Native>>("analysis")? {
         let problem = configured!(Analysis::new(&**a, y, &**d.get().typed::<T>()?), group_bands: given.get("bands")?);
+        let problem = if is_nonnegative { problem.nonnegative() } else { problem };
         let found = pool::run(py, threads, |cancel| problem.cancel_on(cancel).solve().map_err(raise))?;
         return fields(py, found.solution, Some(found.subgradient));
     }
@@ -63,7 +65,7 @@ fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> Py
         start_weights: slice_of(&start_weights)?,
         preconditioner: preconditioner.as_ref().map(|given| given.get().typed::<T>()).transpose()?.map(|given| given as _),
     );
-    let problem = if given.get("nonnegative")? == Some(true) { problem.nonnegative() } else { problem };
+    let problem = if is_nonnegative { problem.nonnegative() } else { problem };
     fields(py, pool::run(py, threads, |cancel| problem.cancel_on(cancel).solve().map_err(raise))?, None)
 }
 

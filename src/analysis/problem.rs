@@ -5,15 +5,17 @@ use std::ops::Deref;
 use pursuit_operators::memory::{self, zeroed};
 use pursuit_operators::{LinearOperator, Scalar};
 
-use super::lagrangian::{Lagrangian, Term};
-use super::normalised::Normalised;
-use super::scheme::{AnalysisScheme, Units};
+use super::cosine::Cosine;
+use super::factor::Factor;
+use super::interior::Interior;
+use super::map::Map;
+use super::model::{Model, zeros};
+use super::scheme::AnalysisScheme;
 use crate::model::checks::require;
 use crate::model::form::Form;
 use crate::numeric::Operator;
-use crate::numeric::layout::Layout;
 use crate::numeric::reduce::Space;
-use crate::numeric::vector::{assign, require_finite};
+use crate::numeric::vector::{assign, require_finite, width_of};
 use crate::regulariser::{Banded, Regulariser};
 use crate::run::clock::Clock;
 use crate::run::controls::{Controls, control_methods, in_pool, setters};
@@ -41,6 +43,7 @@ pub struct Analysis<'a, T> {
     regulariser: Banded<Operator<'a, T>>,
     sigma: Option<f64>,
     lambda: Option<f64>,
+    is_nonnegative: bool,
     controls: Controls<'a, T>,
 }
 
@@ -50,8 +53,8 @@ pub struct Analysis<'a, T> {
 pub struct AnalysisSolution<T> {
     /// The answer. Its `dual` z gives the lower bound as for the other forms.
     pub solution: Solution<T>,
-    /// The u, one entry for each row of D, that shows z to be feasible: A*z = D*u to rounding, and
-    /// no group of u is longer than 1, or than λ. Both are 0 if no bound could be proven.
+    /// The u, one entry for each row of D, that shows z to be feasible: A*z = D*u to rounding, or
+    /// A*z ≤ D*u under x ≥ 0, and no group of u is longer than 1, or than λ. Both are 0 if no bound could be proven.
     pub subgradient: Vec<T>,
 }
 
@@ -71,7 +74,7 @@ impl<'a, T: Scalar> Analysis<'a, T> {
         d: &'a (dyn LinearOperator<Scalar = T> + 'a),
     ) -> Self {
         let regulariser = Banded { transform: d, bands: 1 };
-        Self { a, y, regulariser, sigma: None, lambda: None, controls: Controls::default() }
+        Self { a, y, regulariser, sigma: None, lambda: None, is_nonnegative: false, controls: Controls::default() }
     }
 
     setters! {
@@ -84,21 +87,43 @@ impl<'a, T: Scalar> Analysis<'a, T> {
         group_bands(self, bands: usize) => self.regulariser.bands = bands;
     }
 
+    /// Adds the constraint x ≥ 0. x must be real.
+    #[must_use]
+    pub fn nonnegative(self) -> Self {
+        Self { is_nonnegative: true, ..self }
+    }
+
     control_methods!();
 
-    /// The bytes that a solve allocates, its answer included.
+    /// The most bytes that a solve allocates, its answer included.
+    ///
+    /// It counts the largest factor, which a solve does without if memory is short.
     pub fn memory_estimate(&self) -> u64 {
-        let (a, d) = (self.a, self.regulariser.transform);
-        let counts = [(6, a.cols()), (5, a.rows()), (4, d.rows()), (1, a.scratch_len()), (1, d.scratch_len())];
-        let elements: f64 = counts.iter().map(|&(copies, len)| f64::from(copies) * len as f64).sum();
-        (elements * size_of::<T>() as f64 + 32.0 * (d.rows() / self.regulariser.bands.max(1)) as f64) as u64
+        let sizes @ [cols, coefficients, rows] = self.real_sizes();
+        let factor = Factor::bytes(cols as usize, (coefficients + rows) as usize);
+        let groups = (self.regulariser.transform.rows() / self.regulariser.bands.max(1)).max(1) as f64;
+        let interior = if factor > 0.0 { Interior::bytes(sizes, groups, self.is_nonnegative) } else { 0.0 };
+        (self.least_bytes() + factor + interior) as u64
+    }
+
+    /// The real numbers in x, Dx and y.
+    fn real_sizes(&self) -> [f64; 3] {
+        [self.a.cols(), self.regulariser.transform.rows(), self.a.rows()].map(|len| len as f64 * width_of::<T>() as f64)
+    }
+
+    /// What splitting and its certificate take.
+    fn least_bytes(&self) -> f64 {
+        let ([cols, coefficients, rows], d) = (self.real_sizes(), self.regulariser.transform);
+        let cosine = d.laplacian_grid().map_or(0.0, |_| Cosine::VECTORS * d.cols() as f64);
+        let numbers = (10.0 + 2.0 * f64::from(self.is_nonnegative)) * cols + 7.0 * coefficients + 10.0 * rows + cosine;
+        8.0 * numbers + cols * size_of::<T::Real>() as f64 + Map::bytes(self.a) + Map::bytes(d)
     }
 
     /// Solves the problem. The status is `Optimal` only with a certificate, and `Converged` where
     /// the iterates settle without one.
     pub fn solve(self) -> Result<AnalysisSolution<T>, Error> {
         self.check()?;
-        memory::require(self.memory_estimate(), "the analysis form")?;
+        memory::require(self.least_bytes() as u64, "the analysis form")?;
         in_pool(self.controls.limits.pool, move || self.run())
     }
 
@@ -131,6 +156,9 @@ impl<'a, T: Scalar> Analysis<'a, T> {
             "the textbook method does not solve the analysis form".into()
         })?;
         require(settings.system != System::Reduced, || "the analysis form has no reduced system".into())?;
+        require(!(self.is_nonnegative && T::IS_COMPLEX), || {
+            "a complex x cannot be non-negative: wrap the operator in RealSignal".into()
+        })?;
         require(self.lambda != Some(0.0), || "lambda is 0: the analysis form needs it positive".into())?;
         Form::new(self.sigma, self.lambda, None).map(drop)
     }
@@ -143,25 +171,27 @@ impl<'a, T: Scalar> Analysis<'a, T> {
         require_finite(self.y, "y")?;
         controls.start.map_or(Ok(()), |start| require_finite(start, "the start"))?;
 
-        let terms = [Term::new(Normalised::new(a, "A")?, a.rows())?, Term::new(Normalised::new(d, "D")?, d.rows())?];
+        let given = (a, d, self.y);
+        let (mut a, d) = (Map::new(a, "A")?, Map::new(d, "D")?);
         let y_unit = Some(clock.space.norm(self.y)).filter(|&norm| norm > 0.0).unwrap_or(1.0);
-        let x_unit = y_unit / terms[0].operator.norm;
-        let units = Units {
-            x: x_unit,
-            y: y_unit,
-            coefficient: x_unit * terms[1].operator.norm,
-            weight: self.lambda.unwrap_or(1.0),
-        };
-        let mut y = zeroed(a.rows(), "y")?;
+        let (x_unit, mut y) = (y_unit / a.unit, zeros(a.rows)?);
         assign(&mut y, 1.0 / y_unit, self.y);
-        let mut model = Lagrangian::new(terms, y, a.cols(), regulariser.groups(), clock)?;
-        model.lambda = self.lambda.map_or(0.0, |lambda| lambda / y_unit * (units.coefficient / y_unit));
-        // A σ of ‖y‖ or more admits x = 0, whatever the rounding of the normalised y.
-        model.sigma = self.sigma.map_or(0.0, |sigma| if sigma >= y_unit { 2.0 } else { sigma / y_unit });
-
-        let layouts = [Layout::of_columns(a), Layout::of_rows(a), Layout::of_rows(d)];
-        let mut scheme = AnalysisScheme::new(model, units, layouts, tolerance, controls.start)?;
-        let solution = driver::run(&mut scheme, zeroed(a.cols(), "x")?, controls, clock)?;
-        Ok(AnalysisSolution { solution, subgradient: scheme.into_subgradient() })
+        let form = match Form::new(self.sigma, self.lambda, None)? {
+            Form::Lasso(lambda) => Form::Lasso(lambda / y_unit * (x_unit * d.unit / y_unit)),
+            // A σ of ‖y‖ or more admits x = 0, whatever the rounding of the normalised y.
+            Form::Denoising(sigma) => Form::Denoising(if sigma >= y_unit { 2.0 } else { sigma / y_unit }),
+            form => form,
+        };
+        // Ax = y is the same constraint however its rows are scaled.
+        if form == Form::Equality && !given.0.has_orthonormal_rows() {
+            a.equilibrate(1e4 * T::PRECISION)?;
+            y.iter_mut().zip(&a.scales).for_each(|(y, scale)| *y *= scale);
+        }
+        let (groups, is_nonnegative) = (regulariser.groups(), self.is_nonnegative);
+        let model = Model { a, d, y, form, groups, is_nonnegative, tolerance, precision: T::PRECISION, clock };
+        let mut scheme =
+            AnalysisScheme::new(model, given, [x_unit, y_unit, self.lambda.unwrap_or(1.0)], controls.start);
+        let solution = driver::run(&mut scheme, zeroed(given.0.cols(), "x")?, controls, clock)?;
+        Ok(AnalysisSolution { solution, subgradient: scheme.subgradient })
     }
 }

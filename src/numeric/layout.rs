@@ -33,6 +33,11 @@ impl<'a> Layout<'a> {
         Self { space: Space::of_rows(partition), len, global_len, partition, is_rows: true }
     }
 
+    /// The layout of a vector of `len` entries that one process holds.
+    pub fn whole(len: usize) -> Self {
+        Self { space: Space::default(), len, global_len: len, partition: None, is_rows: false }
+    }
+
     /// The place in the whole vector of entry `local`.
     #[inline(always)]
     pub fn global(&self, local: usize) -> usize {

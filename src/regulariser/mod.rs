@@ -1,7 +1,6 @@
 //! Penalties on Dx. A new one is a file that implements [`Regulariser`].
 
 mod banded;
-pub(crate) mod groups;
 mod interface;
 mod local;
 mod wavelet;

@@ -3,7 +3,9 @@
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use pursuit::operators::{Dense, FnOperator, Gradient, Restriction, SubsampledFft, UndecimatedWavelet, Wavelet};
+use pursuit::operators::{
+    Composition, Dense, Diagonal, FnOperator, Gradient, Restriction, SubsampledFft, UndecimatedWavelet, Wavelet,
+};
 use pursuit::{Analysis, AnalysisSolution, Complex32, Complex64, LinearOperator, Scalar, Status};
 
 use crate::simulation::{error, gaussian, phantom, pool, random_mask, scaled};
@@ -48,7 +50,7 @@ fn certified<T: Scalar>(a: Operator<T>, y: &[T], d: Operator<T>, bands: usize, f
         }
         Form::Lambda(_) => (penalty + 0.5 * residual * residual, along - 0.5 * norm(z).powi(2)),
     };
-    assert!(objective - bound <= tolerance * objective, "{objective} against {bound}");
+    assert!((objective - bound).abs() <= tolerance * objective, "{objective} against {bound}");
     assert!((solution.objective - objective).abs() <= tolerance * objective);
     solution
 }
@@ -104,6 +106,80 @@ fn images_are_certified_with_total_variation_and_with_wavelets() {
     certified(&a, &y, &d, d.bands(), Form::Lambda(0.01));
     let d = UndecimatedWavelet::new(&shape, Wavelet::Haar, 2).unwrap().details(0.5).unwrap();
     certified(&a, &y, &d, 1, Form::Sigma(0.3));
+}
+
+/// Closures around `operator`, which hide all that it could say of itself.
+fn black_box<'a>(operator: Operator<'a, f64>) -> impl LinearOperator<Scalar = f64> + 'a {
+    FnOperator::new(
+        operator.rows(),
+        operator.cols(),
+        |x: &[f64], y: &mut [f64]| y.copy_from_slice(&operator.matvec(x).unwrap()),
+        |y: &[f64], x: &mut [f64]| x.copy_from_slice(&operator.rmatvec(y).unwrap()),
+    )
+}
+
+/// A noisy phantom, from which a third of the pixels are missing.
+fn holes(shape: [usize; 2]) -> (Restriction<f64>, Vec<f64>, Gradient<f64>) {
+    let (len, noise) = (shape[0] * shape[1], gaussian::<f64>(shape[0] * shape[1], 6));
+    let image: Vec<f64> =
+        phantom(&shape).iter().zip(&noise).map(|(value, noise)| value.widen().norm() + 0.05 * noise).collect();
+    let a = Restriction::new(len, &(0..len).filter(|&k| noise[len - 1 - k] > -0.4).collect::<Vec<_>>()).unwrap();
+    let y = a.matvec(&image).unwrap();
+    (a, y, Gradient::new(&shape).unwrap())
+}
+
+#[test]
+fn every_kind_of_factor_and_none_reach_one_minimum() {
+    // More unknowns than a dense factor is made for, and rows too long for a band.
+    let (a, y, d) = holes([66, 66]);
+    let sparse = certified(&a, &y, &d, 2, Form::Lambda(0.05));
+    let preconditioned = certified(&black_box(&a), &y, &d, 2, Form::Lambda(0.05));
+    assert!(sparse.products < 600 && preconditioned.products < 2500, "{} {}", sparse.products, preconditioned.products);
+    assert!((preconditioned.objective / sparse.objective - 1.0).abs() < 2e-6);
+    let plain = Analysis::new(&a, &y, &black_box(&d)).group_bands(2).lambda(0.05).tolerance(1e-4).solve().unwrap();
+    assert!(plain.status == Status::Optimal && plain.history.iter().all(|step| step.cg_steps == 0));
+    assert!(plain.lower_bound <= sparse.objective && (plain.objective / sparse.objective - 1.0).abs() < 1e-4);
+}
+
+#[test]
+fn a_long_trend_is_certified_in_a_few_hundred_products() {
+    let (len, noise) = (20_000, gaussian::<f64>(20_000, 7));
+    let y: Vec<f64> = (0..len).map(|k| (k as f64 / 5000.0 - 1.5).abs() + 0.3 * noise[k]).collect();
+    // The last entry of a gradient is 0, so the second differences end with a spurious one, which gets no weight.
+    let weights = Diagonal::new((0..len).map(|k| f64::from(k + 2 < len)).collect::<Vec<_>>()).unwrap();
+    let twice = Composition::new(Gradient::new(&[len]).unwrap(), Gradient::new(&[len]).unwrap()).unwrap();
+    let d = Composition::new(weights, twice).unwrap();
+    let solution = Analysis::new(&identity(len), &y, &d).lambda(3e4).solve().unwrap();
+    assert!(solution.status == Status::Optimal && solution.products < 400, "{} {}", solution.status, solution.products);
+    assert!(solution.x.iter().zip(&y).zip(&noise).all(|((x, y), noise)| (x - (y - 0.3 * noise)).abs() < 0.1));
+}
+
+#[test]
+fn the_sign_constraint_clips_a_denoised_step() {
+    let (a, d, y) = (identity(6), Gradient::new(&[6]).unwrap(), [-1.0, -1.0, -1.0, -1.0, 3.0, 3.0]);
+    let solution = Analysis::new(&a, &y, &d).lambda(0.8).nonnegative().solve().unwrap();
+    assert!(solution.status == Status::Optimal && error(&solution.x, &[0.0, 0.0, 0.0, 0.0, 2.6, 2.6]) < 1e-4);
+    assert_eq!(Analysis::new(&a, &y, &d).sigma(1.9).nonnegative().solve().unwrap().status, Status::Infeasible);
+    let (a, y, d) = holes([66, 66]);
+    let solution = Analysis::new(&a, &y, &d).group_bands(2).lambda(0.02).nonnegative().tolerance(1e-3).solve().unwrap();
+    assert!(solution.status == Status::Optimal && solution.x.iter().all(|&x| x >= 0.0) && solution.x.contains(&0.0));
+    let (left, right) = (a.rmatvec(&solution.dual).unwrap(), d.rmatvec(&solution.subgradient).unwrap());
+    assert!(left.iter().zip(right).all(|(left, right)| left - right <= 1e-13));
+}
+
+#[test]
+fn every_stop_has_a_certificate_and_resumes_to_the_same_bits() {
+    let ((a, y, d), folder) = (holes([66, 66]), tempfile::tempdir().unwrap());
+    let problem = || Analysis::new(&a, &y, &d).group_bands(2).lambda(0.05);
+    let whole = problem().solve().unwrap();
+    let saved = || problem().checkpoint(folder.path().join("state"), Duration::MAX);
+    for (limit, most) in [(2, 0.9), (whole.iterations - 2, 1e-3)] {
+        let stopped = saved().max_iterations(limit).solve().unwrap();
+        assert!(stopped.status == Status::IterationLimit && stopped.gap < most, "{limit}: {}", stopped.gap);
+        assert!(stopped.lower_bound <= whole.objective);
+        assert!(error(&a.rmatvec(&stopped.dual).unwrap(), &d.rmatvec(&stopped.subgradient).unwrap()) < 1e-12);
+    }
+    assert_eq!(saved().solve().unwrap().x, whole.x);
 }
 
 #[test]
@@ -172,7 +248,7 @@ fn a_warm_start_saves_products_and_a_checkpoint_resumes() {
 
     let folder = tempfile::tempdir().unwrap();
     let saved = || Analysis::new(&a, &y, &d).checkpoint(folder.path().join("state"), Duration::MAX);
-    assert_eq!(saved().max_iterations(10).solve().unwrap().status, Status::IterationLimit);
+    assert_eq!(saved().max_iterations(4).solve().unwrap().status, Status::IterationLimit);
     assert!(saved().lambda(1.0).solve().is_err());
     assert_eq!(saved().solve().unwrap().x, cold.x);
 }

@@ -4,7 +4,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use pursuit::{BasisPursuit, Complex64, Scalar};
+use pursuit::{Analysis, BasisPursuit, Complex64, Scalar, Status};
 use rand::RngExt;
 
 use crate::families::*;
@@ -73,4 +73,57 @@ fn real_synthesis_problems_are_certified() {
 #[test]
 fn complex_synthesis_problems_are_certified() {
     for_each_case(4, synthesis::<Complex64>);
+}
+
+/// First or second differences of a signal whose own are sparse: exactly, with σ and with λ.
+fn analysis<T: Scalar>(family: Family, form: u64, seed: u64, rng: &mut Rng) {
+    let (order, form) = (1 + form as usize % 2, form / 2);
+    let a = family.draw::<T>(rng.random_range(30..90), form == 0, rng);
+    let taps: &[f64] = if order == 1 { &[-1.0, 1.0] } else { &[1.0, -2.0, 1.0] };
+    let tap = |i: f64, j: f64| T::of(*taps.get((j - i) as usize).filter(|_| j >= i).unwrap_or(&0.0));
+    let d = from_fn(a.cols - order, a.cols, tap);
+    let mut x = scaled(&sparse::<T>(a.cols, 3 + a.rows.min(a.cols) / 8, rng), decades(-3.0..3.0, rng));
+    (0..order).for_each(|_| (1..a.cols).for_each(|k| x[k] = x[k] + x[k - 1]));
+    let nonnegative = !T::IS_COMPLEX && form > 0 && rng.random_bool(0.3);
+    if nonnegative {
+        x.iter_mut().for_each(|entry| *entry = T::of(entry.magnitude()));
+    }
+    let (clean, level) = (a.times(&x), if form == 0 { 0.0 } else { decades(-4.0..-1.5, rng) });
+    let y = with_noise(&clean, level, rng.random());
+    let sigma = level * norm(&clean) * rng.random_range(1.0..1.5);
+    let lambda = a.adjoint_times(&y).iter().map(|c| c.norm()).fold(0.0, f64::max) * decades(-5.0..-0.5, rng);
+    let (operator, transform) = (a.in_turn(seed), d.in_turn(seed + 2));
+    let problem = Analysis::new(&operator, &y, &transform);
+    let problem = if form == 2 { problem.lambda(lambda) } else { problem.sigma(sigma) };
+    let solution = if nonnegative { problem.nonnegative() } else { problem }.solve().unwrap();
+
+    let (x, z, u) = (&solution.x, &solution.dual, &solution.subgradient);
+    let (penalty, residual) = (l1(&d.times(x)), a.residual(x, &y));
+    assert!(form == 2 || residual <= sigma + 1e-6 * norm(&y));
+    assert!(!nonnegative || x.iter().all(|entry| entry.widen().re >= 0.0));
+    if form < 2 && solution.status == Status::Converged && penalty <= 1e-9 * l1(x) {
+        return; // The minimum is 0, on which no relative gap closes.
+    }
+    assert_eq!(solution.status, Status::Optimal, "gap {}", solution.gap);
+    assert!(u.iter().all(|u| u.magnitude() <= if form == 2 { lambda } else { 1.0 }));
+    let excess = |(left, right): (Complex64, Complex64)| {
+        if nonnegative { (left - right).re.max(0.0).into() } else { left - right }
+    };
+    let imbalance: Vec<Complex64> = a.adjoint_times(z).into_iter().zip(d.adjoint_times(u)).map(excess).collect();
+    let alignment = z.iter().zip(&y).map(|(z, y)| z.inner(*y)).sum::<f64>() - norm(&imbalance) * norm(x);
+    let (objective, bound) = match form {
+        2 => (0.5 * residual * residual + lambda * penalty, alignment - 0.5 * norm(z).powi(2)),
+        _ => (penalty, alignment - sigma * norm(z)),
+    };
+    assert!((objective - bound).abs() <= 1.1e-6 * objective, "objective {objective}, bound {bound}");
+}
+
+#[test]
+fn real_analysis_problems_are_certified() {
+    for_each_case(6, analysis::<f64>);
+}
+
+#[test]
+fn complex_analysis_problems_are_certified() {
+    for_each_case(6, analysis::<Complex64>);
 }

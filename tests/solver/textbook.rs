@@ -120,7 +120,9 @@ fn the_smoothed_objective_never_rises() {
         let (a, _, y) = planted::<f64>(40, 120, nonzeros, 7);
         let operator = a.operator();
         assert_descends(BasisPursuit::new(&operator, &y).method(TEXTBOOK).max_iterations(25), huber);
-        let lasso = BasisPursuit::new(&operator, &y).lambda(lambda).tolerance(1e-10);
+        // A black box, since a dense matrix is factored and done in a few iterations.
+        let closures = a.black_box();
+        let lasso = BasisPursuit::new(&closures, &y).lambda(lambda).tolerance(1e-10).max_iterations(14);
         assert_descends(lasso, |x, eps| a.residual(x, &y).powi(2) / 2.0 + eps * l1(x));
     }
 }

@@ -24,7 +24,7 @@ const REVERSAL: f64 = 0.7;
 const TIGHTEN: [f64; 2] = [0.3, 1e-4];
 /// `path_slope` is the slope for orthogonal columns. A secant is trusted down to the first multiple of it, and before there
 /// is one the second is taken, which errs towards short steps.
-const SLOPE_RANGE: [f64; 2] = [0.05, 2.0];
+const SLOPE_RANGE: [f64; 2] = [0.05, 1.5];
 /// Single precision is left after this many iterations without progress, times the error.
 const ROUNDING_WAIT: f64 = 100.0;
 /// A change of ε by more than this share calls for a new working set.

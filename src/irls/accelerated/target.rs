@@ -36,8 +36,6 @@ impl PathPoint {
         let target = match engine.form {
             Form::Lasso(lambda) => lambda,
             Form::Denoising(sigma) => {
-                // It aims a little inside the constraint, at the price of that share of the gap.
-                let sigma = (sigma - share * penalty * lambda / sigma).max(0.5 * sigma);
                 let slope = slope.min((residual / lambda).powi(2));
                 (lambda * lambda + (sigma * sigma - residual * residual) / slope).max(0.0).sqrt()
             }

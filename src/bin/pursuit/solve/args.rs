@@ -15,7 +15,7 @@ use crate::failure::Failure;
 #[command(group(
     ArgGroup::new("sparsifier")
         .args(["analysis", "analysis_matrix"])
-        .conflicts_with_all(["tau", "weights", "groups", "nonnegative", "power", "sparsity", "start_dual"])
+        .conflicts_with_all(["tau", "weights", "groups", "power", "sparsity", "start_dual"])
 ))]
 pub struct Args {
     #[command(flatten)]

@@ -67,6 +67,7 @@ impl<T: Scalar> Problem<'_, T> {
         bands: usize,
     ) -> Result<Solution<T>, Failure> {
         let problem = Analysis::new(self.operator, self.y, sparsifier).group_bands(bands);
+        let problem = if args.nonnegative { problem.nonnegative() } else { problem };
         Ok(configure!(args, problem, self.start).solve().map_err(|error| explain(args, error))?.solution)
     }
 }

@@ -1,0 +1,191 @@
+//! The primal-dual iteration of Chambolle and Pock (2011), over-relaxed (Condat 2013).
+//!
+//! From a state (p, q, r), with a primal step t and dual steps s such that t(s_D‖D‖² + s_A‖A‖²) ≤ 1:
+//!
+//! ```text
+//! x = p, or its positive part,    u = q + 2s_D Dx cut to the unit balls,    z = prox(r + 2s_A (y − Ax)),
+//! T(p, q, r) = (x + t(A*z − D*u),  u − s_D Dx,  z − s_A (y − Ax)).
+//! ```
+//!
+//! T is firmly nonexpansive, so moving the state less than twice as far as T does converges. It needs only products.
+
+use pursuit_operators::parallel::{self, GRAIN, Runs};
+
+use super::model::{Duals, Model, Progress, RUN, add_squares, dot, norm, zeros};
+use crate::Error;
+use crate::numeric::vector::{assign, combine, scale, update};
+
+/// The steps in an outer iteration. The last is measured.
+pub(super) const BATCH: f64 = 8.0;
+/// Nearly the most that converges. On images it halves the steps.
+const RELAXATION: f64 = 1.9;
+/// The first t, as a share of the mean group norm.
+const FIRST_STEP: f64 = 0.1;
+/// The steps are rebalanced after at least so many, and this share of all so far.
+const REBALANCE: [f64; 2] = [16.0, 0.36];
+
+pub(super) struct Splitting {
+    /// x, u and z.
+    pub point: [Vec<f64>; 3],
+    /// p, q and r.
+    pub state: [Vec<f64>; 3],
+    /// The point at the last rebalancing.
+    pub earlier: [Vec<f64>; 3],
+    /// t.
+    pub step: f64,
+    /// The steps since the last rebalancing, and in all.
+    pub steps: [f64; 2],
+    /// s_D t and s_A t.
+    pub shares: [f64; 2],
+    /// A*z − D*u, Dx and y − Ax.
+    directions: [Vec<f64>; 3],
+    spare: Vec<f64>,
+}
+
+impl Splitting {
+    /// Starts at this x, u and z, whose mean group norm is about `size`.
+    pub fn new(model: &mut Model, point: [Vec<f64>; 3], size: f64) -> Result<Self, Error> {
+        let alike = || Ok::<_, Error>([zeros(point[0].len())?, zeros(point[1].len())?, zeros(point[2].len())?]);
+        let (mut state, mut earlier, directions) = (alike()?, alike()?, alike()?);
+        for copy in [&mut state, &mut earlier] {
+            copy.iter_mut().zip(&point).for_each(|(copy, vector)| assign(copy, 1.0, vector));
+        }
+        let spare = zeros(model.a.cols)?;
+        let shares = [model.d.norm_bound()?, model.a.norm_bound()?].map(|bound| 0.5 / (bound * bound));
+        Ok(Self { point, state, earlier, step: FIRST_STEP * size, steps: [0.0; 2], shares, directions, spare })
+    }
+
+    /// The multiple of each direction that T adds to the point.
+    fn lengths(&self) -> [f64; 3] {
+        [self.step, -self.shares[0] / self.step, -self.shares[1] / self.step]
+    }
+
+    pub fn advance(&mut self, model: &mut Model) -> Result<Progress, Error> {
+        for _ in 0..BATCH as usize {
+            self.iterate(model)?;
+        }
+        let ([x, u, z], [force, coefficients, residual]) = (&self.point, &self.directions);
+        let smoothing = -1.0 / self.lengths()[1];
+        let [penalty, _, active] = model.sizes(coefficients, smoothing);
+        let imbalance = if model.is_nonnegative {
+            let free = |(x, force): (&f64, &f64)| if *x > 0.0 { force * force } else { force.max(0.0).powi(2) };
+            x.iter().zip(force).map(free).sum::<f64>().sqrt()
+        } else {
+            norm(force)
+        };
+        let progress = model.progress(penalty, penalty - dot(u, coefficients), z, residual);
+        self.steps = self.steps.map(|steps| steps + BATCH);
+        if self.steps[0] >= REBALANCE[0].max(REBALANCE[1] * self.steps[1]) {
+            self.rebalance();
+        }
+        Ok(Progress { imbalance, smoothing, active: active as usize, ..progress })
+    }
+
+    fn iterate(&mut self, model: &mut Model) -> Result<(), Error> {
+        let ([lambda, sigma], lengths) = (model.parameters(), self.lengths());
+        let ([x, u, z], [force, coefficients, residual]) = (&mut self.point, &mut self.directions);
+        let floor = if model.is_nonnegative { 0.0 } else { f64::NEG_INFINITY };
+        update(x, &self.state[0], move |_, entry| entry.max(floor));
+        model.residual(x, residual)?;
+        assign(z, 1.0, &self.state[2]);
+        combine(1.0, z, -2.0 * lengths[2], residual);
+        let kept = if sigma > 0.0 { (1.0 + lengths[2] * sigma / norm(z)).max(0.0) } else { 1.0 };
+        scale(z, kept / (1.0 - lengths[2] * lambda));
+        model.d.apply(x, coefficients)?;
+        project(u, [&self.state[1], coefficients], -2.0 * lengths[1], [model.groups, model.d.width]);
+        relax(&mut self.state[1], u, lengths[1], coefficients);
+        relax(&mut self.state[2], z, lengths[2], residual);
+        model.d.adjoint(u, force)?;
+        model.a.adjoint(z, &mut self.spare)?;
+        combine(-1.0, force, 1.0, &self.spare);
+        relax(&mut self.state[0], x, lengths[0], force);
+        Ok(())
+    }
+
+    /// Moves t halfway, in the logarithm, to the ratio in which x and the duals have moved (Applegate and others 2021).
+    fn rebalance(&mut self) {
+        let moved: [f64; 3] = std::array::from_fn(|k| {
+            combine(1.0, &mut self.earlier[k], -1.0, &self.point[k]);
+            let distance = norm(&self.earlier[k]);
+            assign(&mut self.earlier[k], 1.0, &self.point[k]);
+            distance
+        });
+        let balanced = moved[0] / (moved[1].powi(2) / self.shares[0] + moved[2].powi(2) / self.shares[1]).sqrt();
+        if balanced.is_normal() {
+            self.step = (self.step * balanced).sqrt();
+        }
+        for (k, length) in self.lengths().into_iter().enumerate() {
+            assign(&mut self.state[k], 1.0, &self.point[k]);
+            combine(1.0, &mut self.state[k], length, &self.directions[k]);
+        }
+        self.steps[0] = 0.0;
+    }
+
+    pub fn into_point(self) -> [Vec<f64>; 3] {
+        self.point
+    }
+
+    /// A copy of the duals.
+    pub fn duals(&self, model: &Model) -> Result<Duals, Error> {
+        let [x, u, z] = &self.point;
+        let mut duals = Duals { z: zeros(z.len())?, u: zeros(u.len())?, w: Vec::new() };
+        assign(&mut duals.z, 1.0, z);
+        assign(&mut duals.u, 1.0, u);
+        if model.is_nonnegative {
+            duals.w = zeros(x.len())?;
+            for ((w, x), force) in duals.w.iter_mut().zip(x).zip(&self.directions[0]) {
+                *w = if *x > 0.0 { 0.0 } else { (-force).max(0.0) };
+            }
+        }
+        Ok(duals)
+    }
+}
+
+/// Moves `state` past point + length · direction.
+fn relax(state: &mut [f64], point: &[f64], length: f64, direction: &[f64]) {
+    parallel::for_each(
+        (state, point, direction),
+        2 * GRAIN,
+        #[inline(always)]
+        |(state, point, direction)| {
+            for ((state, point), direction) in state.iter_mut().zip(point).zip(direction) {
+                *state += RELAXATION * (point + length * direction - *state);
+            }
+        },
+    );
+}
+
+/// u = state + step · coefficients, with each group cut to a norm of at most 1.
+fn project(u: &mut [f64], [state, coefficients]: [&[f64]; 2], step: f64, [groups, width]: [usize; 2]) {
+    let mut bands: Vec<_> = u.chunks_mut(groups * width).map(|band| band.chunks_mut(RUN * width)).collect();
+    let count = bands.len();
+    let mut runs: Vec<&mut [f64]> = Vec::with_capacity(count * groups.div_ceil(RUN));
+    for _ in 0..groups.div_ceil(RUN) {
+        runs.extend(bands.iter_mut().flat_map(Iterator::next));
+    }
+    parallel::for_each(
+        (0..groups.div_ceil(RUN), Runs(&mut runs[..], count)),
+        GRAIN / RUN,
+        #[inline(always)]
+        |(range, Runs(runs, _))| {
+            for (index, bands) in range.zip(runs.chunks_mut(count)) {
+                let factors = &mut [0.0; RUN][..bands[0].len() / width];
+                for (band, run) in bands.iter_mut().enumerate() {
+                    let start = (band * groups + index * RUN) * width;
+                    let terms = state[start..].iter().zip(&coefficients[start..]);
+                    run.iter_mut().zip(terms).for_each(|(u, (state, coefficient))| *u = state + step * coefficient);
+                    add_squares(factors, run);
+                }
+                factors.iter_mut().for_each(|factor| *factor = 1.0 / factor.max(1.0).sqrt());
+                for run in bands {
+                    if width == 1 {
+                        run.iter_mut().zip(&*factors).for_each(|(u, factor)| *u *= factor);
+                    } else {
+                        let pairs = run.as_chunks_mut::<2>().0.iter_mut();
+                        pairs.zip(&*factors).for_each(|(u, factor)| *u = [u[0] * factor, u[1] * factor]);
+                    }
+                }
+            }
+        },
+    );
+}
