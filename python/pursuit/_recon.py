@@ -25,6 +25,8 @@ def recon(
     penalty: Literal["local", "wavelet", "tv"] | None = None,
     lam: float | None = None,
     noise: float | None = None,
+    noise_scan: ArrayLike | None = None,
+    calibration: ArrayLike | None = None,
     tol: float | None = None,
     max_iterations: int | None = None,
     time_limit: float | None = None,
@@ -54,10 +56,13 @@ def recon(
     shape, crop
         The grid of a non-Cartesian scan, and the size that the finished images are cropped or padded to.
     penalty
-        "local" (the default, which keeps edges best), "wavelet" or "tv".
+        "local", "wavelet" or "tv", for the plain minimiser. The default is "local", with texture and partial Fourier.
     lam, noise
         The penalty's weight in the data's units, or the standard deviation of a sample's noise, which it follows from.
         By default the noise is estimated.
+    noise_scan, calibration
+        Samples of noise alone, with the coils on the k-space's coil axis, to whiten by; and the k-space of a separate
+        scan on the same grid, to estimate the maps from.
     tol, max_iterations, time_limit
         A frame stops when an iteration changes it by less than `tol` of its norm, or at a limit.
     callback
@@ -81,16 +86,22 @@ def recon(
         "kspace": tensor(data, np.complex64, "kspace"),
         "maps": tensor(maps, np.complex64, "maps"),
         "mask": tensor(mask, np.bool_, "mask"),
+        "noise_scan": tensor(noise_scan, np.complex64, "noise_scan"),
+        "calibration": tensor(calibration, np.complex64, "calibration"),
         "trajectory": tensor(trajectory, np.complex64, "trajectory"),
         "shape": None if shape is None else grid(shape),
         "crop": None if crop is None else grid(crop, "crop"),
         "callback": None if callback is None else lambda done, frames, row: callback(done, frames, Iteration(*row)),
     }
     fields = _native.recon(arguments)
-    image = fields["image"].reshape(fields.pop("shape"), order=fields.pop("order"))
+    order, maps_shape = fields.pop("order"), fields.pop("maps_shape")
+    image = fields["image"].reshape(fields.pop("shape"), order=order)
+    fields["maps"] = fields["maps"].reshape(maps_shape, order=order) if maps_shape else None
     fields["image"] = image.astype(common_dtype([data.dtype], is_complex=True), copy=False)
     fields["history"] = [Iteration(*row) for row in fields["history"]]
     result = Reconstruction(**fields)
     if warn and not result.success:
         warnings.warn(f"the reconstruction ended as {result.status!r}", ConvergenceWarning, stacklevel=2)
+    if warn and not result.fits:
+        warnings.warn("the model does not fit the data: see the result's notes", ConvergenceWarning, stacklevel=2)
     return result

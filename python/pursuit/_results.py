@@ -95,6 +95,12 @@ class Reconstruction:
     """The iterations of the strongest frame."""
     notes: list[str]
     """What was inferred, or looks wrong."""
+    maps: Array | None = field(default=None, repr=False)
+    """The coil maps, if they were estimated. A second set is on a new first axis, or on axis 4 of BART's."""
+    fits: bool = True
+    """Whether the model explains the data. If not, the image keeps closer to zero filling."""
+    misfit: float = 0.0
+    """The largest ratio of a frame's residual to its noise."""
 
     @property
     def success(self) -> bool:

@@ -20,6 +20,7 @@ fn tensor<'a, T: numpy::Element>(array: &'a PyReadonlyArrayDyn<'_, T>, bart: boo
 pub fn recon<'py>(given: Arguments<'py>) -> PyResult<Bound<'py, PyDict>> {
     let (py, axes, kspace) = (given.0.py(), given.get::<String>("axes")?, given.0.get_item("kspace")?.extract()?);
     let (maps, mask, trajectory) = (given.get("maps")?, given.get("mask")?, given.get("trajectory")?);
+    let (noise_scan, calibration) = (given.get("noise_scan")?, given.get("calibration")?);
     let bart = axes.as_deref() == Some("bart");
     let recon = with_given!(
         Recon::new(tensor(&kspace, bart)?),
@@ -27,6 +28,8 @@ pub fn recon<'py>(given: Arguments<'py>) -> PyResult<Bound<'py, PyDict>> {
         maps: maps.as_ref().map(|maps| tensor(maps, bart)).transpose()?,
         mask: mask.as_ref().map(|mask| tensor(mask, bart)).transpose()?,
         trajectory: trajectory.as_ref().map(|points| tensor(points, bart)).transpose()?,
+        noise_scan: noise_scan.as_ref().map(|noise| tensor(noise, bart)).transpose()?,
+        calibration: calibration.as_ref().map(|kspace| tensor(kspace, bart)).transpose()?,
         axes: axes.as_deref().filter(|_| !bart),
         trajectory_unit: given.choice("trajectory_unit")?,
         shape: &given.get::<Vec<usize>>("shape")?,
@@ -45,6 +48,10 @@ fn fields(py: Python<'_>, result: Reconstruction) -> PyResult<Bound<'_, PyDict>>
     let fields = PyDict::new(py);
     fields.set_item("image", PyArray1::from_vec(py, result.image))?;
     fields.set_item("shape", result.shape)?;
+    fields.set_item("maps", PyArray1::from_vec(py, result.maps))?;
+    fields.set_item("maps_shape", result.maps_shape)?;
+    fields.set_item("fits", result.fits)?;
+    fields.set_item("misfit", result.misfit)?;
     fields.set_item("order", if result.order == Order::C { "C" } else { "F" })?;
     fields.set_item("status", result.status.name())?;
     fields.set_item("lam", result.lambda)?;

@@ -18,8 +18,8 @@ use crate::run::scheme::Resumable;
 fn vectors(method: &mut Method) -> Vec<&mut Vec<f64>> {
     match method {
         Method::Idle => Vec::new(),
-        Method::Splitting(Splitting { point, state, earlier, .. }) => {
-            [point, state, earlier].into_iter().flatten().collect()
+        Method::Splitting(splitting) => {
+            [&mut splitting.point, &mut splitting.state, &mut splitting.earlier].into_iter().flatten().collect()
         }
         Method::Interior(interior) => {
             let points = interior.cones.iter_mut().flat_map(|cones| &mut cones.points);
@@ -67,7 +67,7 @@ impl<T: Scalar> Resumable<T> for AnalysisScheme<'_, T> {
     fn save(&mut self, x: &mut [T], saver: &mut Saver) {
         let own = match &self.method {
             Method::Idle => [0.0; 4],
-            Method::Splitting(Splitting { step, steps, .. }) => [1.0, *step, steps[0], steps[1]],
+            Method::Splitting(splitting) => [1.0, splitting.step, splitting.steps[0], splitting.steps[1]],
             Method::Interior(interior) => [2.0, interior.omega, f64::from(interior.factor.is_exact()), 0.0],
         };
         let (Stall { best, waited }, products) = (self.errors, self.model.a.counter.products);
@@ -92,7 +92,7 @@ impl<T: Scalar> Resumable<T> for AnalysisScheme<'_, T> {
         self.method = if method == 1.0 {
             let mut splitting = Splitting::new(model, point, size)?;
             (splitting.step, splitting.steps) = (a, [b, c]);
-            Method::Splitting(splitting)
+            Method::Splitting(Box::new(splitting))
         } else {
             let factor = Factor::plan(model, false)?;
             let mut factor =

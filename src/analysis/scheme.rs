@@ -37,7 +37,7 @@ const NEGLIGIBLE: f64 = 1e-5;
 pub(super) enum Method {
     /// Before the start, and if that ends the solve.
     Idle,
-    Splitting(Splitting),
+    Splitting(Box<Splitting>),
     Interior(Box<Interior>),
 }
 
@@ -121,7 +121,8 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
     pub fn set_out(&mut self, point: [Vec<f64>; 3], is_warm: bool) -> Result<(), Error> {
         match Factor::plan(&mut self.model, true)? {
             Some(factor) => self.go_inside(factor, point, self.size, if is_warm { HANDOVER[1] } else { 1.0 }),
-            None => Splitting::new(&mut self.model, point, self.size).map(|new| self.method = Method::Splitting(new)),
+            None => Splitting::new(&mut self.model, point, self.size)
+                .map(|new| self.method = Method::Splitting(Box::new(new))),
         }
     }
 
@@ -148,7 +149,8 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
 
     /// Leaves splitting for the interior-point method, if the steps that are left look like costing more.
     fn try_to_hand_over(&mut self) -> Result<(), Error> {
-        let Method::Splitting(Splitting { steps: [_, steps], .. }) = self.method else { return Ok(()) };
+        let Method::Splitting(splitting) = &self.method else { return Ok(()) };
+        let steps = splitting.steps[1];
         let Progress { gap, infeasibility, imbalance, .. } = self.last;
         let error = gap.max(infeasibility).max(imbalance / (self.model.a.cols as f64).sqrt());
         // At best the error falls as 1/k².
@@ -159,7 +161,7 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
         self.seek_factor()?;
         let Some(factor) = self.factor.replace(None).flatten() else { return Ok(()) };
         if let Method::Splitting(splitting) = std::mem::replace(&mut self.method, Method::Idle) {
-            let (point, doubt) = (splitting.into_point(), (HANDOVER[1] * error / HANDOVER[0]).clamp(HANDOVER[1], 1.0));
+            let (point, doubt) = (splitting.point, (HANDOVER[1] * error / HANDOVER[0]).clamp(HANDOVER[1], 1.0));
             let size = (self.model.evaluate(&point[0])?[0] / self.model.groups as f64).max(HANDOVER[1] * self.size);
             self.go_inside(factor, point, size, doubt)?;
         }

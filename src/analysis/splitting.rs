@@ -121,10 +121,6 @@ impl Splitting {
         self.steps[0] = 0.0;
     }
 
-    pub fn into_point(self) -> [Vec<f64>; 3] {
-        self.point
-    }
-
     /// A copy of the duals.
     pub fn duals(&self, model: &Model) -> Result<Duals, Error> {
         let [x, u, z] = &self.point;

@@ -5,16 +5,23 @@ use std::ops::Range;
 use pursuit_operators::{Complex32, Fft, LinearOperator, Nufft, Toeplitz};
 use rayon::prelude::*;
 
-use super::encoding::{NUFFT_TOLERANCE, density_of};
-use super::scan::{CheckedScan, Samples};
+use super::encoding::{Encoding, NUFFT_TOLERANCE, density_of};
+use super::joint;
+use super::scan::{CheckedScan, Locations, Samples};
 use super::tensor::{Order, sizes};
 use crate::Error;
 use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
 use crate::numeric::reduce::Space;
 use crate::numeric::vector::{assign, combine};
+use crate::run::clock::Clock;
 
+/// The side of the window that is fitted where too few lines are sampled.
+const WIDE: usize = 48;
+const WIDE_IN_3D: usize = 24;
+/// Neighbouring samples count within this distance of the centre.
+const NEAR: usize = 3;
 /// The least and the most lines that are used along an axis.
-const LEAST: usize = 6;
+const LEAST: usize = 12;
 const MOST: usize = 24;
 const MOST_IN_3D: usize = 16;
 
@@ -27,6 +34,8 @@ pub(super) struct Calibration {
     pub shape: [usize; 3],
     /// One coil after another.
     pub values: Vec<Complex32>,
+    /// Whether too little of it was sampled, so that it comes from a fit.
+    pub is_completed: bool,
 }
 
 /// `shape` behind as many ones as make three axes.
@@ -38,34 +47,37 @@ pub(super) fn in_three_axes(shape: &[usize]) -> [usize; 3] {
 
 impl Calibration {
     /// Pools the centres of `frames`, which show the same anatomy.
-    pub fn new(scan: &CheckedScan, frames: &[usize]) -> Result<Self, Error> {
+    pub fn new(scan: &CheckedScan, frames: &[usize], clock: Clock) -> Result<Self, Error> {
         let most = if scan.grid.len() == 3 { MOST_IN_3D } else { MOST };
         // The margin lets a box lie off centre, and keeps the edge of a gridding out of it.
         let window: Vec<usize> = scan.grid.iter().map(|&len| len.min(most + 8)).collect();
-        let mut points = Vec::new();
-        let mut coils = vec![Vec::new(); scan.coils];
-        for &frame in frames {
-            keep_centre(&scan.samples(frame)?, &scan.grid, &window, &mut points, &mut coils);
-        }
-        let (values, sampled) = if scan.is_cartesian() || points.is_empty() {
+        let (points, coils) = centre(scan, frames, &window)?;
+        let (mut values, mut sampled) = if scan.is_cartesian() || points.is_empty() {
             averaged(&window, &points, &coils)
         } else {
             gridded(&window, &points, &coils)?
         };
-        let window = in_three_axes(&window);
-        let ranges = dense_box(window, &sampled, most);
-        let shape = ranges.clone().map(|range| range.len());
-        if shape.iter().zip(window).any(|(&len, window)| len < LEAST.min(window)) {
-            return Err(Error::Invalid(format!(
-                "cannot calibrate coil maps: the fully sampled centre of {} is {}, and {LEAST} lines along each axis \
-                 are needed. Supply maps",
-                scan.name,
-                describe(scan, shape)
-            )));
+        let mut window = in_three_axes(&window);
+        let mut ranges = dense_box(window, &sampled, most);
+        let is_completed = ranges.iter().zip(window).any(|(range, window)| range.len() < LEAST.min(window));
+        if is_completed {
+            if scan.is_cartesian() && !has_neighbours(window, &sampled) || points.is_empty() {
+                return Err(Error::Invalid(format!(
+                    "cannot calibrate coil maps: near the centre of {}, no two neighbouring lines are sampled. Supply \
+                     maps or a calibration scan",
+                    scan.name
+                )));
+            }
+            let wide: Vec<usize> =
+                scan.grid.iter().map(|&len| len.min(if scan.grid.len() == 3 { WIDE_IN_3D } else { WIDE })).collect();
+            (values, window) = (completed(scan, frames, &wide, clock)?, in_three_axes(&wide));
+            sampled = vec![true; wide.iter().product()];
+            ranges = dense_box(window, &sampled, most);
         }
+        let shape = ranges.clone().map(|range| range.len());
         let places: Vec<usize> = places(window, &ranges).collect();
         let values = values.chunks(sampled.len()).flat_map(|coil| places.iter().map(|&place| coil[place])).collect();
-        Ok(Self { shape, values })
+        Ok(Self { shape, values, is_completed })
     }
 }
 
@@ -78,21 +90,52 @@ pub(super) fn describe(scan: &CheckedScan, shape: [usize; 3]) -> String {
     sizes(&shape)
 }
 
-/// Appends the samples that fall in the centred `window`.
-fn keep_centre(
-    samples: &Samples,
-    grid: &[usize],
-    window: &[usize],
-    points: &mut Vec<f64>,
-    coils: &mut [Vec<Complex32>],
-) {
-    for index in 0..samples.count {
-        let frequency = &samples.frequency(index, grid)[..grid.len()];
-        if frequency.iter().zip(window).all(|(k, &len)| (0.0..=(len - 1) as f64).contains(&(k + (len / 2) as f64))) {
-            points.extend(frequency);
-            coils.iter_mut().zip(samples.values.chunks(samples.count)).for_each(|(kept, coil)| kept.push(coil[index]));
+/// The frequencies of the samples of `frames` that fall in the centred `window`, and each coil's values there.
+fn centre(scan: &CheckedScan, frames: &[usize], window: &[usize]) -> Result<(Vec<f64>, Vec<Vec<Complex32>>), Error> {
+    let (mut points, mut coils) = (Vec::new(), vec![Vec::new(); scan.channels()]);
+    for &frame in frames {
+        let samples = scan.samples(frame)?;
+        for index in 0..samples.count {
+            let frequency = &samples.frequency(index, &scan.grid)[..window.len()];
+            if frequency.iter().zip(window).all(|(k, &len)| (0.0..=(len - 1) as f64).contains(&(k + (len / 2) as f64)))
+            {
+                points.extend(frequency);
+                coils
+                    .iter_mut()
+                    .zip(samples.values.chunks(samples.count))
+                    .for_each(|(kept, coil)| kept.push(coil[index]));
+            }
         }
     }
+    Ok((points, coils))
+}
+
+/// Whether samples lie side by side near the centre, along each axis. Otherwise maps and aliases cannot be told apart.
+fn has_neighbours(shape: [usize; 3], sampled: &[bool]) -> bool {
+    (0..3).filter(|&axis| shape[axis] > 1).all(|axis| {
+        let mut near = shape.map(|len| (len / 2).saturating_sub(NEAR)..len.min(len / 2 + NEAR + 1));
+        near[axis].end -= 1;
+        let stride: usize = shape[axis + 1..].iter().product();
+        places(shape, &near).any(|place| sampled[place] && sampled[place + stride])
+    })
+}
+
+/// The whole k-space of `window`, from smooth maps and an image that are fitted to its samples together.
+fn completed(scan: &CheckedScan, frames: &[usize], window: &[usize], clock: Clock) -> Result<Vec<Complex32>, Error> {
+    // Maps spread the image's spectrum, and the margin keeps that from wrapping onto samples.
+    let inner: Vec<usize> =
+        window.iter().zip(&scan.grid).map(|(&len, &whole)| if len < whole { len - 6 } else { len }).collect();
+    let (points, coils) = centre(scan, frames, &inner)?;
+    let mut samples = if scan.is_cartesian() {
+        let (values, sampled) = averaged(window, &points, &coils);
+        let places: Vec<usize> = (0..sampled.len()).filter(|&place| sampled[place]).collect();
+        let values = values.chunks(sampled.len()).flat_map(|coil| places.iter().map(|&place| coil[place])).collect();
+        Samples { count: places.len(), locations: Locations::Grid(places), values }
+    } else {
+        Samples { count: coils[0].len(), locations: Locations::Points(points), values: coils.concat() }
+    };
+    let encoding = Encoding::new(window, &mut samples)?;
+    joint::complete(&*encoding.fourier, window, &samples.values, clock)
 }
 
 /// The mean of the samples at each point of the window, and which points have any.

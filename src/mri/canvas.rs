@@ -7,6 +7,7 @@ use super::axes::{self, Axis, Placement, Role, long};
 use super::scan::{CheckedScan, rescaled};
 use super::tensor::{Order, sizes, without_trailing_ones};
 use crate::Error;
+use crate::numeric::vector::update;
 
 /// The output array, which frames are drawn into.
 pub(super) struct Canvas {
@@ -73,4 +74,42 @@ fn draw(space: &[(Axis, usize)], source: &[Complex32], target: &mut [Complex32],
     for (index, part) in (indent..axis.len).zip(source.chunks(source.len() / len).skip(skip)) {
         draw(inner, part, &mut target[index * axis.stride..], factor);
     }
+}
+
+/// Lays out the estimated maps of each of some frames, as `Reconstruction::maps` has them. Each set has norm 1 or 0 over the real coils.
+pub(super) fn gather_maps(
+    scan: &CheckedScan,
+    found: Vec<(usize, Vec<Complex32>)>,
+) -> Result<(Vec<Complex32>, Vec<usize>), Error> {
+    let (points, set_len) = (scan.points(), scan.points() * scan.channels());
+    let Some(sets) = found.iter().map(|(_, maps)| maps.len() / set_len).max() else { return Ok(Default::default()) };
+    let (mut axes, set) = (scan.image_axes.clone(), Axis { role: Role::Set, len: sets, stride: 0 });
+    axes.iter_mut().filter(|axis| matches!(axis.role, Role::Echo | Role::Time)).for_each(|axis| axis.len = 1);
+    if scan.has_bart_axes {
+        axes.resize(axes.len().max(5), set);
+        axes[4] = set;
+    } else if sets > 1 {
+        axes.insert(0, set);
+    }
+    axes::pack(&mut axes, scan.order);
+    let shape: Vec<usize> = axes.iter().map(|axis| axis.len).collect();
+    let (placement, mut all) = (Placement::new(&axes, scan.order), zeroed(shape.iter().product(), "the coil maps")?);
+    let (offsets, set_stride) =
+        (placement.offsets(), axes.iter().find(|axis| axis.role == Role::Set).map_or(0, |axis| axis.stride));
+    for (frame, maps) in found {
+        for (set, maps) in maps.chunks(set_len).enumerate() {
+            let (maps, mut squares) = (scan.unmixed(maps.to_vec())?, vec![f32::MIN_POSITIVE; points]);
+            maps.chunks(points).for_each(|map| update(&mut squares, map, |sum, value| sum + value.norm_sqr()));
+            for (coil, map) in maps.chunks(points).enumerate() {
+                let target: &mut [Complex32] =
+                    &mut all[placement.origin(scan.slice_of(frame), coil) + set * set_stride..];
+                offsets
+                    .iter()
+                    .zip(map)
+                    .zip(&squares)
+                    .for_each(|((&at, value), square)| target[at] = value / square.sqrt());
+            }
+        }
+    }
+    Ok((all, if scan.has_bart_axes { without_trailing_ones(&shape).to_vec() } else { shape }))
 }

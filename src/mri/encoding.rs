@@ -15,6 +15,8 @@ pub(super) type Fourier = Box<dyn LinearOperator<Scalar = Complex32> + Send>;
 pub(super) struct Encoding {
     pub fourier: Fourier,
     pub sampling: Sampling,
+    /// The squared norm that noise of variance 1 has in one coil's weighted samples.
+    pub noise_energy: f64,
 }
 
 impl Encoding {
@@ -31,7 +33,11 @@ impl Encoding {
                 places.iter().for_each(|&place| density[place] = 1.0);
                 let fourier = Box::new(SubsampledFft::<f32>::centered(grid, places)?);
                 let coverage = samples.count as f64 / density.len() as f64;
-                return Ok(Self { fourier, sampling: Sampling { density, coverage, noise_gain: 1.0 } });
+                return Ok(Self {
+                    fourier,
+                    sampling: Sampling { density, coverage, noise_gain: 1.0 },
+                    noise_energy: samples.count as f64,
+                });
             }
         };
         let products = Nufft::<f32>::new(grid, points, NUFFT_TOLERANCE)?;
@@ -43,7 +49,7 @@ impl Encoding {
         let density = density_of(&normal, grid)?;
         let coverage = density.iter().map(|&density| f64::from(density.min(1.0))).sum::<f64>() / density.len() as f64;
         let sampling = Sampling { density, coverage, noise_gain: (moment(4) / moment(2)).sqrt() };
-        Ok(Self { fourier: Box::new(OffGrid { products, normal }), sampling })
+        Ok(Self { fourier: Box::new(OffGrid { products, normal }), sampling, noise_energy: moment(2) })
     }
 }
 

@@ -1,18 +1,18 @@
-//! The noise level, from the edge of k-space.
+//! The noise level and its covariance between coils, from the edge of k-space.
 
 use pursuit_operators::{Complex64, Scalar};
 
 use super::scan::Samples;
+use crate::numeric::hermitian::Hermitian;
 
 /// The share of the samples that counts as the edge, and the most of them that are looked at.
 const EDGE: f64 = 0.15;
 const MOST: usize = 2048;
+/// The power of an image with edges falls as this power of the frequency.
+const DECAY: f64 = 3.0;
 
-/// An estimate from above of the standard deviation of one sample's noise.
-///
-/// Little signal is left at the edge of k-space, and what is left is shared between coils. So the
-/// estimate is the median, over coils, of what the coils before it cannot predict.
-pub(super) fn noise_level(samples: &Samples, grid: &[usize]) -> f64 {
+/// The squared frequency and the index of some of the samples, outermost first.
+fn radii(samples: &Samples, grid: &[usize]) -> Vec<(f64, usize)> {
     let radius = |index: usize| {
         let frequency = samples.frequency(index, grid);
         (frequency.iter().zip(grid).map(|(k, &len)| (k / len as f64).powi(2)).sum::<f64>(), index)
@@ -20,11 +20,46 @@ pub(super) fn noise_level(samples: &Samples, grid: &[usize]) -> f64 {
     // An odd step does not fall in with the period of a regular pattern.
     let step = (samples.count as f64 * EDGE / MOST as f64) as usize | 1;
     let mut radii: Vec<(f64, usize)> = (0..samples.count).step_by(step).map(radius).collect();
+    radii.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+    radii
+}
+
+/// The covariance of the noise, if there are samples enough to tell.
+///
+/// The edge holds noise and some signal. A ring further in holds the same noise and more of that signal, so the
+/// difference between them, scaled by the signal's decay, is taken off.
+pub(super) fn noise_covariance(samples: &Samples, grid: &[usize]) -> Option<Hermitian> {
+    let (radii, coils) = (radii(samples, grid), samples.coils());
+    let count = (radii.len() as f64 * EDGE) as usize;
+    if count < 16 * coils.len() {
+        return None;
+    }
+    let rings = [&radii[..count], &radii[3 * count..4 * count]];
+    let [mut outer, inner] =
+        rings.map(|ring| Hermitian::covariance(&coils, &ring.iter().map(|(_, k)| *k).collect::<Vec<_>>()));
+    let [weak, strong] = rings.map(|ring| ring.iter().map(|(squared, _)| squared.powf(-0.5 * DECAY)).sum::<f64>());
+    let mut signal = inner;
+    signal.entries.iter_mut().zip(&outer.entries).for_each(|(signal, outer)| *signal -= outer);
+    let share = Some(weak / (strong - weak)).filter(|share| share.is_finite())?;
+    let pairs: Vec<_> = signal.eigenpairs().into_iter().map(|(value, v)| (share * value.max(0.0), v)).collect();
+    outer
+        .entries
+        .iter_mut()
+        .zip(Hermitian::from_eigenpairs(&pairs).entries)
+        .for_each(|(outer, signal)| *outer -= signal);
+    Some(outer)
+}
+
+/// An estimate from above of the standard deviation of one sample's noise.
+///
+/// Little signal is left at the edge of k-space, and what is left is shared between coils. So the
+/// estimate is the median, over coils, of what the coils before it cannot predict.
+pub(super) fn noise_level(samples: &Samples, grid: &[usize]) -> f64 {
+    let radii = radii(samples, grid);
     let count = ((radii.len() as f64 * EDGE) as usize).max(16).min(radii.len());
     if count == 0 {
         return 0.0;
     }
-    radii.select_nth_unstable_by(count - 1, |a, b| b.0.total_cmp(&a.0));
 
     let mut basis: Vec<Vec<Complex64>> = Vec::new();
     let mut levels = Vec::new();
@@ -48,6 +83,6 @@ pub(super) fn noise_level(samples: &Samples, grid: &[usize]) -> f64 {
     if levels.is_empty() { 0.0 } else { median(&mut levels).sqrt() }
 }
 
-fn median(values: &mut [f64]) -> f64 {
+pub(super) fn median(values: &mut [f64]) -> f64 {
     *values.select_nth_unstable_by((values.len() - 1) / 2, f64::total_cmp).1
 }

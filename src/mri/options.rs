@@ -64,12 +64,16 @@ options! {
     shape(shape: &[usize]): Vec<usize> = shape.to_vec();
     /// Crops the finished images about their centre, or pads them with zeros, to `shape`.
     crop(shape: &[usize]): Vec<usize> = shape.to_vec();
-    /// Chooses the penalty.
+    /// Chooses the penalty, and asks for the plain minimiser under it.
     penalty(penalty: Penalty): Penalty = penalty;
     /// Sets λ, in the data's units. With 0 the image is a least-squares fit.
     lambda(lambda: f64): f64 = lambda;
     /// Gives the standard deviation of a sample's complex noise, in place of an estimate.
     noise(noise: f64): f64 = noise;
+    /// Whitens the coils by these samples of noise alone, which have the coils on the k-space's coil axis.
+    noise_scan(noise: Tensor<'a, Complex32>): Tensor<'a, Complex32> = noise;
+    /// Estimates the coil maps from this Cartesian k-space of a separate scan, which has the same axes and grid.
+    calibration(kspace: Tensor<'a, Complex32>): Tensor<'a, Complex32> = kspace;
     /// Calls `callback(frames done, frames in all, iteration)` after each outer iteration of any
     /// frame, from any thread. `Break` ends the reconstruction as `Interrupted`.
     on_progress(callback: impl Fn(usize, usize, &Iteration) -> ControlFlow<()> + Send + Sync + 'a): FrameCallback<'a>

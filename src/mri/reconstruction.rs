@@ -16,6 +16,15 @@ pub struct Reconstruction {
     pub shape: Vec<usize>,
     /// The memory order of `image`, which is that of the k-space.
     pub order: Order,
+    /// The estimated coil maps, in the same order. They are empty if maps were given, or there is one coil.
+    pub maps: Vec<Complex32>,
+    /// The image's axes with the coils, and with size 1 for time and echoes. A second set is on axis 4 of BART's axes, and
+    /// otherwise on a new first axis.
+    pub maps_shape: Vec<usize>,
+    /// Whether the model explains the data. If not, the image is a cautious one, and a note says so.
+    pub fits: bool,
+    /// The largest ratio of a frame's residual to its noise.
+    pub misfit: f64,
     /// `Converged`, or else why a frame stopped early.
     pub status: Status,
     /// The λ of every frame, in the data's units. Passing it back repeats the run.

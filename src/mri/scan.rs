@@ -5,11 +5,15 @@ use pursuit_operators::{Complex32, Scalar};
 use rayon::prelude::*;
 
 use super::axes::{self, Axis, MAX_COILS, Placement, Role, align, extent, long};
+use super::mixing::Mixing;
 use super::options::ReconOptions;
 use super::tensor::{Order, Tensor, sizes, without_trailing_ones};
 use super::trajectory::Trajectory;
 use crate::Error;
 use crate::numeric::vector::require_finite;
+
+/// A point below this share of the root mean square is what transforms in single precision leave of a zero.
+const DUST: f64 = 2e-6;
 
 /// Where in k-space the samples of a frame lie.
 pub(super) enum Locations {
@@ -22,12 +26,16 @@ pub(super) enum Locations {
 /// The measurements of one frame.
 pub(super) struct Samples {
     pub locations: Locations,
-    /// One coil after another, divided by the scan's `unit`.
+    /// One virtual coil after another, divided by the scan's `unit`.
     pub values: Vec<Complex32>,
     pub count: usize,
 }
 
 impl Samples {
+    pub fn coils(&self) -> Vec<&[Complex32]> {
+        self.values.chunks(self.count.max(1)).collect()
+    }
+
     /// The frequency of sample `index` along each axis of `grid`, and 0 beyond them.
     pub fn frequency(&self, index: usize, grid: &[usize]) -> [f64; 3] {
         let mut frequency = [0.0; 3];
@@ -67,6 +75,10 @@ pub(super) struct CheckedScan<'a> {
     /// The k-space, for messages.
     pub name: String,
     pub notes: Vec<String>,
+    /// The frequency on the grid that is moved to the centre.
+    pub shift: [isize; 3],
+    /// What makes the coils virtual, unless they are used as they are.
+    pub mixing: Option<Mixing>,
 }
 
 impl<'a> CheckedScan<'a> {
@@ -88,8 +100,16 @@ impl<'a> CheckedScan<'a> {
         let by_position = |rank: usize| has_bart_axes || rank == axes.len();
 
         let line_up_mask = |mask: &Tensor<'a, bool>| {
-            let lined_up =
-                align(&mask.axes(), &axes, by_position(mask.shape.len()), |_| true).filter(|_| !mask.data.is_empty());
+            let (mut own, space) = (mask.axes(), axes.iter().filter(|axis| axis.role == Role::Space).count());
+            // A mask with as many axes as space has is broadcast over those, so that (n, 1) is not taken for (1, n).
+            if !has_bart_axes && own.len() == space {
+                let (mut rest, lacking) = (own.into_iter(), Axis { role: Role::Space, len: 1, stride: 0 });
+                own = axes
+                    .iter()
+                    .map(|axis| if axis.role == Role::Space { rest.next().unwrap_or(lacking) } else { lacking })
+                    .collect();
+            }
+            let lined_up = align(&own, &axes, by_position(own.len()), |_| true).filter(|_| !mask.data.is_empty());
             lined_up.map(|axes| (mask.data, Placement::new(&axes, order))).ok_or_else(|| misfit(mask.describe("mask")))
         };
         let mask = inputs.mask.as_ref().map(line_up_mask).transpose()?;
@@ -114,8 +134,6 @@ impl<'a> CheckedScan<'a> {
             trajectory = Some((lined_up, placement, components));
         } else if inputs.shape.is_some() || inputs.trajectory_unit.is_some() {
             return Err(Error::Invalid("an image shape or a trajectory's unit needs a trajectory".into()));
-        } else {
-            notes.extend(off_centre_note(kspace, &axes));
         }
         let grid: Vec<usize> = Placement::new(&image_axes, order).space.iter().map(|axis| axis.len).collect();
         if grid.is_empty() || grid.len() > 3 {
@@ -130,6 +148,10 @@ impl<'a> CheckedScan<'a> {
             let (mut own, mut set_stride) = (tensor.axes(), 0);
             if let Some(axis) = own.get_mut(4).filter(|_| tensor.has_bart_axes || has_bart_axes) {
                 (sets, set_stride) = (std::mem::replace(&mut axis.len, 1), axis.stride);
+            }
+            if !tensor.has_bart_axes && !has_bart_axes && own.len() == image_axes.len() + 1 && own[0].len <= 2 {
+                let Axis { len, stride, .. } = own.remove(0);
+                (sets, set_stride) = (len, stride);
             }
             let lined_up = align(&own, &image_axes, by_position(own.len()), Role::counts_frames);
             let lined_up = lined_up.ok_or_else(|| misfit(tensor.describe("maps")))?;
@@ -159,6 +181,8 @@ impl<'a> CheckedScan<'a> {
             unit,
             name,
             notes,
+            shift: [0; 3],
+            mixing: None,
         })
     }
 
@@ -185,6 +209,12 @@ impl<'a> CheckedScan<'a> {
         self.kspace.1.frame_indices(frame).map(|(axis, index)| (axis.role, index))
     }
 
+    /// The number of the slice that `frame` is of.
+    pub fn slice_of(&self, frame: usize) -> usize {
+        let slices = self.kspace.1.frame_indices(frame).filter(|(axis, _)| axis.role == Role::Slice);
+        slices.fold((0, 1), |(slice, stride), (axis, index)| (slice + index * stride, stride * axis.len)).0
+    }
+
     pub fn samples(&self, frame: usize) -> Result<Samples, Error> {
         let (data, placement) = &self.kspace;
         let offsets = placement.offsets();
@@ -195,9 +225,13 @@ impl<'a> CheckedScan<'a> {
                 let (mask, offsets) = (&mask[placement.origin(frame, 0)..], placement.offsets());
                 (0..offsets.len()).filter(|&point| mask[offsets[point]]).collect()
             }
-            None => (0..offsets.len())
-                .filter(|&point| coils.iter().any(|coil| coil[offsets[point]] != Complex32::ZERO))
-                .collect(),
+            None => {
+                let power = |&offset: &usize| coils.iter().map(|coil| coil[offset].magnitude_squared()).sum();
+                let powers: Vec<f64> = offsets.par_iter().with_min_len(1 << 13).map(power).collect();
+                let mean = powers.iter().sum::<f64>() / powers.len() as f64;
+                let dust = if self.is_cartesian() { DUST * DUST * mean } else { 0.0 };
+                (0..offsets.len()).filter(|&point| powers[point] > dust).collect()
+            }
         };
         let count = kept.len();
         let mut values = zeroed(count * self.coils, "the samples")?;
@@ -205,8 +239,11 @@ impl<'a> CheckedScan<'a> {
         values.par_chunks_mut(count.max(1)).zip(coils).for_each(|(values, coil)| {
             values.iter_mut().zip(&kept).for_each(|(value, &point)| *value = rescaled(coil[offsets[point]], factor));
         });
+        let values = self.mixed(values)?;
         let Some((trajectory, placement, components)) = &self.trajectory else {
-            return Ok(Samples { locations: Locations::Grid(kept), values, count });
+            let places =
+                if self.shift == [0; 3] { kept } else { kept.into_iter().map(|place| self.shifted(place)).collect() };
+            return Ok(Samples { locations: Locations::Grid(places), values, count });
         };
         let (origin, offsets) = (placement.origin(frame, 0), placement.offsets());
         let point = |&point: &usize| {
@@ -225,7 +262,32 @@ impl<'a> CheckedScan<'a> {
             let source = &data[placement.origin(frame, index % self.coils) + index / self.coils * set_stride..];
             map.iter_mut().zip(&offsets).for_each(|(entry, &offset)| *entry = source[offset]);
         });
-        Ok(Some(maps))
+        let Some(mixing) = &self.mixing else { return Ok(Some(maps)) };
+        let sets = maps.chunks(self.coils * offsets.len()).map(|set| mixing.forward.apply(set));
+        Ok(Some(sets.collect::<Result<Vec<_>, _>>()?.concat()))
+    }
+
+    /// The number of virtual coils.
+    pub fn channels(&self) -> usize {
+        self.mixing.as_ref().map_or(self.coils, |mixing| mixing.forward.rows())
+    }
+
+    fn mixed(&self, values: Vec<Complex32>) -> Result<Vec<Complex32>, Error> {
+        if let Some(mixing) = &self.mixing { mixing.forward.apply(&values) } else { Ok(values) }
+    }
+
+    /// Values of the virtual coils as the real ones would have them.
+    pub fn unmixed(&self, values: Vec<Complex32>) -> Result<Vec<Complex32>, Error> {
+        if let Some(mixing) = &self.mixing { mixing.backward.apply(&values) } else { Ok(values) }
+    }
+
+    fn shifted(&self, mut place: usize) -> usize {
+        let (mut moved, mut stride) = (0, 1);
+        for (&len, shift) in self.grid.iter().zip(self.shift).rev() {
+            moved += ((place % len) as isize - shift).rem_euclid(len as isize) as usize * stride;
+            (place, stride) = (place / len, stride * len);
+        }
+        moved
     }
 }
 
@@ -305,14 +367,4 @@ fn with_grid(axes: &[Axis], grid: &[usize], has_bart_axes: bool) -> Vec<Axis> {
     let mut axes: Vec<Axis> = axes.iter().copied().filter(|axis| axis.role != Role::Space).collect();
     axes.splice(first..first, grid.into_iter().map(|len| Axis { role: Role::Space, len, stride: 0 }));
     axes
-}
-
-/// A warning if the k-space has its energy in the corner, as an FFT without a shift leaves it.
-fn off_centre_note(kspace: &Tensor<Complex32>, axes: &[Axis]) -> Option<String> {
-    let space = long(axes, |role| role == Role::Space);
-    let middle: usize = space.iter().map(|&index| axes[index].len / 2 * axes[index].stride).sum();
-    let [corner, centre] = [0, middle].map(|offset| kspace.data[offset].magnitude_squared());
-    let mean = || kspace.data.iter().map(|value| value.magnitude_squared()).sum::<f64>() / kspace.data.len() as f64;
-    (corner > 100.0 * centre && corner > 100.0 * mean())
-        .then(|| "the k-space peaks in its corner, but is read as centred: it may lack an fftshift".into())
 }

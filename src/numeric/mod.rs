@@ -2,6 +2,7 @@
 
 pub(crate) mod cg;
 pub(crate) mod counter;
+pub(crate) mod hermitian;
 pub(crate) mod layout;
 pub(crate) mod reduce;
 pub(crate) mod root;

@@ -3,6 +3,7 @@
 mod analysis;
 #[cfg(feature = "cli")]
 mod command;
+mod exams;
 mod recon;
 mod recon_inputs;
 mod simulation;

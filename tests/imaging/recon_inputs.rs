@@ -66,9 +66,12 @@ fn cropping_and_padding_keep_the_centre() {
 #[test]
 fn without_the_centre_maps_must_be_given() {
     let [image, maps, kspace] = scan(&[45, 50], 6);
-    let outside: Vec<bool> = centred(&[45, 50]).iter().map(|k| k[0] != 0.0 || k[1] != 0.0).collect();
-    let kspace = measure(&kspace, &outside, 0.0);
-    refusal(recon(&kspace, &[6, 45, 50]), &["cannot calibrate", "6x45x50"]);
+    let without = |reach: f64| {
+        let outside: Vec<bool> = centred(&[45, 50]).iter().map(|k| k[0].abs().max(k[1].abs()) > reach).collect();
+        measure(&kspace, &outside, 0.0)
+    };
+    refusal(recon(&without(3.0), &[6, 45, 50]).axes("cyx"), &["cannot calibrate", "6x45x50"]);
+    let kspace = without(0.0);
     assert!(
         error(&recon(&kspace, &[6, 45, 50]).maps(tensor(&maps, &[6, 45, 50])).solve().unwrap().image, &image) < 0.1
     );

@@ -57,7 +57,7 @@ impl Family {
         match self {
             Self::Gaussian => {}
             Self::Binary => a.entries.iter_mut().for_each(|entry| *entry = T::of(f64::from(entry.widen().re > 0.0))),
-            Self::Correlated => (0..rows * cols).filter(|k| k % cols > 0).for_each(|k| {
+            Self::Correlated => (0..rows * cols).filter(|k| !k.is_multiple_of(cols)).for_each(|k| {
                 a.entries[k] = a.entries[k - 1] * T::of(0.98) + a.entries[k] * T::of(0.2);
             }),
             Self::Uncentred => {

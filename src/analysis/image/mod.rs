@@ -5,5 +5,5 @@ mod scheme;
 mod system;
 
 pub(crate) use maps::Maps;
-pub(crate) use scheme::{ImageScheme, ImageUnits, Strength};
+pub(crate) use scheme::{ImageScheme, ImageUnits, Strength, intensity};
 pub(crate) use system::{ImageSystem, Sampling};

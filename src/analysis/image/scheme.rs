@@ -54,11 +54,11 @@ impl ImageUnits {
 
 /// How λ is to be found.
 #[derive(Clone, Copy)]
-pub(crate) enum Strength {
-    /// It is given, in the data's units.
-    Lambda(f64),
-    /// From this normalised noise level.
-    ForNoise(f64),
+pub(crate) struct Strength {
+    /// In the data's units, if it is given.
+    pub lambda: Option<f64>,
+    /// The normalised noise level that it otherwise follows from.
+    pub noise: f64,
 }
 
 pub(crate) struct ImageScheme<'a> {
@@ -75,6 +75,8 @@ pub(crate) struct ImageScheme<'a> {
     cg_work: [Vec<Complex32>; 2],
     /// λ in the data's units.
     lambda: f64,
+    /// What the noise level would make it.
+    pub automatic_lambda: f64,
     profile: Profile,
     last_epsilon: f64,
     /// The steps since momentum was last dropped.
@@ -106,7 +108,8 @@ impl<'a> ImageScheme<'a> {
             previous: [vector()?, vector()?],
             residual: vector()?,
             cg_work: [vector()?, vector()?],
-            lambda: if let Strength::Lambda(lambda) = strength { lambda } else { 0.0 },
+            lambda: strength.lambda.unwrap_or(0.0),
+            automatic_lambda: 0.0,
             profile: Profile { epsilon: 0.0, knee: f64::INFINITY, lambda: 0.0 },
             last_epsilon: 0.0,
             streak: 0,
@@ -157,7 +160,7 @@ impl<'a> ImageScheme<'a> {
         let share = (0.8 * noise * solved / size.max(f64::MIN_POSITIVE)).min(1.0);
         // With one coil the estimate of σ holds signal too, so σq stands in for it; and the system
         // has no small eigenvalues that would magnify noise.
-        let strength = if system.maps.coils == 1 { (1.2 * share.powi(3)).min(0.35) } else { 0.8 * share };
+        let strength = if system.maps.coils == 1 { (1.2 * share.powi(3)).min(0.35) } else { share };
         // More samples bring in more noise. Complete ones need no prior, and get the plain image.
         let sampling = (1.0 + system.coverage) * (1.0 - system.coverage.powi(4)).max(0.0);
         (strength * noise / white).max(LAMBDA_RANGE[0] * intensity) * sampling
@@ -165,7 +168,7 @@ impl<'a> ImageScheme<'a> {
 }
 
 /// ‖x‖₂² / ‖x‖₁: the brightness of the object, however much empty space surrounds it.
-fn intensity(x: &[Complex32]) -> f64 {
+pub(crate) fn intensity(x: &[Complex32]) -> f64 {
     let space = Space::default();
     let [total] = space.sum(x, GRAIN, |x| [sum_pairs(x, x, |value, _| value.norm_sqr().sqrt().into())]);
     if total > 0.0 { space.dot(x, x) / total } else { 0.0 }
@@ -185,9 +188,8 @@ impl Scheme<Complex32> for ImageScheme<'_> {
         if intensity == 0.0 {
             return Ok(self.system.clock.stop_reason().or(Some(Status::Converged)));
         }
-        if let Strength::ForNoise(noise) = self.strength {
-            self.lambda = self.lambda_for(x, noise, intensity) * self.units.lambda();
-        }
+        self.automatic_lambda = self.lambda_for(x, self.strength.noise, intensity) * self.units.lambda();
+        self.lambda = self.strength.lambda.unwrap_or(self.automatic_lambda);
         let knee = self.system.weights.regulariser.knee() * intensity;
         let lambda = (self.lambda / self.units.lambda()).min(LAMBDA_RANGE[1] * intensity);
         self.profile = Profile { epsilon: FIRST_EPSILON * intensity, knee, lambda };

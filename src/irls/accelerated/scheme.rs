@@ -258,9 +258,8 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
     }
 
     fn expose(&mut self, x: &mut [T]) {
-        if self.common.verification.is_some() || matches!(self.phase, Phase::Certificate(_)) {
-            return;
-        } else if self.common.best.set_aside(x) {
+        let is_final = self.common.verification.is_some() || matches!(self.phase, Phase::Certificate(_));
+        if !is_final && self.common.best.set_aside(x) {
             match &self.phase {
                 Phase::Halpern(phase) if phase.schedule.steps[1] > 0.0 => phase.store(&self.common.engine, x),
                 _ => self.common.engine.store(x),

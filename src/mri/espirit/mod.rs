@@ -1,24 +1,26 @@
 //! Coil maps by ESPIRiT (Uecker et al., Magnetic Resonance in Medicine 71, 2014).
 //!
 //! Small patches of multi-coil k-space lie in a subspace. Projecting every patch onto it is a
-//! convolution, and so a small matrix at each pixel. The map is its eigenvector of eigenvalue 1.
+//! convolution, and so a small matrix at each pixel. The maps are its eigenvectors of eigenvalue 1.
 
 mod eigenmaps;
 mod split;
 mod subspace;
 
-use pursuit_operators::{Complex32, Scalar};
+use pursuit_operators::{Complex32, Complex64, Scalar};
 use rayon::prelude::*;
 
 use self::split::SplitComplex;
 use super::calibration::{Calibration, in_three_axes, places};
 use crate::Error;
+use crate::numeric::hermitian::Hermitian;
 
 /// The side of a patch.
 const KERNEL: usize = 6;
 const KERNEL_IN_3D: usize = 4;
 
-/// One map for each coil on `grid`. At each pixel they have norm 1, or are 0 outside the body.
+/// One or two sets of one map for each coil on `grid`. At each pixel a set has norm 1, or is 0: the first outside the body,
+/// and the second wherever nothing folds onto it.
 pub(super) fn estimate_maps(calibration: &Calibration, grid: &[usize], noise: f64) -> Result<Vec<Complex32>, Error> {
     let side = if grid.len() == 3 { KERNEL_IN_3D } else { KERNEL };
     let kernel = calibration.shape.map(|len| side.min(len.div_ceil(2)));
@@ -38,7 +40,7 @@ pub(super) fn estimate_maps(calibration: &Calibration, grid: &[usize], noise: f6
     let basis = subspace::signal_basis(&entries, (grid.len() + 1) * offsets.len(), noise / peak);
 
     let convolution = Convolution::new(&basis, coils.len(), kernel, &offsets);
-    eigenmaps::eigenmaps(&convolution, in_three_axes(grid), &principal_coil(&coils, peak))
+    eigenmaps::eigenmaps(&convolution, in_three_axes(grid), &principal_coils(&coils))
 }
 
 fn indices(shape: [usize; 3]) -> impl Iterator<Item = [usize; 3]> {
@@ -76,17 +78,15 @@ impl Convolution {
     }
 }
 
-/// The combination of coils with the most signal. Its phase is smooth, so the maps' phase is
-/// measured from it.
-fn principal_coil(coils: &[&[Complex32]], peak: f64) -> Vec<Complex32> {
-    let coils: Vec<SplitComplex> =
-        coils.iter().map(|coil| coil.iter().map(|value| value / peak as f32).collect()).collect();
-    let Some(principal) = subspace::signal_basis(&coils, coils.len(), 0.0).into_iter().next() else {
-        return vec![Complex32::ZERO; coils.len()];
-    };
+/// The combinations of coils with the most signal, one for each set. Their phases are smooth, so the maps' are measured from them.
+fn principal_coils(coils: &[&[Complex32]]) -> Vec<Vec<Complex32>> {
+    let pairs = Hermitian::covariance(coils, &Vec::from_iter(0..coils[0].len())).eigenpairs();
     // An eigenvector's own phase is arbitrary. Fixing it keeps neighbouring slices alike.
-    let entries: Vec<Complex32> = (0..coils.len()).map(|coil| principal.get(coil)).collect();
-    let largest =
-        entries.iter().copied().fold(Complex32::ZERO, |top, entry| if entry.norm() > top.norm() { entry } else { top });
-    entries.into_iter().map(|entry| entry * largest.conj() / largest.norm()).collect()
+    let fixed = |(_, entries): &(f64, Vec<Complex64>)| {
+        let largest =
+            entries.iter().fold(Complex64::ZERO, |top, &entry| if entry.norm() > top.norm() { entry } else { top });
+        let turned = entries.iter().map(|entry| entry * largest.conj() / largest.norm());
+        turned.map(|entry| Complex32::from_parts(entry.re, entry.im)).collect()
+    };
+    pairs.iter().take(2).map(fixed).collect()
 }
