@@ -1,5 +1,7 @@
 //! Numeric datasets in HDF5 files, which MATLAB 7.3, ISMRMRD and fastMRI build on.
 
+mod chunks;
+mod links;
 mod lzf;
 mod old_layout;
 
@@ -14,7 +16,7 @@ use hdf5_reader::messages::layout::DataLayout;
 use hdf5_reader::{ByteOrder, Dataset, Datatype, FileStorage, Hdf5File, OpenOptions};
 
 use super::array::Array;
-use super::error::{Cause, Result, bail, cause};
+use super::error::{Cause, Result, bail, cause, quoted};
 use super::kind::Kind;
 use super::layout::{self, Order};
 use super::source::Source;
@@ -26,9 +28,12 @@ const MAX_TEXT: usize = 16 << 20;
 
 impl From<hdf5_reader::error::Error> for Cause {
     fn from(error: hdf5_reader::error::Error) -> Self {
-        let text: String = error.to_string().chars().take(200).collect();
-        cause!("its HDF5 is cut short, damaged or unsupported: {}", text.replace(char::is_control, " "))
+        cause!("its HDF5 is cut short, damaged or unsupported: {}", printable(&error))
     }
+}
+
+fn printable(error: &hdf5_reader::error::Error) -> String {
+    error.to_string().chars().take(200).collect::<String>().replace(char::is_control, " ")
 }
 
 pub(super) struct Hdf5 {
@@ -67,7 +72,7 @@ impl Hdf5 {
     }
 
     /// Reads a dataset's bytes. The decoder would take a contiguous one through a second buffer of its full size.
-    fn fill(&self, dataset: &Dataset, out: &mut [u8]) -> Result<()> {
+    pub fn fill(&self, dataset: &Dataset, out: &mut [u8]) -> Result<()> {
         let base = self.decoder.superblock().base_address;
         let repair = old_layout::find(&self.source, base, dataset.address()).filter(|at| !self.repairs.contains(at));
         if repair.is_some() {
@@ -83,7 +88,10 @@ impl Hdf5 {
                 return self.source.read_at(base.saturating_add(address), out);
             }
         }
-        Ok(dataset.read_raw_bytes_into(out)?)
+        if !chunks::read_if_growable(&self.decoder, dataset, out)? {
+            dataset.read_raw_bytes_into(out)?;
+        }
+        Ok(())
     }
 
     /// A whole dataset, in C order.
@@ -107,18 +115,32 @@ impl Hdf5 {
         Ok(names.try_fold(self.root.clone(), |group, name| group.group(name))?)
     }
 
+    /// The names of a group's groups and of its datasets. A member that cannot be parsed counts as a dataset.
+    pub fn members(&self, group: &Group) -> Result<(Vec<String>, Vec<String>)> {
+        group.member_names().or_else(|_| {
+            let names = links::names(&self.decoder, group)?.into_iter();
+            let (groups, mut datasets): (Vec<_>, Vec<_>) = names.partition(|name| group.group(name).is_ok());
+            datasets.retain(|name| !matches!(group.dataset(name), Err(hdf5_reader::error::Error::DatasetNotFound(_))));
+            Ok((groups, datasets))
+        })
+    }
+
     /// Shows `visit` every member with its path. It says whether to look inside a group.
     pub fn walk(&self, separator: char, visit: &mut dyn FnMut(&str, Member<'_>) -> Result<bool>) -> Result<()> {
         // Links can form cycles, which the caps on depth and count end.
         let (mut pending, mut seen) = (vec![(self.root.clone(), String::new(), 0)], 0);
         while let Some((group, prefix, depth)) = pending.pop() {
-            let (groups, datasets) = group.member_names()?;
+            let (groups, datasets) = self.members(&group)?;
             seen += groups.len() + datasets.len();
             if seen > MAX_VARIABLES {
                 bail!("it has more than {MAX_VARIABLES} variables, which is the limit");
             }
             for name in datasets {
-                visit(&format!("{prefix}{name}"), Member::Dataset(&group.dataset(&name)?))?;
+                let path = format!("{prefix}{name}");
+                match group.dataset(&name) {
+                    Ok(dataset) => visit(&path, Member::Dataset(&dataset))?,
+                    Err(error) => visit(&path, Member::Unreadable(format!("unreadable: {}", printable(&error))))?,
+                };
             }
             for name in groups {
                 let (inner, path) = (group.group(&name)?, format!("{prefix}{name}"));
@@ -134,6 +156,8 @@ impl Hdf5 {
 pub(super) enum Member<'a> {
     Group(&'a Group),
     Dataset(&'a Dataset),
+    /// What a listing says of it.
+    Unreadable(String),
 }
 
 pub(super) fn shape(dataset: &Dataset) -> Vec<usize> {
@@ -171,13 +195,22 @@ pub(super) fn read(path: &Path, wanted: Option<&str>) -> Result<Array> {
         if let Some(dataset) = wanted.and_then(|name| file.dataset(name, '/').ok()) {
             return file.array(&dataset);
         }
-        let mut listing = Listing::default();
+        let (mut listing, mut unreadable) = (Listing::default(), None);
         file.walk('/', &mut |name, member| {
-            if let Member::Dataset(dataset) = member {
-                listing.add(name, stored(dataset.dtype()).map(|_| shape(dataset)).ok_or("not numeric".into()))?;
+            match member {
+                Member::Dataset(dataset) => {
+                    listing.add(name, stored(dataset.dtype()).map(|_| shape(dataset)).ok_or("not numeric".into()))?;
+                }
+                Member::Unreadable(what) => {
+                    unreadable = Some(quoted(name.as_bytes()));
+                    listing.add(name, Err(what))?;
+                }
+                Member::Group(_) => {}
             }
             Ok(true)
         })?;
-        file.array(&file.dataset(listing.choose(wanted)?, '/')?)
+        let name = listing.choose(wanted)?;
+        let remark = unreadable.map(|other| format!("took {}, since {other} is unreadable", quoted(name.as_bytes())));
+        Ok(Array { remark, ..file.array(&file.dataset(name, '/')?)? })
     })
 }

@@ -27,6 +27,7 @@ pub fn read(path: &Path, wanted: Option<&str>) -> Result<Data> {
                 // `#refs#` and `#subsystem#` hold the insides of cells and objects.
                 _ if name.starts_with('#') => return Ok(false),
                 Member::Dataset(dataset) => (dense_shape(dataset), false),
+                Member::Unreadable(what) => (Err(what), false),
                 Member::Group(group) if group.attribute(SPARSE).is_ok() => (Ok(sparse_shape(group)?.to_vec()), false),
                 Member::Group(_) => (Err("a structure, whose fields are read as NAME.FIELD".into()), true),
             };
