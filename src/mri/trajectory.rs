@@ -21,6 +21,13 @@ choices! {
     }
 }
 
+/// The most that a spiral's turns are taken to be undersampled, when they set the grid.
+const MAX_SPIRAL_ACCELERATION: f64 = 8.0;
+/// The most pixels for each sample in a grid that is inferred from the samples' spacing.
+const MAX_PIXELS_PER_SAMPLE: f64 = 256.0;
+/// A readout that turns by more than this many radians from step to step is curved. Rounding turns a spoke by less.
+const LEAST_TURN: f64 = 1e-3;
+
 /// A trajectory, lined up with its k-space.
 pub(super) struct Trajectory<'a> {
     tensor: &'a Tensor<'a, Complex32>,
@@ -96,7 +103,7 @@ impl<'a> Trajectory<'a> {
             // Few spokes reach a little less far along one axis than another, yet the grid is square.
             let size = |own: f64| match period {
                 _ if own <= 1e-6 * reach => 1,
-                Some(period) => (2.0 * (0.5 * period / self.usual_step() - 0.25).ceil().max(1.0)) as usize,
+                Some(period) => (2.0 * (0.5 * self.pixels_across(period) - 0.25).ceil().max(1.0)) as usize,
                 None => (2.0 * (if own > 0.9 * reach { reach } else { own } - 1e-3).ceil().max(1.0)) as usize,
             };
             self.reach.iter().map(|&own| size(own)).collect()
@@ -134,18 +141,57 @@ impl<'a> Trajectory<'a> {
         Ok((0..count).map(|index| shape.get(index).copied().unwrap_or(1)).collect())
     }
 
-    /// The median distance between neighbours along a readout, which is the axis where it is least.
-    fn usual_step(&self) -> f64 {
-        let along = |index: usize| {
-            let Axis { len, stride, .. } = self.axes[index];
-            let step = |i: usize| {
-                let change = |c: usize| (self.coordinate(i * stride, c) - self.coordinate((i - 1) * stride, c)).powi(2);
-                (0..self.components.len()).map(change).sum::<f64>().sqrt()
-            };
-            let mut steps: Vec<f64> = (1..len).map(step).collect();
-            *steps.select_nth_unstable_by((len - 1) / 2, f64::total_cmp).1
+    /// The size of the grid that the samples' spacing implies, where k-space is `period` wide.
+    ///
+    /// A readout is sampled at the Nyquist rate or faster, so its steps give a field of view that holds the object.
+    fn pixels_across(&self, period: f64) -> f64 {
+        let space: Vec<Axis> = long(&self.axes, |role| role == Role::Space).into_iter().map(|i| self.axes[i]).collect();
+        let samples: f64 = space.iter().map(|axis| axis.len as f64).product();
+        let reach = self.reach.iter().copied().fold(0.0, f64::max);
+        let rank = self.reach.iter().filter(|&&own| own > 1e-6 * reach).count();
+        // Readouts meet at the centre, so one walk across them can stand still. Each axis is walked in five places.
+        let widest = |along: usize| {
+            let others = space.iter().enumerate().filter(|&(index, _)| index != along);
+            let start = |part: usize| others.clone().map(|(_, axis)| (axis.len - 1) * part / 4 * axis.stride).sum();
+            (0..=4).map(|part| self.walk(start(part), space[along])).max_by(|a, b| a.usual.total_cmp(&b.usual))
         };
-        let steps = long(&self.axes, |role| role == Role::Space).into_iter().map(along);
-        steps.filter(|&step| step > 0.0).fold(f64::INFINITY, f64::min)
+        let walks = (0..space.len()).filter_map(widest).filter(|walk| walk.usual > 0.0);
+        let most = (MAX_PIXELS_PER_SAMPLE * samples).powf(1.0 / rank as f64);
+        let Some(readout) = walks.min_by(|a, b| a.usual.total_cmp(&b.usual)) else { return 1.0 };
+        if !readout.is_curved {
+            return most.min(period / readout.usual);
+        }
+        let mut size = period / readout.long;
+        if rank == 2 {
+            // Turns of total length L that fill a disc of radius r lie πr² / L apart.
+            let by_turns = period * samples * readout.usual / (PI * reach * reach);
+            size = size.max(by_turns).min(MAX_SPIRAL_ACCELERATION * by_turns);
+        }
+        most.min(size)
     }
+
+    /// The steps from the point at offset `start` along an axis of two points or more.
+    fn walk(&self, start: usize, Axis { len, stride, .. }: Axis) -> Walk {
+        let distance = |from: usize, to: usize| {
+            let change = |c| self.coordinate(start + to * stride, c) - self.coordinate(start + from * stride, c);
+            (0..self.components.len()).map(change).fold(0.0, f64::hypot)
+        };
+        let mut steps: Vec<f64> = (1..len).map(|index| distance(index - 1, index)).collect();
+        // By the law of cosines, steps a and b that turn by θ span c, with (a + b)² − c² ≈ abθ².
+        let turns = steps.windows(2).enumerate().filter(|(index, pair)| {
+            (pair[0] + pair[1]).powi(2) - distance(*index, index + 2).powi(2) > pair[0] * pair[1] * LEAST_TURN.powi(2)
+        });
+        let is_curved = 2 * turns.count() > len;
+        steps.sort_unstable_by(f64::total_cmp);
+        Walk { usual: steps[(len - 1) / 2], long: steps[(len - 1) * 9 / 10], is_curved }
+    }
+}
+
+/// The steps between neighbouring samples along one axis.
+struct Walk {
+    /// The median step.
+    usual: f64,
+    /// The step that a tenth of them exceed. A spiral speeds up as it goes, and only its long steps are at the limit.
+    long: f64,
+    is_curved: bool,
 }
