@@ -6,6 +6,8 @@ use super::cfl;
 use super::error::{Error, Result, bail};
 use super::source::Source;
 
+const CONVERT_TWIX: &str = "convert it to ISMRMRD with `siemens_to_ismrmrd -f FILE.dat -Z -M -o FILE.h5`";
+
 /// A file format.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -56,6 +58,10 @@ impl Format {
         match marks.into_iter().find(|(mark, _)| start.starts_with(mark)) {
             Some((_, format)) => Ok(format),
             None if !start.contains(&0) => Ok(Self::Table(' ')),
+            None if is_twix(&start) => bail!("it is a Siemens raw file: {CONVERT_TWIX}"),
+            None if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("dat")) => {
+                bail!("it is not a text table. If it is a Siemens raw file, {CONVERT_TWIX}")
+            }
             None => bail!("unknown format: use .npy, .npz, .mtx, .mat, .cfl, .h5, .csv, .tsv, .txt or .png"),
         }
     }
@@ -81,6 +87,13 @@ impl Format {
     pub(super) fn has_variables(self) -> bool {
         matches!(self, Self::Mat | Self::Npz | Self::Hdf5)
     }
+}
+
+/// Siemens' raw files open with a measurement's `Config` text, or with a list of measurements, each with its offset.
+fn is_twix(start: &[u8]) -> bool {
+    const FIRST_OFFSET: [u8; 8] = 10240u64.to_le_bytes();
+    let is_list = matches!(start, [0, 0, 0, 0, 1..=64, 0, 0, 0, ..]) && start.get(16..24) == Some(&FIRST_OFFSET);
+    is_list || start.get(8..15) == Some(b"Config\0")
 }
 
 /// `file` or `file:variable`.

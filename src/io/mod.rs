@@ -37,7 +37,7 @@ pub use kind::Kind;
 pub use layout::Order;
 pub use npy::NpyFile;
 pub use output::{Output, check_distinct};
-pub use scan::{Scan, read_scan};
+pub use scan::{CoordinateUnit, Scan, ScanOptions, read_scan, read_scan_with};
 use source::Source;
 pub use sparse::Sparse;
 pub use staging::{Finished, commit};

@@ -80,6 +80,33 @@ fn big_endian_files_and_the_first_hdf5_layout_are_read() {
 }
 
 #[test]
+fn chunks_are_placed_under_every_index_when_there_is_room_to_grow() {
+    for name in ["fixed", "filtered", "implicit", "extensible", "tree"] {
+        assert_eq!(load(&fixture(&format!("growable.h5:{name}"))), load(&fixture("several.npz:cube")), "{name}");
+    }
+    assert_eq!(load(&fixture("growable.h5:gaps")).1, real(&[7.0, 7.0, 7.0, 1.0, 1.0, 7.0]));
+}
+
+#[test]
+fn an_unsupported_dataset_leaves_its_siblings_readable() {
+    assert_eq!(load(&fixture("virtual.h5")), load(&fixture("several.npz:cube")));
+    assert!(io::read_dense(&fixture("virtual.h5")).unwrap().remark().unwrap().contains("unreadable"));
+    for name in ["view", "few/0", "many/8"] {
+        let path = fixture(&format!("virtual.h5:{name}"));
+        crate::assert_refused(io::read(&path), &path, "it is unreadable");
+    }
+}
+
+#[test]
+fn a_siemens_raw_file_is_sent_to_a_converter() {
+    let scratch = Scratch::new();
+    for path in [scratch.with("meas.dat", [0; 64]), scratch.with("meas", b"\x20\x4e\0\0\x06\0\0\0Config\0")] {
+        crate::assert_refused(io::read_scan(&path), &path, "siemens_to_ismrmrd");
+    }
+    assert_eq!(load(&scratch.with("table.dat", "1 2\n3 4\n")).1, real(&[1.0, 2.0, 3.0, 4.0]));
+}
+
+#[test]
 fn every_format_reads_back_what_it_wrote() {
     let scratch = Scratch::new();
     let Data::Sparse(sparse) = io::read(&fixture("csr.npz")).unwrap() else { panic!("csr.npz came out dense") };

@@ -9,7 +9,7 @@ use crate::{Scratch, fixture, load};
 
 const PURSUIT: &str = env!("CARGO_BIN_EXE_pursuit");
 
-fn run(scratch: &Scratch, args: &[&str]) -> Output {
+pub fn run(scratch: &Scratch, args: &[&str]) -> Output {
     Command::new(PURSUIT).current_dir(scratch.path("")).args(args).output().unwrap()
 }
 

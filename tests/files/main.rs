@@ -7,6 +7,7 @@ mod indices;
 mod matrix_market;
 mod mutations;
 mod outputs;
+mod scanners;
 mod scans;
 mod tables;
 

@@ -21,8 +21,11 @@ COUNTERS = ["kspace_encode_step_1", "kspace_encode_step_2", "average", "slice", 
 SIZES = ["number_of_samples", "active_channels", "discard_pre", "discard_post", "center_sample"]
 HEAD = [("version", "<u2"), ("flags", "<u8")]
 HEAD += [(name, "<u2") for name in [*SIZES, "encoding_space_ref", "trajectory_dimensions"]]
-HEAD += [("idx", [(name, "<u2") for name in COUNTERS])]
-READOUT = np.dtype([("head", HEAD), ("traj", h5py.vlen_dtype("<f4")), ("data", h5py.vlen_dtype("<f4"))])
+LISTS = [("traj", h5py.vlen_dtype("<f4")), ("data", h5py.vlen_dtype("<f4"))]
+IDX = [(name, "<u2") for name in COUNTERS]
+READOUT = np.dtype([("head", [*HEAD, ("idx", IDX)]), *LISTS])
+# With the fields that the reader can do without.
+FULL_READOUT = np.dtype([("head", [*HEAD, ("sample_time_us", "<f4"), ("idx", [*IDX, ("user", "<u2", 8)])]), *LISTS])
 
 
 def arrays() -> None:
@@ -102,14 +105,14 @@ def signal(kx: np.ndarray, ky: int, coil: int, image: int) -> np.ndarray:
     return (100 + kx + 10 * ky + 1j * (1 + coil + 2 * image)).astype("c8")
 
 
-def readout(data: list[np.ndarray], flags: list[int], path: np.ndarray | None = None, **fields: int) -> np.ndarray:
-    row = np.zeros(1, READOUT)
+def readout(data: list[np.ndarray], flags: list[int], path: np.ndarray | None = None, kind=READOUT, **fields) -> np.ndarray:
+    row = np.zeros(1, kind)
     head = row["head"]
     head["flags"] = sum(1 << (flag - 1) for flag in flags)
     head["active_channels"], head["number_of_samples"] = np.shape(data)
     head["trajectory_dimensions"] = 0 if path is None else path.shape[1]
     for name, value in fields.items():
-        (head["idx"] if name in COUNTERS else head)[name] = value
+        (head["idx"] if name in [*COUNTERS, "user"] else head)[name] = value
     row["data"][0] = np.array(data, "c8").view("f4").ravel()
     row["traj"][0] = np.float32([] if path is None else path).ravel()
     return row
@@ -158,9 +161,130 @@ def accelerated_scan() -> None:
     ismrmrd("accelerated.h5", header((32, 32, 100, 100), (32, 32, 100, 100), "cartesian", (31, 16)), rows)
 
 
+def growable() -> None:
+    """CUBE under every chunk index, with room to grow, and beside datasets that cannot be read."""
+    early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    kinds = {
+        "fixed": {"maxshape": (3, 7, 9)},
+        "filtered": {"maxshape": (2, 3, 9), "compression": "gzip", "shuffle": True, "fletcher32": True},
+        "implicit": {"maxshape": (2, 5, 7), "dcpl": early},
+        "extensible": {"maxshape": (4, None, 9)},
+        "tree": {"maxshape": (None, 7, None)},
+    }
+    with h5py.File(FOLDER / "growable.h5", "w", libver="latest") as file:
+        for name, options in kinds.items():
+            file.create_dataset(name, data=CUBE.astype("i2"), chunks=(1, 2, 3), **options)
+        file.create_dataset("gaps", (2, 3), "i2", chunks=(1, 2), maxshape=(2, 8), fillvalue=7)[1, :2] = 1
+
+    with h5py.File(FOLDER / "virtual.h5", "w") as file:
+        layout = h5py.VirtualLayout(CUBE.shape, "i2")
+        layout[:] = h5py.VirtualSource(".", "cube", CUBE.shape)
+        file["cube"] = CUBE.astype("i2")
+        file.create_virtual_dataset("view", layout)
+        # A group that tracks order lists its links in its header, or in a heap once there are over eight.
+        for name, count in [("few", 1), ("many", 9)]:
+            group = file.create_group(name, track_order=True)
+            for index in range(count):
+                group[str(index)] = file["view"]
+
+
+def echo(kx: np.ndarray, ky: int, height: float = 1) -> list[np.ndarray]:
+    """One coil's line of a k-space that peaks at its centre."""
+    return [height / (1 + kx**2 + ky**2)]
+
+
+def line(data: list[np.ndarray], step: int, *flags: int, path: np.ndarray | None = None, **fields) -> np.ndarray:
+    return readout(data, list(flags), path, FULL_READOUT, kspace_encode_step_1=step, **fields)
+
+
+def measurements(name: str, groups: dict[str, tuple[str, list[np.ndarray]]]) -> None:
+    with h5py.File(FOLDER / name, "w", libver="latest") as file:
+        for group, (xml, rows) in groups.items():
+            file.create_dataset(f"{group}/xml", data=[xml], dtype=h5py.string_dtype())
+            file.create_dataset(f"{group}/data", data=np.concatenate(rows))
+
+
+SQUARE, KX = (8, 8, 100, 100), np.arange(-4, 4)
+PLAIN = header(SQUARE, SQUARE, "cartesian", (7, 4))
+
+
+def references() -> None:
+    """Every second line, and the four central ones of a scan that is three times as strong."""
+
+    def body(**fields: int) -> list[np.ndarray]:
+        return [line(echo(KX, step - 4), step, **fields) for step in range(0, 8, 2)]
+
+    def reference(first: int, **fields: int) -> list[np.ndarray]:
+        return [line(echo(KX, ky, 3), first + ky + 2, 20, **fields) for ky in range(-2, 2)]
+
+    separate = PLAIN.replace("</trajectory>", "</trajectory><calibrationMode>separate</calibrationMode>")
+    # The second space has twice the field of view along y.
+    wide = header((8, 16, 100, 200), SQUARE, "cartesian", (7, 4)).split("-->")[1]
+    dense = [line(echo(KX, step / 2 - 2, 3), step, 20, encoding_space_ref=1) for step in range(8)]
+    full = [line(echo(KX, step - 4), step) for step in range(8)]
+    groups = {
+        "from_0": (separate, reference(0) + body()),
+        "one_set": (separate, reference(2, set=1) + body() + body(set=1)),
+        "own_echo": (PLAIN, reference(2, contrast=1) + body()),
+        "own_space": (PLAIN.replace("</ismrmrdHeader>", wide), dense + body()),
+        "unstated": (PLAIN, reference(2) + full),
+    }
+    # Two slices of a Gaussian, in a field of view that is twice as wide and one and a half times as high.
+    large = header((16, 12, 200, 150), (16, 12, 200, 150), "cartesian", None).split("-->")[1]
+    rows = [line(echo(KX, 0), 4, slice=index) for index in range(2)]
+    for index, step in np.ndindex(2, 11):
+        blob = (1 + index) * np.exp(-((np.arange(-8, 8) / 2) ** 2 + ((step - 5) / 1.5) ** 2) / 3)
+        rows.append(line([blob], step, 20, encoding_space_ref=1, slice=index))
+    groups["own_view"] = (PLAIN.replace("</ismrmrdHeader>", large), rows)
+    measurements("references.h5", groups)
+
+    noise = [line([KX + 9, 1j * KX], 0, 19, sample_time_us=8, discard_pre=6), line([np.ones(3)], 0, 19)]
+    image = [line([KX + 9, KX + 9], 4, sample_time_us=2)]
+    measurements("noise.h5", {"dataset_1": (PLAIN, noise), "dataset_2": (PLAIN, image), "own": (PLAIN, noise + 4 * image)})
+
+
+def quirks() -> None:
+    def lines(kx: np.ndarray, first: int = -4, *flags: int, **fields) -> list[np.ndarray]:
+        return [line(echo(kx, ky), ky - first, *flags, **fields) for ky in range(first, 4)]
+
+    narrow, short = (4, 8, 50, 100), np.arange(3, -3, -1)
+    groups = {
+        "long": (header(narrow, narrow, "epi", (7, 4)), lines(KX)),
+        "one_view": (header(SQUARE, (4, 8, 100, 100), "cartesian", (7, 4)), lines(KX)),
+        "coarser": (header(SQUARE, (4, 4, 100, 100), "cartesian", (7, 4)), lines(KX)),
+        "as_stored": (PLAIN, lines(short, -4, 22, center_sample=3)),
+        "as_flipped": (PLAIN, lines(short[:-1], -4, 22, center_sample=1)),
+        "stored_late": (PLAIN, lines(short[:-1], -4, 22, center_sample=3)),
+        "user_centre": (PLAIN, lines(KX, -2, user=[0, 0, 0, 0, 0, 2, 0, 0])),
+        "user_other": (PLAIN, lines(KX, user=[0, 0, 0, 0, 0, 1, 0, 0])),
+    }
+    measurements("quirks.h5", groups)
+
+    def spokes(directions: list[tuple], stored: bool = True) -> list[np.ndarray]:
+        paths = [np.outer(KX / 8, direction) if stored else None for direction in directions]
+        return [line(echo(KX, 0), 0, path=path, kspace_encode_step_2=n * (len(directions[0]) - 2)) for n, path in enumerate(paths)]
+
+    star, radial = [(1, 0), (0, 1), (0.6, 0.8)], header(SQUARE, SQUARE, "radial", None)
+    groups = {
+        "finer": (header(SQUARE, (12, 12, 100, 100), "radial", None), spokes(star)),
+        "coarser": (header(SQUARE, (4, 4, 100, 100), "radial", None), spokes(star)),
+        "bare": (radial, spokes(star, stored=False)),
+        "shots": (radial.replace("<z>1</z>", "<z>8</z>"), spokes([(1, 0, 0), (0, 0.6, 0.8)])),
+    }
+    measurements("spokes.h5", groups)
+
+    with h5py.File(FOLDER / "fastmri-odd.h5", "w", libver="latest") as file:
+        file["kspace"] = np.ones((1, 8, 7), "c8")
+        file["ismrmrd_header"] = np.bytes_(header((8, 7, 80, 70), (5, 4, 50, 40), "cartesian", None))
+
+
 if __name__ == "__main__":
     arrays()
     matlab()
     old_matlab()
     scans()
     accelerated_scan()
+    growable()
+    references()
+    quirks()

@@ -116,12 +116,12 @@ fn matlab() {
 
 #[test]
 fn hdf5() {
-    fixtures_survive(&["v73.mat:cube", "v73.mat:p.s", "plain.h5:a/z"]);
+    fixtures_survive(&["v73.mat:cube", "v73.mat:p.s", "plain.h5:a/z", "growable.h5:filtered", "virtual.h5"]);
 }
 
 #[test]
 fn scans() {
-    fixtures_survive(&["cartesian.h5", "radial.h5", "fastmri.h5"]);
+    fixtures_survive(&["cartesian.h5", "radial.h5", "fastmri.h5", "references.h5:own_space", "noise.h5"]);
 }
 
 #[test]

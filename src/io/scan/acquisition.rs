@@ -3,9 +3,9 @@
 use num_complex::Complex32;
 use pursuit_operators::memory;
 
-use super::SLICE_AXIS;
 use super::header::EncodingSection;
 use super::readouts::{Readout, Table};
+use super::{SLICE_AXIS, centre};
 use crate::io::error::Result;
 use crate::io::hdf5::Hdf5;
 use crate::io::layout;
@@ -13,7 +13,7 @@ use crate::io::layout;
 /// A file's imaging readouts, with what is needed to place them.
 pub struct Acquisition<'a> {
     pub file: &'a Hdf5,
-    pub table: Table,
+    pub table: &'a Table,
     pub readouts: Vec<Readout>,
     pub encoding: EncodingSection,
     pub coils: usize,
@@ -22,7 +22,29 @@ pub struct Acquisition<'a> {
     pub counters: [Vec<usize>; 5],
 }
 
-impl Acquisition<'_> {
+impl<'a> Acquisition<'a> {
+    /// There is at least one readout, and all have the same coils.
+    pub fn new(
+        file: &'a Hdf5,
+        table: &'a Table,
+        readouts: Vec<Readout>,
+        encoding: EncodingSection,
+        notes: Vec<String>,
+    ) -> Self {
+        let counters = std::array::from_fn(|counter| {
+            let mut values: Vec<usize> = readouts.iter().map(|readout| readout.counters[counter]).collect();
+            values.sort_unstable();
+            values.dedup();
+            values
+        });
+        Self { file, table, coils: readouts[0].channels, readouts, encoding, notes, counters }
+    }
+
+    /// The value of a phase-encoding counter at the centre of k-space.
+    pub fn centre_step(&mut self, counter: usize) -> Result<i64> {
+        centre::of_image(self.table, &self.readouts, &self.encoding, counter, &mut self.notes)
+    }
+
     /// Which image a readout belongs to, counted with the first counter fastest.
     pub fn image(&self, readout: &Readout) -> usize {
         let place = |image: usize, (values, value): (&Vec<usize>, &usize)| {

@@ -34,32 +34,22 @@ impl SampledAxis {
     }
 }
 
-/// The frequency of a stored sample along the readout.
-fn frequency(readout: &Readout, sample: usize) -> i64 {
-    let forward = if readout.is_reversed() { readout.samples - 1 - sample } else { sample };
-    // A centre of 0 is a field that was never filled in.
-    let centre = if (1..readout.samples).contains(&readout.centre) { readout.centre } else { readout.samples / 2 };
-    forward as i64 - centre as i64
+/// The lowest and the highest frequency of the longest readout.
+pub fn span(readouts: &[Readout]) -> (i64, i64) {
+    readouts.iter().max_by_key(|readout| readout.kept.len()).map_or((0, 0), |longest| {
+        let [start, end] = [longest.kept.start, longest.kept.end - 1].map(|end| longest.frequency(end));
+        (start.min(end), start.max(end))
+    })
 }
 
-/// The value of a phase-encoding counter at the centre of k-space.
-pub fn centre_step(scan: &Acquisition<'_>, counter: usize) -> i64 {
-    let steps = scan.readouts.iter().map(|readout| readout.steps[counter]);
-    let (first, last) = (steps.clone().min().unwrap_or(0), steps.max().unwrap_or(0));
-    match (scan.encoding.encoded.map(|space| space.matrix[counter + 1] as i64), scan.encoding.limits[counter]) {
-        (Some(1), _) if first == last => first,
-        (_, Some(limits)) => limits.centre,
-        (Some(size), None) if last <= size => size / 2,
-        _ => (last + 1) / 2,
-    }
-}
-
-pub fn assemble(mut scan: Acquisition<'_>) -> Result<Scan> {
-    let (readouts, centres) = (&scan.readouts, [0, 1].map(|counter| centre_step(&scan, counter)));
-    let ends = readouts.iter().flat_map(|line| [line.kept.start, line.kept.end - 1].map(|end| frequency(line, end)));
+/// Also returns the mean variance of the noise in a sampled point, as a share of that in one readout.
+pub fn assemble(scan: &mut Acquisition<'_>) -> Result<(Scan, f64)> {
+    let centres = [scan.centre_step(0)?, scan.centre_step(1)?];
+    let readouts = &scan.readouts;
+    let ends = readouts.iter().flat_map(|line| [line.kept.start, line.kept.end - 1].map(|end| line.frequency(end)));
     let steps = |counter: usize| readouts.iter().map(move |readout| readout.steps[counter] - centres[counter]);
     let axes =
-        [SampledAxis::new(&scan, 0, ends), SampledAxis::new(&scan, 1, steps(0)), SampledAxis::new(&scan, 2, steps(1))];
+        [SampledAxis::new(scan, 0, ends), SampledAxis::new(scan, 1, steps(0)), SampledAxis::new(scan, 2, steps(1))];
     let grid = axes.each_ref().map(|axis| axis.size as usize);
     let (shape, points) = (scan.shape([grid[0], grid[1], grid[2], scan.coils]), grid.iter().product::<usize>());
     let mut kspace = scan.zeros(&shape)?;
@@ -67,17 +57,16 @@ pub fn assemble(mut scan: Acquisition<'_>) -> Result<Scan> {
 
     let key = |readout: &Readout| (scan.image(readout), readout.steps);
     let imaged: HashSet<_> = readouts.iter().filter(|readout| !readout.is_calibration_only()).map(key).collect();
-    let (mut placed, mut outside, mut calibration) = (0, 0, 0);
+    let (mut placed, mut outside) = (0, 0);
     for readout in readouts {
         if readout.is_calibration_only() && imaged.contains(&key(readout)) {
             continue;
         }
-        calibration += usize::from(readout.is_calibration_only());
         let [y, z] = [0, 1].map(|counter| axes[counter + 1].place(readout.steps[counter] - centres[counter]));
         let line = y.zip(z).map(|(y, z)| (z * grid[1] + y) * grid[0]);
         let (image, samples) = (scan.image(readout), scan.table.samples(readout)?);
         for sample in readout.kept.clone() {
-            let Some(point) = line.zip(axes[0].place(frequency(readout, sample))).map(|(line, x)| line + x) else {
+            let Some(point) = line.zip(axes[0].place(readout.frequency(sample))).map(|(line, x)| line + x) else {
                 outside += 1;
                 continue;
             };
@@ -97,14 +86,12 @@ pub fn assemble(mut scan: Acquisition<'_>) -> Result<Scan> {
     let (reversed, kind) = (readouts.iter().any(Readout::is_reversed), &scan.encoding.trajectory);
     let notes = [
         (outside > 0).then(|| format!("left out {outside} samples a coil that lie beyond the header's matrix")),
-        (calibration > 0 && scan.encoding.separate_calibration).then(|| {
-            format!("used {calibration} lines of a separate calibration scan as data, although its contrast may differ")
-        }),
         (reversed && kind == "epi").then(|| "flipped the reversed readouts, with no correction for ghosts".into()),
         (kind == "other")
             .then(|| "its trajectory is `other` and has no coordinates, so it is taken as Cartesian".into()),
     ];
     scan.notes.extend(notes.into_iter().flatten());
-    let recon = scan.recon(grid);
-    Ok(Scan { kspace: bart_array(kspace, shape), trajectory: None, encoded: grid, recon, notes: scan.notes })
+    let shares = visits.iter().filter(|&&visits| visits > 0).map(|&visits| 1.0 / f64::from(visits));
+    let variance = shares.clone().sum::<f64>() / shares.count() as f64;
+    Ok((Scan::new(bart_array(kspace, shape), grid, scan.recon(grid)), variance))
 }

@@ -20,7 +20,20 @@ pub struct CounterLimits {
     pub centre: i64,
 }
 
+/// Where the header says that the calibration lines come from.
+#[derive(Clone, Copy)]
+pub enum CalibrationMode {
+    /// The imaging scan, whether in every frame or spread over them.
+    Embedded,
+    Separate,
+    Unstated,
+}
+
+/// Readouts this many times as long as the encoded matrix are oversampled. Shorter ones have a few spare samples.
+const LEAST_OVERSAMPLING: f64 = 1.2;
+
 /// One `<encoding>` section. Writers leave out any part of it.
+#[derive(Clone)]
 pub struct EncodingSection {
     pub encoded: Option<EncodingSpace>,
     pub recon: Option<EncodingSpace>,
@@ -28,8 +41,7 @@ pub struct EncodingSection {
     pub limits: [Option<CounterLimits>; 2],
     /// In lower case, such as `cartesian` or `radial`.
     pub trajectory: String,
-    /// Whether the calibration lines come from a scan of their own.
-    pub separate_calibration: bool,
+    pub calibration: CalibrationMode,
 }
 
 /// The text of the header, which need not be valid in the encoding that it declares.
@@ -87,8 +99,46 @@ impl EncodingSection {
             recon: space("reconSpace"),
             limits: ["kspace_encoding_step_1", "kspace_encoding_step_2"].map(limits),
             trajectory: element(xml, &["trajectory"]).unwrap_or("cartesian").to_ascii_lowercase(),
-            separate_calibration: matches!(element(xml, &["calibrationMode"]), Some("separate" | "external")),
+            calibration: match element(xml, &["calibrationMode"]) {
+                Some("separate" | "external") => CalibrationMode::Separate,
+                Some("embedded" | "interleaved") => CalibrationMode::Embedded,
+                _ => CalibrationMode::Unstated,
+            },
         })
+    }
+
+    /// Writers often state one field of view for both spaces, although the readout is oversampled twice. That shows in
+    /// a recon matrix that halves the readout alone. Doubles the encoded field of view then, and returns a note.
+    pub fn admit_stated_oversampling(&mut self) -> Option<String> {
+        let (encoded, recon) = (self.encoded.as_mut()?, self.recon?);
+        let is_halved = |axis: usize| encoded.matrix[axis].abs_diff(2 * recon.matrix[axis]) <= 1;
+        let view = encoded.field_of_view[0].filter(|&view| Some(view) == recon.field_of_view[0])?;
+        let is_coarser = is_halved(1) && encoded.field_of_view[1] == recon.field_of_view[1];
+        if !is_halved(0) || is_coarser {
+            return None;
+        }
+        encoded.field_of_view[0] = Some(view * encoded.matrix[0] as f64 / recon.matrix[0] as f64);
+        Some("took the readout to be oversampled twice, although the header gives one field of view".into())
+    }
+
+    /// For EPI, headers give the matrix without the readout's oversampling. Widens it to hold the frequencies from
+    /// `low` to `high` then, and returns a note.
+    pub fn admit_long_readouts(&mut self, (low, high): (i64, i64)) -> Option<String> {
+        let encoded = self.encoded.as_mut()?;
+        let (stated, size) = (encoded.matrix[0], 2 * (-low).max(high) as usize);
+        if ((high - low) as f64) < LEAST_OVERSAMPLING * stated as f64 {
+            return None;
+        }
+        // An asymmetric echo may stop a sample short of the grid's edge.
+        let size = if (size + 2).is_multiple_of(stated) { size + 2 } else { size };
+        let (recon, factor) = (*self.recon.get_or_insert(*encoded), size as f64 / stated as f64);
+        if let Some(view) = &mut encoded.field_of_view[0] {
+            let is_wide = recon.field_of_view[0].is_some_and(|recon| *view >= LEAST_OVERSAMPLING * recon);
+            // The field of view may count the oversampling already.
+            *view *= if is_wide && stated <= recon.matrix[0] { 1.0 } else { factor };
+        }
+        encoded.matrix[0] = size;
+        Some(format!("took its readouts to be oversampled: they span {size} samples, and its matrix {stated}"))
     }
 
     /// The grid on one axis whose voxels have the recon matrix's size, if the header has a recon matrix.
@@ -100,8 +150,6 @@ impl EncodingSection {
         let ratio = encoded.field_of_view[axis].zip(recon.field_of_view[axis]).map(|(encoded, recon)| encoded / recon);
         Some(match ratio.filter(|ratio| (0.125..=8.0).contains(ratio)) {
             _ if size == 1 => 1,
-            // Writers often state one field of view for both, although the readout is oversampled.
-            Some(ratio) if ratio == 1.0 && wanted < size => size,
             Some(ratio) => match (wanted as f64 * ratio).round() as usize {
                 grid if grid.abs_diff(size) <= 1 => size,
                 grid => grid.max(1),

@@ -46,6 +46,10 @@ pub struct Readout {
     pub encoding: usize,
     pub trajectory_axes: usize,
     pub steps: [i64; 2],
+    /// `idx.user[5]` and `[6]`, where Siemens' converter puts the steps at the centre of k-space.
+    pub centre_steps: [i64; 2],
+    /// The time between samples, in microseconds.
+    pub dwell_time: Option<f64>,
     /// Echo, set, cardiac phase, repetition and slice.
     pub counters: [usize; 5],
     flags: u64,
@@ -58,6 +62,25 @@ impl Readout {
 
     pub fn is_calibration_only(&self) -> bool {
         self.flags & (flag(20) | flag(21)) == flag(20)
+    }
+
+    /// Whether it serves both the image and the calibration.
+    pub fn also_calibrates(&self) -> bool {
+        self.flags & flag(21) != 0
+    }
+
+    pub fn is_noise(&self) -> bool {
+        self.flags & flag(19) != 0 && !self.kept.is_empty()
+    }
+
+    /// The frequency of a stored sample, with 0 at `centre`.
+    pub fn frequency(&self, sample: usize) -> i64 {
+        let forward = if self.is_reversed() { self.samples - 1 - sample } else { sample };
+        forward as i64 - self.centre as i64
+    }
+
+    pub fn slice(&self) -> usize {
+        self.counters[4]
     }
 
     pub fn is_reversed(&self) -> bool {
@@ -73,24 +96,41 @@ struct HeaderField {
 }
 
 impl HeaderField {
-    /// Members are found by name, since writers pad the rows differently.
+    /// Members are found by name, since writers pad the rows differently. A number picks from an array.
     fn find(dataset: &Dataset, path: &str, is_list: bool) -> Result<Self> {
         let missing = || cause!("its readouts lack ISMRMRD's field `{path}`");
         let (mut datatype, mut offset) = (dataset.dtype(), 0);
         for name in path.split('.') {
+            if let (Datatype::Array { base, dims }, Ok(index)) = (datatype, name.parse::<u8>()) {
+                let is_there = matches!(dims[..], [len] if len > index.into());
+                let stored = hdf5::stored(base).filter(|_| is_there).ok_or_else(missing)?;
+                (datatype, offset) = (base, offset + usize::from(index) * stored.size);
+                continue;
+            }
             let Datatype::Compound { fields, .. } = datatype else { return Err(missing()) };
             let field = fields.iter().find(|field| field.name == name).ok_or_else(missing)?;
             (datatype, offset) = (&field.datatype, offset + field.byte_offset as usize);
         }
         let found = match datatype {
             Datatype::VarLen { base, .. } if is_list => hdf5::stored(base).zip(Some(dataset.vlen_reference_size())),
-            Datatype::FixedPoint { size, .. } if !is_list => hdf5::stored(datatype).zip(Some(usize::from(*size))),
+            Datatype::FixedPoint { size, .. } | Datatype::FloatingPoint { size, .. } if !is_list => {
+                hdf5::stored(datatype).zip(Some(usize::from(*size)))
+            }
             _ => None,
         };
         match found {
             Some((stored, size)) if offset + size <= dataset.raw_element_size()? => Ok(Self { offset, stored }),
             _ => Err(missing()),
         }
+    }
+
+    fn positive(self, row: &[u8]) -> Option<f64> {
+        let value = match (self.stored.kind, self.stored.size) {
+            (Kind::F32, 4) => f64::from(f32::from_bits(self.integer(row) as u32)),
+            (Kind::F64, 8) => f64::from_bits(self.integer(row)),
+            _ => return None,
+        };
+        (value.is_normal() && value > 0.0).then_some(value)
     }
 
     fn integer(self, row: &[u8]) -> u64 {
@@ -114,6 +154,8 @@ impl Table {
             (HeaderField::find(&dataset, "data", true)?, HeaderField::find(&dataset, "traj", true)?);
         let head = |name: &str| HeaderField::find(&dataset, &format!("head.{name}"), false);
         let (flags, fields) = (head("flags")?, FIELDS.into_iter().map(head).collect::<Result<Vec<_>>>()?);
+        let (dwell_time, centre_steps) =
+            (head("sample_time_us").ok(), ["idx.user.5", "idx.user.6"].map(|name| head(name).ok()));
         // HDF5 never compresses the samples, and spends 16 bytes on each list of them.
         let (count, room) = (dataset.num_elements()?, file.source.len());
         if count > room / 16 {
@@ -122,13 +164,25 @@ impl Table {
         let len = dataset.raw_byte_len()?;
         file.source.allow_unpacked(len as u64)?;
         let (mut rows, row_size) = (memory::zeroed(len, "the readouts")?, dataset.raw_element_size()?);
-        dataset.read_raw_bytes_into(&mut rows)?;
+        file.fill(&dataset, &mut rows)?;
         let readout = |(index, row): (usize, &[u8])| {
             let [samples, channels, before, after, centre, encoding, trajectory_axes, step_1, step_2, counters @ ..] =
                 std::array::from_fn::<_, { FIELDS.len() }, _>(|at| usize::from(fields[at].integer(row) as u16));
             let (kept, steps) = (before..samples.saturating_sub(after), [step_1 as i64, step_2 as i64]);
-            let flags = flags.integer(row);
-            Readout { index, samples, channels, kept, centre, encoding, trajectory_axes, steps, counters, flags }
+            Readout {
+                index,
+                samples,
+                channels,
+                kept,
+                centre,
+                encoding,
+                trajectory_axes,
+                steps,
+                counters,
+                centre_steps: centre_steps.map(|field| field.map_or(0, |field| i64::from(field.integer(row) as u16))),
+                dwell_time: dwell_time.and_then(|field| field.positive(row)),
+                flags: flags.integer(row),
+            }
         };
         let readouts: Vec<_> = rows.chunks_exact(row_size).enumerate().map(readout).collect();
         let used = readouts.iter().filter(|readout| readout.is_imaging());

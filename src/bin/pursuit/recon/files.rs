@@ -1,8 +1,9 @@
 //! The files of a reconstruction.
 
+use std::f64::consts::TAU;
 use std::path::Path;
 
-use pursuit::io::{self, Array, Finished, Format, Output, View};
+use pursuit::io::{self, Array, CoordinateUnit, Finished, Format, Output, Scan, ScanOptions, View};
 use pursuit::mri::{self, Recon, Reconstruction, Tensor, TrajectoryUnit};
 use pursuit::{Complex32, Error, Scalar};
 
@@ -11,7 +12,7 @@ use crate::common::{note, with_given};
 use crate::failure::Failure;
 
 /// An array in memory, with what a [`Tensor`] needs to know of it.
-struct Loaded<T> {
+pub struct Loaded<T> {
     values: Vec<T>,
     name: String,
     shape: Vec<usize>,
@@ -28,7 +29,7 @@ impl<T> Loaded<T> {
         Ok(Self { values: convert(array)?, name, shape, order, has_bart_axes })
     }
 
-    fn tensor(&self) -> Result<Tensor<'_, T>, Error> {
+    pub fn tensor(&self) -> Result<Tensor<'_, T>, Error> {
         let tensor = match self.order {
             _ if self.has_bart_axes => Tensor::bart(&self.values, &self.shape),
             io::Order::C => Tensor::new(&self.values, &self.shape, mri::Order::C),
@@ -38,7 +39,7 @@ impl<T> Loaded<T> {
     }
 }
 
-fn complex(array: Array) -> Result<Loaded<Complex32>, io::Error> {
+pub fn complex(array: Array) -> Result<Loaded<Complex32>, io::Error> {
     Loaded::new(array, Array::into_vec)
 }
 
@@ -52,8 +53,13 @@ pub struct Files {
     kspace: Loaded<Complex32>,
     maps: Option<Loaded<Complex32>>,
     mask: Option<Loaded<bool>>,
+    /// In the unit that the user states, and else in cycles per field of view.
     trajectory: Option<Loaded<Complex32>>,
-    /// What a scan's header says of the grid of its own trajectory, and of the image's final size.
+    unit: Option<TrajectoryUnit>,
+    /// A scan's separate reference, and its noise readouts.
+    pub calibration: Option<Loaded<Complex32>>,
+    pub noise: Option<Loaded<Complex32>>,
+    /// What a scan's header says of the grid of its trajectory, and of the image's final size.
     grid: Option<[usize; 3]>,
     crop: Option<[usize; 3]>,
     pub notes: Vec<String>,
@@ -61,25 +67,86 @@ pub struct Files {
 
 impl Files {
     pub fn read(args: &Args) -> Result<Self, io::Error> {
-        let (kspace, mut trajectory, mut grid, crop, notes) = match io::read_scan(&args.kspace)? {
-            Some(scan) => {
-                let grid = scan.trajectory.is_some().then_some(scan.encoded);
-                (scan.kspace, scan.trajectory, grid, scan.recon, scan.notes)
-            }
-            None => (io::read_dense(&args.kspace)?, None, None, None, Vec::new()),
+        let mut options = ScanOptions::default();
+        options.unit = args.trajectory_unit.map(|unit| match unit {
+            TrajectoryUnit::CyclesPerPixel => CoordinateUnit::CyclesPerPixel,
+            TrajectoryUnit::Radians => CoordinateUnit::RadiansPerPixel,
+            _ => CoordinateUnit::CyclesPerFieldOfView,
+        });
+        options.ignore_coordinates = args.trajectory.is_some();
+        options.keep_matrix = args.shape.is_some() || args.trajectory.is_some() && period(args).is_some();
+        let mut files = match io::read_scan_with(&args.kspace, &options)? {
+            Some(scan) => Self::of_scan(scan, args)?,
+            None => Self::of_kspace(io::read_dense(&args.kspace)?, args)?,
         };
-        if let Some(path) = &args.trajectory {
-            (trajectory, grid) = (Some(io::read_dense(path)?), None);
-        }
+        files.maps = args.maps.as_deref().map(|path| complex(io::read_dense(path)?)).transpose()?;
+        files.mask = args.mask.as_deref().map(mask).transpose()?;
+        Ok(files)
+    }
+
+    fn of_kspace(kspace: Array, args: &Args) -> Result<Self, io::Error> {
         Ok(Self {
             kspace: complex(kspace)?,
-            maps: args.maps.as_deref().map(|path| complex(io::read_dense(path)?)).transpose()?,
-            mask: args.mask.as_deref().map(mask).transpose()?,
-            trajectory: trajectory.map(complex).transpose()?,
-            grid,
-            crop: crop.filter(|_| args.shape.is_none()),
-            notes,
+            maps: None,
+            mask: None,
+            trajectory: args.trajectory.as_deref().map(|path| complex(io::read_dense(path)?)).transpose()?,
+            unit: args.trajectory_unit,
+            calibration: None,
+            noise: None,
+            grid: None,
+            crop: None,
+            notes: Vec::new(),
         })
+    }
+
+    fn of_scan(scan: Scan, args: &Args) -> Result<Self, io::Error> {
+        if !scan.is_cartesian && scan.trajectory.is_none() && args.trajectory.is_none() {
+            let cause = "it is not Cartesian, and its readouts carry no coordinates: give them with --trajectory";
+            return Err(io::Error::new(scan.kspace.name(), cause));
+        }
+        let mut files = Self {
+            calibration: scan.calibration.map(complex).transpose()?,
+            noise: scan.noise.map(complex).transpose()?,
+            grid: (!scan.is_cartesian).then_some(scan.encoded),
+            crop: scan.recon.filter(|_| args.shape.is_none()),
+            notes: scan.notes,
+            ..Self::of_kspace(scan.kspace, args)?
+        };
+        if let Some(own) = scan.trajectory {
+            let mut own = complex(own)?;
+            if let Some(period) = period(args) {
+                for (k, &size) in own.values.iter_mut().zip(scan.encoded.iter().cycle()) {
+                    k.re = (f64::from(k.re) * period / size as f64) as f32;
+                }
+            }
+            files.trajectory = Some(own);
+            files.unit.get_or_insert(TrajectoryUnit::CyclesPerFieldOfView);
+        } else if !scan.is_cartesian {
+            if period(args).is_none() {
+                files.match_header_to_trajectory(scan.encoded);
+            }
+            files.grid = files.grid.filter(|_| args.maps.is_none());
+        }
+        // Given maps belong to the image where it is.
+        if args.crop.is_none() && args.maps.is_none() {
+            (0..3).filter(|&axis| scan.crops_early[axis]).for_each(|axis| shift_by_a_pixel(&mut files.kspace, axis));
+        }
+        Ok(files)
+    }
+
+    /// The user's coordinates may count cycles in the encoded field of view, or in the recon matrix's smaller one.
+    /// Keeps the header's grid and crop only as far as the coordinates bear them out.
+    fn match_header_to_trajectory(&mut self, encoded: [usize; 3]) {
+        let coordinates = self.trajectory.iter().flat_map(|trajectory| &trajectory.values);
+        let span = 2.0 * f64::from(coordinates.fold(0.0, |reach, k| k.re.abs().max(k.im.abs()).max(reach)));
+        // Gradient delays take a trajectory a little past the edge.
+        let fits = |size: usize| span <= 1.1 * size as f64 + 2.0;
+        let is_nearer_to = |crop: [usize; 3]| crop[0] < encoded[0] && span * span < (crop[0] * encoded[0]) as f64;
+        if self.crop.is_some_and(is_nearer_to) || !encoded.into_iter().any(fits) {
+            (self.grid, self.crop) = (None, None);
+        } else if !encoded[..2].iter().copied().all(fits) {
+            self.grid = None;
+        }
     }
 
     pub fn has_trajectory(&self) -> bool {
@@ -93,9 +160,28 @@ impl Files {
             mask: self.mask.as_ref().map(Loaded::tensor).transpose()?,
             trajectory: self.trajectory.as_ref().map(Loaded::tensor).transpose()?,
             shape: &self.grid,
-            trajectory_unit: self.grid.map(|_| TrajectoryUnit::CyclesPerFieldOfView),
+            trajectory_unit: self.unit,
             crop: &self.crop,
         ))
+    }
+}
+
+/// The width of k-space in the stated unit, if that is one per pixel.
+fn period(args: &Args) -> Option<f64> {
+    match args.trajectory_unit? {
+        TrajectoryUnit::CyclesPerPixel => Some(1.0),
+        TrajectoryUnit::Radians => Some(TAU),
+        _ => None,
+    }
+}
+
+/// Moves the image of centred k-space, in Fortran order, one pixel up `axis`: X(k) becomes X(k) exp(−2πik / N).
+fn shift_by_a_pixel(kspace: &mut Loaded<Complex32>, axis: usize) {
+    let (size, stride) = (kspace.shape[axis], kspace.shape[..axis].iter().product());
+    let turn = |index: usize| Complex32::cis((-TAU * (index as f64 - (size / 2) as f64) / size as f64) as f32);
+    let turns: Vec<_> = (0..size).map(turn).collect();
+    for (values, turn) in kspace.values.chunks_exact_mut(stride).zip(turns.iter().cycle()) {
+        values.iter_mut().for_each(|value| *value *= turn);
     }
 }
 
