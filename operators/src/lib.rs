@@ -33,7 +33,7 @@ mod wavelet;
 
 // Shared with the `pursuit` crate, and not part of the stable interface.
 #[doc(hidden)]
-pub mod cholesky;
+pub mod factors;
 #[doc(hidden)]
 pub mod memory;
 #[doc(hidden)]

@@ -1,15 +1,17 @@
 """MRI reconstruction."""
 
 import warnings
-from collections.abc import Callable
-from typing import Literal
+from collections.abc import Callable, Sequence
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
-from ._arguments import Array, Shape, checked, common_dtype, grid, numeric
+from ._arguments import Array, Shape, checked, choice, common_dtype, grid, numeric
 from ._results import ConvergenceWarning, Iteration, Reconstruction
+
+Penalty = Literal["local", "wavelet", "tv", "low-rank", "time-tv"]
 
 
 def recon(
@@ -22,7 +24,7 @@ def recon(
     trajectory_unit: Literal["cycles-per-fov", "cycles-per-pixel", "radians"] | None = None,
     shape: Shape | None = None,
     crop: Shape | None = None,
-    penalty: Literal["local", "wavelet", "tv"] | None = None,
+    penalty: Penalty | Sequence[Penalty] | None = None,
     lam: float | None = None,
     noise: float | None = None,
     noise_scan: ArrayLike | None = None,
@@ -34,7 +36,7 @@ def recon(
     threads: int | None = None,
     warn: bool = True,
 ) -> Reconstruction:
-    """Reconstructs images from k-space: min ½‖Ax − y‖₂² + lam · penalty(x) for each slice and frame.
+    """Reconstructs images from k-space: min ½‖Ax − y‖₂² + lam · penalty(x) for each slice.
 
     Only `kspace` is required. The work is done in single precision, and the image is returned in that of `kspace`.
 
@@ -56,7 +58,8 @@ def recon(
     shape, crop
         The grid of a non-Cartesian scan, and the size that the finished images are cropped or padded to.
     penalty
-        "local", "wavelet" or "tv", for the plain minimiser. The default is "local", with texture and partial Fourier.
+        One or several of "local", "wavelet" and "tv", and across frames "low-rank" and "time-tv", for their plain
+        minimiser. By default times and echoes are solved together, and texture and partial Fourier are restored.
     lam, noise
         The penalty's weight in the data's units, or the standard deviation of a sample's noise, which it follows from.
         By default the noise is estimated.
@@ -72,6 +75,7 @@ def recon(
     """
     arguments = checked(recon, locals())
     data, is_bart = numeric(kspace, "kspace"), axes == "bart"
+    names = penalty if isinstance(penalty, list | tuple) else [penalty]
 
     def tensor(value: ArrayLike | None, dtype: DTypeLike, name: str) -> Array | None:
         if value is None:
@@ -89,6 +93,7 @@ def recon(
         "noise_scan": tensor(noise_scan, np.complex64, "noise_scan"),
         "calibration": tensor(calibration, np.complex64, "calibration"),
         "trajectory": tensor(trajectory, np.complex64, "trajectory"),
+        "penalty": None if penalty is None else [choice(name, "penalty", choices=get_args(Penalty)) for name in names],
         "shape": None if shape is None else grid(shape),
         "crop": None if crop is None else grid(crop, "crop"),
         "callback": None if callback is None else lambda done, frames, row: callback(done, frames, Iteration(*row)),

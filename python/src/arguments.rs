@@ -25,6 +25,11 @@ impl<'py> Arguments<'py> {
         self.get::<String>(name)?.map(|value| C::named(&value).ok_or_else(|| unknown(name, &value))).transpose()
     }
 
+    pub fn choices<C: Choice>(&self, name: &str) -> PyResult<Option<Vec<C>>> {
+        let named = |value: &String| C::named(value).ok_or_else(|| unknown(name, value));
+        self.get::<Vec<String>>(name)?.map(|values| values.iter().map(named).collect()).transpose()
+    }
+
     pub fn seconds(&self, name: &str) -> PyResult<Option<Duration>> {
         match self.get::<f64>(name)? {
             Some(seconds) if seconds.is_nan() || seconds < 0.0 => {

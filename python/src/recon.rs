@@ -34,7 +34,7 @@ pub fn recon<'py>(given: Arguments<'py>) -> PyResult<Bound<'py, PyDict>> {
         trajectory_unit: given.choice("trajectory_unit")?,
         shape: &given.get::<Vec<usize>>("shape")?,
         crop: &given.get::<Vec<usize>>("crop")?,
-        penalty: given.choice("penalty")?,
+        penalties: &given.choices("penalty")?,
         lambda: given.get("lam")?,
         noise: given.get("noise")?,
         on_progress: given.callback()?,

@@ -1,6 +1,6 @@
 //! A factor of ωA*A + C*C + diag(d), for a weighted copy C of D. Where A*A would fill it, its diagonal stands in.
 
-use pursuit_operators::cholesky::{self, SparseFactor};
+use pursuit_operators::factors::{self, SparseFactor};
 use pursuit_operators::memory;
 
 use super::blocks::Blocks;
@@ -121,7 +121,7 @@ impl Factor {
                 factor.iter_mut().zip(&*gram).for_each(|(entry, gram)| *entry = omega * gram);
                 for_each_term(weighted, |row, column, term| factor[row * order + column] += term);
                 (0..order).for_each(|k| factor[k * (order + 1)] = (1.0 + ridge) * factor[k * (order + 1)] + own(k));
-                cholesky::factor(factor, order)
+                factors::cholesky(factor, order)
             }),
             Storage::Sparse { factor, entries, places } => ridges.any(|ridge| {
                 entries.fill(0.0);
@@ -158,7 +158,7 @@ impl Factor {
     /// Multiplies `vector` by the inverse.
     pub fn solve(&mut self, vector: &mut [f64]) {
         match &mut self.storage {
-            Storage::Dense(_, factor) => cholesky::solve(factor, vector),
+            Storage::Dense(_, factor) => factors::solve(factor, vector),
             Storage::Sparse { factor, .. } => factor.solve(vector),
             Storage::Banded { bandwidth, upper, .. } => {
                 for (k, row) in upper.chunks_exact(*bandwidth).enumerate() {

@@ -28,6 +28,8 @@ pub enum Format {
     Table(char),
     /// A picture.
     Png,
+    /// An animation, which is only written.
+    Gif,
 }
 
 impl Format {
@@ -80,6 +82,7 @@ impl Format {
             "tsv" => Self::Table('\t'),
             "txt" => Self::Table(' '),
             "png" => Self::Png,
+            "gif" => Self::Gif,
             _ => return None,
         })
     }

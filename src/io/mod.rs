@@ -117,6 +117,7 @@ fn read_unnamed(Spec { path, variable }: &Spec) -> Result<Data> {
         Format::Cfl => cfl::read(path).map(Data::Dense),
         Format::Mtx => mtx::read(Source::open(path)?),
         Format::Png => picture::read(&Source::open(path)?).map(Data::Dense),
+        Format::Gif => bail!("GIF is only written"),
         Format::Npz => npz::read(&Source::open(path)?, variable.as_deref()),
         Format::Mat => mat::read(path, variable.as_deref()),
         Format::Hdf5 => hdf5::read(path, variable.as_deref()).map(Data::Dense),

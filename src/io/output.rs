@@ -45,7 +45,7 @@ impl Output {
             // A device, or a folder that the probe will refuse.
             None if path.exists() && !path.is_file() || path.to_string_lossy().ends_with('/') => Format::Npy,
             None if path.extension().is_none() && path.file_name().is_some() => Format::Cfl,
-            _ => bail!("cannot write this format: use .npy, .npz, .mtx, .mat, .cfl, .csv, .tsv, .txt or .png"),
+            _ => bail!("cannot write this format: use .npy, .npz, .mtx, .mat, .cfl, .csv, .tsv, .txt, .png or .gif"),
         };
         let stem = path.file_stem().and_then(|stem| stem.to_str()).filter(|stem| is_identifier(stem));
         let variable = match variable {
@@ -89,6 +89,7 @@ impl Output {
             Format::Mtx => mtx::write_dense(out, view),
             Format::Cfl => cfl::write(out, view),
             Format::Png => picture::write(out, view),
+            Format::Gif => picture::animate(out, view),
             Format::Npz => npz::write_dense(out, view, &self.variable),
             Format::Mat => mat::write_dense(out, view, &self.variable),
             Format::Table(separator) => table::write(out, view, separator),

@@ -1,6 +1,6 @@
 //! A Cholesky factor of the equilibrated AA*, on the real and imaginary parts of the rows.
 
-use pursuit_operators::{Scalar, cholesky};
+use pursuit_operators::{Scalar, factors};
 
 /// The least squared pivot that counts as sound, and then the ridges that are tried for dependent rows, as
 /// powers of the precision. Each leaves several digits between itself and rounding.
@@ -27,7 +27,7 @@ impl RowFactor {
         let attempt = |ridge: f64| {
             let mut lower = gram.clone();
             lower.iter_mut().step_by(order + 1).for_each(|entry| *entry = 1.0 + ridge);
-            let is_sound = cholesky::factor(&mut lower, order)
+            let is_sound = factors::cholesky(&mut lower, order)
                 && lower.iter().step_by(order + 1).all(|pivot| pivot * pivot > precision.powf(LEAST_PIVOT));
             is_sound.then_some((lower, ridge))
         };
@@ -46,10 +46,10 @@ impl RowFactor {
         // as far as rounding lets it, and a second pass removes the rounding.
         for _ in 0..if self.ridge > 0.0 { 2 } else { 0 } {
             spare.copy_from_slice(work);
-            cholesky::solve(&self.lower, spare);
+            factors::solve(&self.lower, spare);
             work.iter_mut().zip(&*spare).for_each(|(entry, solved)| *entry -= self.ridge * solved);
         }
-        cholesky::solve(&self.lower, work);
+        factors::solve(&self.lower, work);
         out.iter_mut()
             .zip(&*work)
             .zip(&self.inverse_norms)

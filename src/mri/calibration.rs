@@ -134,7 +134,7 @@ fn completed(scan: &CheckedScan, frames: &[usize], window: &[usize], clock: Cloc
     } else {
         Samples { count: coils[0].len(), locations: Locations::Points(points), values: coils.concat() }
     };
-    let encoding = Encoding::new(window, &mut samples)?;
+    let (_, encoding) = Encoding::new(window, &mut samples)?;
     joint::complete(&*encoding.fourier, window, &samples.values, clock)
 }
 

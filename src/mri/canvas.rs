@@ -13,6 +13,7 @@ use crate::numeric::vector::update;
 pub(super) struct Canvas {
     pub image: Vec<Complex32>,
     pub shape: Vec<usize>,
+    pub series_axis: Option<usize>,
     /// Each space axis, slowest first, with its length on the solver's grid.
     space: Vec<(Axis, usize)>,
     set_stride: usize,
@@ -44,6 +45,8 @@ impl Canvas {
         let kept = axes
             .iter()
             .filter(|axis| scan.has_bart_axes || axis.len > 1 || !matches!(axis.role, Role::Set | Role::Coil));
+        let place = |role| kept.clone().position(|axis| axis.role == role && axis.len > 1);
+        let series_axis = place(Role::Time).or(place(Role::Echo));
         let mut shape: Vec<usize> = kept.map(|axis| axis.len).collect();
         if scan.has_bart_axes {
             shape.truncate(without_trailing_ones(&shape).len());
@@ -55,7 +58,14 @@ impl Canvas {
             space.reverse();
         }
         let placement = Placement::new(&axes, scan.order);
-        Ok(Self { image: zeroed(len, "the image")?, shape, space, set_stride: axes[set].stride, placement })
+        Ok(Self {
+            image: zeroed(len, "the image")?,
+            shape,
+            series_axis,
+            space,
+            set_stride: axes[set].stride,
+            placement,
+        })
     }
 
     /// Writes `factor` times the solver's `x`, centre on centre.

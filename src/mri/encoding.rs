@@ -14,7 +14,6 @@ pub(super) type Fourier = Box<dyn LinearOperator<Scalar = Complex32> + Send>;
 
 pub(super) struct Encoding {
     pub fourier: Fourier,
-    pub sampling: Sampling,
     /// The squared norm that noise of variance 1 has in one coil's weighted samples.
     pub noise_energy: f64,
 }
@@ -25,7 +24,7 @@ impl Encoding {
     /// The centre of a radial or spiral scan is sampled hundreds of times over, and would set the
     /// condition number. The samples in one cell of the grid therefore share one weight, which makes
     /// the system look Cartesian. It costs the image nothing, since the data outweigh the penalty there either way.
-    pub fn new(grid: &[usize], samples: &mut Samples) -> Result<Self, Error> {
+    pub fn new(grid: &[usize], samples: &mut Samples) -> Result<(Sampling, Self), Error> {
         let points = match &samples.locations {
             Locations::Points(points) => points,
             Locations::Grid(places) => {
@@ -33,11 +32,10 @@ impl Encoding {
                 places.iter().for_each(|&place| density[place] = 1.0);
                 let fourier = Box::new(SubsampledFft::<f32>::centered(grid, places)?);
                 let coverage = samples.count as f64 / density.len() as f64;
-                return Ok(Self {
-                    fourier,
-                    sampling: Sampling { density, coverage, noise_gain: 1.0 },
-                    noise_energy: samples.count as f64,
-                });
+                return Ok((
+                    Sampling { density, coverage, noise_gain: 1.0 },
+                    Self { fourier, noise_energy: samples.count as f64 },
+                ));
             }
         };
         let products = Nufft::<f32>::new(grid, points, NUFFT_TOLERANCE)?;
@@ -49,7 +47,7 @@ impl Encoding {
         let density = density_of(&normal, grid)?;
         let coverage = density.iter().map(|&density| f64::from(density.min(1.0))).sum::<f64>() / density.len() as f64;
         let sampling = Sampling { density, coverage, noise_gain: (moment(4) / moment(2)).sqrt() };
-        Ok(Self { fourier: Box::new(OffGrid { products, normal }), sampling, noise_energy: moment(2) })
+        Ok((sampling, Self { fourier: Box::new(OffGrid { products, normal }), noise_energy: moment(2) }))
     }
 }
 

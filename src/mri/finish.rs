@@ -35,6 +35,8 @@ pub(super) struct Frame<'a> {
     pub maps: &'a Maps,
     /// The standard deviation of a sample's noise, and the norm that it has in all of them.
     pub noise: [f64; 2],
+    /// What fills a missing side of k-space, if that is to be done.
+    pub partial: Option<&'a PartialFourier>,
 }
 
 /// What may be done to the solver's x.
@@ -42,8 +44,8 @@ pub(super) struct Frame<'a> {
 pub(super) struct Liberties {
     /// The fit may be judged: λ is not so large as to spoil it.
     pub may_judge: bool,
-    /// No objective was named, so the image may go beyond its minimiser.
-    pub may_improve: bool,
+    /// No objective was named, and no other frame has told the residual's texture from its noise.
+    pub may_return_texture: bool,
     /// The noise level is known, and not only bounded by the finest detail.
     pub knows_noise: bool,
 }
@@ -68,27 +70,31 @@ impl Frame<'_> {
         let (length, data) = (space.norm(&residual), space.norm(&self.samples.values));
         let misfit = length / self.noise[1].max(1e-7 * data);
         let is_doubtful = liberties.may_judge && misfit > MISFIT[0] && length > LEAST_RESIDUAL * data;
-        let trust = if is_doubtful { self.trust(x)? } else { 1.0 };
-        let fits = !is_doubtful || misfit <= MISFIT[1] && trust >= LEAST_TRUST;
+        let fits = !is_doubtful || misfit <= MISFIT[1] && self.trust(x)? >= LEAST_TRUST;
         let mut returned = 0.0;
         if !fits {
-            scale(x, trust);
+            // Nothing bounds the error of what a wrong model puts in the gaps, so the samples stand alone.
+            x.fill(Complex32::ZERO);
             (residual, returned) = (self.residual(x)?, 1.0);
-        } else if liberties.may_improve {
-            if let Some(partial) = PartialFourier::new(self.samples, &self.scan.grid)? {
-                partial.fill(&mut x[..points])?;
-                residual = self.residual(x)?;
-            }
+        } else if let Some(partial) = self.partial {
+            partial.fill(&mut x[..points])?;
+            residual = self.residual(x)?;
+        }
+        if fits && liberties.may_return_texture {
             let texture = TEXTURE * intensity(x) / self.noise[0].max(f64::MIN_POSITIVE);
             returned = if liberties.knows_noise { texture.min(1.0).powi(4) } else { 1.0 };
         }
         scale(&mut residual, returned);
-        if self.scan.needs_calibration() || !fits && self.maps.coils > 1 {
-            self.combine_coils(x, &residual)?;
-        } else if returned > 0.0 {
+        let combines = self.scan.needs_calibration() || !fits && self.maps.coils > 1;
+        // Coil by coil, the residual would bring back all of a noisy coil's noise. Through whitened maps it does not.
+        if returned > 0.0 && (!combines || fits && self.scan.is_whitened) {
             let change = Sense::new(self.fourier, &self.maps.values[..], self.maps.coils)?.rmatvec(&residual)?;
             let terms = x.iter_mut().zip(change).zip(&self.maps.balance);
             terms.for_each(|((x, change), balance)| *x += change * balance * balance);
+            residual.fill(Complex32::ZERO);
+        }
+        if combines {
+            self.combine_coils(x, &residual)?;
         }
         self.undo_shift(x);
         Ok(Fit { misfit, fits })
@@ -126,11 +132,10 @@ impl Frame<'_> {
         Ok(())
     }
 
-    /// The share of x to keep where nothing was sampled, when the model does not fit.
+    /// The power that the samples suggest where nothing was sampled, as a share of the model's there.
     ///
-    /// The samples of a ring say how much power its other points have. If the model puts more there, the excess is error,
-    /// and Wiener's gain is the ratio of the two. That leaves no more error than zeros would. Off the grid the whole powers are
-    /// compared, since the weighted samples hold nearly all of the image's.
+    /// The samples of a ring say how much power its other points have. If the model puts more there, the excess is error. Off
+    /// the grid the whole powers are compared, since the weighted samples hold nearly all of the image's.
     fn trust(&self, x: &[Complex32]) -> Result<f64, Error> {
         let (Locations::Grid(places), grid) = (&self.samples.locations, &self.scan.grid) else {
             return Ok((Space::default().norm(&self.samples.values) / Space::default().norm(x)).powi(2).min(1.0));

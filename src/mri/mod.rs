@@ -16,13 +16,16 @@ mod options;
 mod partial;
 mod penalty;
 mod pipeline;
+mod plan;
 mod preparation;
 mod reconstruction;
 pub mod sampling;
 mod scan;
 mod sense;
+mod series;
 mod tensor;
 mod trajectory;
+mod worker;
 
 pub use options::Recon;
 pub use penalty::Penalty;

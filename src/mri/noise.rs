@@ -1,8 +1,10 @@
 //! The noise level and its covariance between coils, from the edge of k-space.
 
+use std::collections::HashMap;
+
 use pursuit_operators::{Complex64, Scalar};
 
-use super::scan::Samples;
+use super::scan::{Locations, Samples};
 use crate::numeric::hermitian::Hermitian;
 
 /// The share of the samples that counts as the edge, and the most of them that are looked at.
@@ -85,4 +87,22 @@ pub(super) fn noise_level(samples: &Samples, grid: &[usize]) -> f64 {
 
 pub(super) fn median(values: &mut [f64]) -> f64 {
     *values.select_nth_unstable_by((values.len() - 1) / 2, f64::total_cmp).1
+}
+
+/// An estimate from above of the same, from the outer points of the grid that several of a series' `frames` have sampled. What
+/// stays the same cancels in their differences, however fine its detail. It is infinite if there are too few such points.
+pub(super) fn noise_between_frames(frames: &[Samples], grid: &[usize]) -> f64 {
+    let (mut last, mut powers) = (HashMap::new(), Vec::new());
+    for samples in frames {
+        let (Locations::Grid(places), radii) = (&samples.locations, radii(samples, grid)) else { break };
+        for &(_, index) in &radii[..radii.len() / 2] {
+            if let Some((earlier, at)) = last.insert(places[index], (samples, index)) {
+                let of_coil = |coil: usize| {
+                    samples.values[coil * samples.count + index] - earlier.values[coil * earlier.count + at]
+                };
+                powers.extend((0..samples.values.len() / samples.count).map(|coil| of_coil(coil).magnitude_squared()));
+            }
+        }
+    }
+    if powers.len() < 64 { f64::INFINITY } else { (0.5 * median(&mut powers) / std::f64::consts::LN_2).sqrt() }
 }

@@ -13,10 +13,10 @@ use crate::run::controls::{Limits, limit_methods};
 
 type FrameCallback<'a> = Box<dyn Fn(usize, usize, &Iteration) -> ControlFlow<()> + Send + Sync + 'a>;
 
-/// Reconstructs images from k-space: min ½‖Ax − y‖₂² + λ · penalty(x) for each slice and frame.
+/// Reconstructs images from k-space: min ½‖Ax − y‖₂² + λ · penalty(x) for each slice.
 ///
 /// Only the k-space is required. The sampling is read from its zeros, coil maps are estimated from
-/// its centre, and λ follows from its noise. After an early stop, frames not yet begun are left 0.
+/// its centre, and λ follows from its noise. Times and echoes are solved together. After an early stop, frames not yet begun are left 0.
 ///
 /// ```
 /// use pursuit::Complex32;
@@ -38,6 +38,12 @@ impl<'a> Recon<'a> {
     /// Starts from centred k-space, which is 0 where it was not sampled.
     pub fn new(kspace: Tensor<'a, Complex32>) -> Self {
         Self { kspace, options: ReconOptions::default(), limits: Limits::default() }
+    }
+
+    /// Chooses one penalty, as [`penalties`](Self::penalties) does several.
+    #[must_use]
+    pub fn penalty(self, penalty: Penalty) -> Self {
+        self.penalties(&[penalty])
     }
 
     limit_methods!(limits);
@@ -64,9 +70,9 @@ options! {
     shape(shape: &[usize]): Vec<usize> = shape.to_vec();
     /// Crops the finished images about their centre, or pads them with zeros, to `shape`.
     crop(shape: &[usize]): Vec<usize> = shape.to_vec();
-    /// Chooses the penalty, and asks for the plain minimiser under it.
-    penalty(penalty: Penalty): Penalty = penalty;
-    /// Sets λ, in the data's units. With 0 the image is a least-squares fit.
+    /// Chooses penalties to add up, and asks for their plain minimiser. Frames are solved together if any couples them.
+    penalties(penalties: &[Penalty]): Vec<Penalty> = penalties.to_vec();
+    /// Sets λ, in the data's units. With several penalties it is the first's, and the others keep their ratio to it. With 0 the image is a least-squares fit.
     lambda(lambda: f64): f64 = lambda;
     /// Gives the standard deviation of a sample's complex noise, in place of an estimate.
     noise(noise: f64): f64 = noise;

@@ -31,11 +31,13 @@ pub(super) struct PartialFourier {
 }
 
 impl PartialFourier {
-    /// `None` unless the samples are Cartesian and stop short on one side.
-    pub fn new(samples: &Samples, grid: &[usize]) -> Result<Option<Self>, Error> {
-        let Locations::Grid(_) = samples.locations else { return Ok(None) };
+    /// `None` unless the `frames` are Cartesian and all stop short on one side.
+    pub fn new(frames: &[Samples], grid: &[usize]) -> Result<Option<Self>, Error> {
+        let Locations::Grid(_) = frames[0].locations else { return Ok(None) };
         let mut ends = [[0.0_f64; 2]; 3];
-        for frequency in (0..samples.count).map(|index| samples.frequency(index, grid)) {
+        for frequency in
+            frames.iter().flat_map(|samples| (0..samples.count).map(|index| samples.frequency(index, grid)))
+        {
             ends.iter_mut().zip(frequency).for_each(|(ends, k)| *ends = [ends[0].min(k), ends[1].max(k)]);
         }
         let (mut reach, mut is_partial) = (f64::INFINITY, false);

@@ -47,12 +47,14 @@ pub(super) fn prepare(scan: &mut CheckedScan, frame: usize, options: &ReconOptio
         }
         (scan.mixing, noise) = (Mixing::whitening(covariance, 0.0, typical), typical.sqrt());
         scan.notes.extend(scan.mixing.as_ref().map(|_| "whitened the coils' noise by the noise scan".into()));
-    } else if let Some(covariance) = noise_covariance(&samples, &scan.grid) {
+    } else if let Some(covariance) = options.maps.is_none().then(|| noise_covariance(&samples, &scan.grid)).flatten() {
+        // Given maps state the problem in full, and a guess at the noise must not change it.
         scan.mixing = Mixing::whitening(covariance, noise * noise, noise * noise);
         scan.notes.extend(
             scan.mixing.as_ref().map(|_| "whitened the coils' noise, which is uneven at the edge of k-space".into()),
         );
     }
+    scan.is_whitened = scan.mixing.is_some();
     if scan.needs_calibration() {
         if scan.mixing.is_some() {
             samples = scan.samples(frame)?;

@@ -14,6 +14,8 @@ pub struct Reconstruction {
     /// The k-space's shape without its coils. With BART's axes, the coil axis stays with size 1,
     /// and trailing axes of size 1 are dropped.
     pub shape: Vec<usize>,
+    /// The axis of `shape` that is time, or else echoes.
+    pub series_axis: Option<usize>,
     /// The memory order of `image`, which is that of the k-space.
     pub order: Order,
     /// The estimated coil maps, in the same order. They are empty if maps were given, or there is one coil.
@@ -21,7 +23,7 @@ pub struct Reconstruction {
     /// The image's axes with the coils, and with size 1 for time and echoes. A second set is on axis 4 of BART's axes, and
     /// otherwise on a new first axis.
     pub maps_shape: Vec<usize>,
-    /// Whether the model explains the data. If not, the image is a cautious one, and a note says so.
+    /// Whether the model explains the data. If not, the image is zero-filled, and a note says so.
     pub fits: bool,
     /// The largest ratio of a frame's residual to its noise.
     pub misfit: f64,

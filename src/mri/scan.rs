@@ -79,6 +79,7 @@ pub(super) struct CheckedScan<'a> {
     pub shift: [isize; 3],
     /// What makes the coils virtual, unless they are used as they are.
     pub mixing: Option<Mixing>,
+    pub is_whitened: bool,
 }
 
 impl<'a> CheckedScan<'a> {
@@ -183,6 +184,7 @@ impl<'a> CheckedScan<'a> {
             notes,
             shift: [0; 3],
             mixing: None,
+            is_whitened: false,
         })
     }
 
@@ -207,6 +209,13 @@ impl<'a> CheckedScan<'a> {
     /// Along which kinds of axis `frame` lies, and how far.
     pub fn frame_indices(&self, frame: usize) -> impl Iterator<Item = (Role, usize)> {
         self.kspace.1.frame_indices(frame).map(|(axis, index)| (axis.role, index))
+    }
+
+    pub fn maps_vary_along(&self, role: Role) -> bool {
+        self.maps
+            .iter()
+            .flat_map(|(_, placement, _)| &placement.frames)
+            .any(|axis| axis.role == role && axis.stride > 0)
     }
 
     /// The number of the slice that `frame` is of.

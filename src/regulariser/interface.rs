@@ -3,13 +3,23 @@
 use pursuit_operators::Scalar;
 
 use crate::numeric::Operator;
+use crate::numeric::hermitian::Hermitian;
 use crate::numeric::vector::update;
+
+/// How a penalty ties the frames of a series together.
+#[derive(Clone, Copy)]
+pub(crate) struct Coupling {
+    /// The λ that just removes white noise of variance 1.
+    pub threshold: f64,
+    /// The pixels that a group's size stands for.
+    pub multiplicity: f64,
+}
 
 /// The penalty Σ φ(t) over the sizes t of groups of Dx.
 ///
 /// IRLS replaces it by the quadratic ½⟨Dx, WDx⟩, with one weight φ′(t) / t for each group. Only
 /// `transform` is required. The other methods default to the ℓ1 norm, by way of a stored Dx.
-pub(crate) trait Regulariser<T: Scalar> {
+pub(crate) trait Regulariser<T: Scalar>: Sync {
     /// D.
     fn transform(&self) -> Operator<'_, T>;
 
@@ -27,6 +37,14 @@ pub(crate) trait Regulariser<T: Scalar> {
     fn knee(&self) -> f64 {
         f64::INFINITY
     }
+
+    /// `None` for a penalty on one image, which is applied to each. Otherwise x is a whole series, frame after frame.
+    fn coupling(&self) -> Option<Coupling> {
+        None
+    }
+
+    /// Adds the mean over the pixels of D*WD's matrix on the frames of one pixel, for spread `weights`.
+    fn add_frame_weights(&self, _weights: &[T::Real], _sum: &mut Hermitian) {}
 
     /// The scratch elements that the methods below need.
     fn scratch_len(&self) -> usize {

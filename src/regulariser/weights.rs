@@ -7,6 +7,8 @@ use rayon::prelude::*;
 
 use super::interface::Regulariser;
 use crate::Error;
+use crate::numeric::hermitian::Hermitian;
+use crate::numeric::lanes::share_scratch;
 
 /// The shape of the penalty φ(t) on the size t of a group: 2κ(√(1 + t/κ) − 1), which is t for an
 /// infinite knee κ, and continues as a parabola below ε.
@@ -35,7 +37,9 @@ pub(crate) struct Weights<'a> {
 }
 
 impl<'a> Weights<'a> {
-    pub fn new(regulariser: &'a dyn Regulariser<Complex32>, images: usize) -> Result<Self, Error> {
+    /// For an x of this many `unknowns`.
+    pub fn new(regulariser: &'a dyn Regulariser<Complex32>, unknowns: usize) -> Result<Self, Error> {
+        let images = unknowns / regulariser.transform().cols();
         Ok(Self { regulariser, weights: zeroed(images * regulariser.groups(), "the weights")? })
     }
 
@@ -47,17 +51,23 @@ impl<'a> Weights<'a> {
     pub fn apply(&self, x: &[Complex32], out: &mut [Complex32], scratch: &mut [Complex32]) {
         let points = self.regulariser.transform().cols();
         let images = x.chunks(points).zip(out.chunks_mut(points));
-        for ((x, out), weights) in images.zip(self.weights.chunks(self.regulariser.groups())) {
+        let images = images.zip(self.weights.chunks(self.regulariser.groups()));
+        share_scratch(images, scratch, self.regulariser.scratch_len(), |((x, out), weights), scratch| {
             self.regulariser.weighted_normal(x, weights, out, scratch);
-        }
+        });
     }
 
     /// Finds the groups' squared sizes at x. The weights are void until `reweight`.
     pub fn measure(&mut self, x: &[Complex32], scratch: &mut [Complex32]) {
         let images = x.chunks(self.regulariser.transform().cols());
-        for (x, squares) in images.zip(self.weights.chunks_mut(self.regulariser.groups())) {
+        let images = images.zip(self.weights.chunks_mut(self.regulariser.groups()));
+        share_scratch(images, scratch, self.regulariser.scratch_len(), |(x, squares), scratch| {
             self.regulariser.squared_sizes(x, squares, scratch);
-        }
+        });
+    }
+
+    pub fn add_frame_weights(&self, sum: &mut Hermitian) {
+        self.regulariser.add_frame_weights(&self.weights, sum);
     }
 
     /// The sum of the sizes that `measure` found.
@@ -97,9 +107,10 @@ impl<'a> Weights<'a> {
             },
         );
         self.regulariser.spread_weights(&mut self.weights, scratch);
+        let each = profile.lambda * self.regulariser.coupling().map_or(1.0, |coupling| coupling.multiplicity);
         PenaltySums {
-            penalty: profile.lambda * penalty,
-            smoothed_penalty: profile.lambda * smoothed,
+            penalty: each * penalty,
+            smoothed_penalty: each * smoothed,
             mean_weight: profile.lambda * weight / self.weights.len() as f64,
             active: active as usize,
         }

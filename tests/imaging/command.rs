@@ -48,7 +48,13 @@ fn the_reported_lambda_repeats_the_run_and_each_option_has_an_effect() {
     folder.write("k.cfl", View::new(&kspace, &[50, 45, 1, 4], Order::Fortran));
     folder.write("maps.cfl", View::new(&maps, &[50, 45, 1, 4], Order::Fortran));
     folder.write("mask.npy", View::mask(&random_mask(&[45, 50], 0.2, 1), &[50, 45], Order::Fortran));
-    let (plain, report) = folder.recon("k", "--out image.png");
+    folder
+        .write("noise.cfl", View::new(&scaled(&gaussian::<Complex32>(400, 2), 0.05), &[100, 1, 1, 4], Order::Fortran));
+    let (plain, report) = folder.recon("k", "--out image.png --out-maps found.cfl");
+    let found = folder.read("found.cfl");
+    let overlap =
+        |k: usize| (0..4).map(|coil| found[coil * 2250 + k] * maps[coil * 2250 + k].conj()).sum::<Complex32>().norm();
+    assert!(report["fits"] == true && (0..2250).all(|k| image[k].norm() == 0.0 || overlap(k) > 0.98));
     assert!(magnitude_error(&plain, &image) < 0.07 && report["status"] == "converged");
     assert!(std::fs::read(folder.0.path().join("image.png")).unwrap().starts_with(b"\x89PNG"));
     assert_eq!(folder.recon("k.hdr", &format!("--lambda {}", report["lambda"])).0, plain);
@@ -61,6 +67,7 @@ fn the_reported_lambda_repeats_the_run_and_each_option_has_an_effect() {
         "--penalty tv",
         "--crop 8x8",
         "--axes xyzs",
+        "--noise-scan noise.cfl",
     ] {
         assert_ne!(folder.recon("k.cfl", option).0, plain, "{option}");
     }
@@ -105,4 +112,33 @@ fn a_masked_scan_is_close_to_the_fully_sampled_one() {
     folder.write("mask.npy", View::mask(&random_mask(&shape, 0.35, 1), &[77, 60], Order::Fortran));
     let error = magnitude_error(&folder.recon("k.cfl", "--mask mask.npy").0, &truth);
     assert!(error < 0.05, "{error}");
+}
+
+#[test]
+fn a_series_takes_masks_that_vary_in_time_and_plays_as_a_gif() {
+    let (folder, image) = (Folder::new(), phantom(&[30, 32]));
+    for name in ["mask.cfl", "mask.npy"] {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_pursuit"));
+        let options = "mask --shape 32x30 --acceleration 3 --frames 5 --out".split(' ');
+        assert!(command.current_dir(&folder.0).args(options).arg(name).output().unwrap().status.success());
+    }
+    let masks = folder.read("mask.cfl");
+    assert!(masks.chunks(960).all(|mask| mask.iter().sum::<Complex32>().re == 320.0));
+    assert_ne!(masks[..960], masks[960..1920]);
+    let truth: Vec<_> = (1..=5).flat_map(|frame| scaled(&image, f64::from(frame))).collect();
+    folder
+        .write("k.cfl", View::new(&transform(&truth, &[30, 32]), &[32, 30, 1, 1, 1, 1, 1, 1, 1, 1, 5], Order::Fortran));
+    let (found, _) = folder.recon("k.cfl", "--mask mask.cfl --out series.gif");
+    assert!(error(&found, &truth) < 0.05, "{}", error(&found, &truth));
+    assert_eq!(found, folder.recon("k.cfl", "--mask mask.npy").0);
+
+    let mut gif = gif::Decoder::new(std::fs::File::open(folder.0.path().join("series.gif")).unwrap()).unwrap();
+    for frame in truth.chunks(960) {
+        let drawn = gif.read_next_frame().unwrap().unwrap();
+        assert_eq!((drawn.height, drawn.width), (32, 30));
+        let grey: Vec<f32> =
+            (0..960).map(|index| f32::from(drawn.buffer[index % 32 * 30 + index / 32]) / 51.0).collect();
+        assert!(error(&grey, &frame.iter().map(|value| value.re).collect::<Vec<_>>()) < 0.15);
+    }
+    assert!(gif.read_next_frame().unwrap().is_none());
 }

@@ -6,5 +6,6 @@ mod command;
 mod exams;
 mod recon;
 mod recon_inputs;
+mod series;
 mod simulation;
 mod transforms;

@@ -70,7 +70,7 @@ impl Family {
                 a.scale(|_, column| units[column]);
             }
             Self::Duplicates => {
-                (0..rows * cols).filter(|k| k % cols % 3 > 0).for_each(|k| a.entries[k] = a.entries[k - 1])
+                (0..rows * cols).filter(|k| !(k % cols).is_multiple_of(3)).for_each(|k| a.entries[k] = a.entries[k - 1])
             }
             Self::Blur => a = kernel(|squared| (-0.5 * squared).exp()),
             Self::Ricker => a = kernel(|squared| (1.0 - squared) * (-0.5 * squared).exp()),

@@ -12,13 +12,17 @@ use crate::numeric::cg::{CgGoal, CgVectors, conjugate_gradient};
 use crate::numeric::reduce::Space;
 use crate::numeric::stall::Stall;
 use crate::numeric::vector::{assign, clear, combine, require_finite};
-use crate::regulariser::weights::Profile;
+use crate::regulariser::weights::{PenaltySums, Profile};
 use crate::run::scheme::{Conclusion, Scheme};
 use crate::{Error, Iteration, Status, System};
 
-/// The CG steps for each reweighting.
+/// The CG steps for each reweighting. A series has more, since its weights cost more to find.
 const CG_STEPS: usize = 3;
-/// The first and the last ε, as shares of the image's intensity.
+const SERIES_CG_STEPS: usize = 5;
+/// The threshold across frames where there is no noise, as a share of the intensity.
+const LEAST_SERIES_THRESHOLD: f64 = 1e-3;
+/// The first and the last ε, as shares of the image's intensity. A series keeps the first: the weights of its still parts are
+/// λ/ε, and a smaller ε slows CG for little gain.
 const FIRST_EPSILON: f64 = 0.02;
 const LAST_EPSILON: f64 = 0.003;
 /// The momentum starts at the first, and grows as Nesterov's does until the second, past which it overshoots.
@@ -77,6 +81,7 @@ pub(crate) struct ImageScheme<'a> {
     lambda: f64,
     /// What the noise level would make it.
     pub automatic_lambda: f64,
+    /// The first term's, with the intensity as its knee.
     profile: Profile,
     last_epsilon: f64,
     /// The steps since momentum was last dropped.
@@ -97,7 +102,7 @@ impl<'a> ImageScheme<'a> {
         let len = system.encoding.cols();
         let vector = || zeroed(len, "the reconstruction");
         let mut right_side = vector()?;
-        system.counter.count(1, || system.encoding.adjoint(y, &mut right_side, &mut system.scratch));
+        system.counter.count(system.frames, || system.encoding.adjoint(y, &mut right_side, &mut system.scratch));
         Ok(Self {
             system,
             units,
@@ -142,20 +147,26 @@ impl<'a> ImageScheme<'a> {
         }
     }
 
-    /// λ from the noise level and the first image x.
+    /// The λ of one term, from the noise level and the first image x.
+    ///
+    /// Across frames it is the threshold of the noise that A*y has, which is σ times the root of the share that is sampled.
     ///
     /// Under Gaussian noise and Laplace-distributed coefficients, the most probable image has
     /// λ ∝ σ² / b, with b their mean size. Sampling and coils colour b, so it is taken against the
     /// size that noise alone would have given by the same step: λ ∝ σq, where q is noise's share.
     /// The factors are fitted, and `docs/mri.md` says on what.
-    fn lambda_for(&mut self, x: &[Complex32], noise: f64, intensity: f64) -> f64 {
+    fn lambda_for(&mut self, term: usize, x: &[Complex32], noise: f64, intensity: f64) -> f64 {
         let system = &mut self.system;
-        system.weights.measure(x, &mut system.scratch);
-        let regulariser = system.weights.regulariser;
+        let regulariser = system.terms[term].weights.regulariser;
+        if let Some(coupling) = regulariser.coupling() {
+            let sampling = system.coverage.min(1.0).sqrt() * (1.0 - system.coverage.powi(4)).max(0.0);
+            return (coupling.threshold * noise * system.noise_gain).max(LEAST_SERIES_THRESHOLD * intensity) * sampling;
+        }
+        system.terms[term].weights.measure(x, &mut system.scratch);
         let (noise, groups) =
             (noise * system.noise_gain, (regulariser.groups() / regulariser.transform().cols()) as f64);
-        let [white, solved] = system.noise_energies().map(|energy| (energy * groups).sqrt());
-        let size = system.weights.total_size() / system.maps.covered as f64;
+        let [white, solved] = system.noise_energies(term).map(|energy| (energy * groups).sqrt());
+        let size = system.terms[term].weights.total_size() / (system.frames * system.maps.covered) as f64;
         // The mean size of noise is about 0.8 of its root mean square.
         let share = (0.8 * noise * solved / size.max(f64::MIN_POSITIVE)).min(1.0);
         // With one coil the estimate of σ holds signal too, so σq stands in for it; and the system
@@ -178,8 +189,11 @@ impl Scheme<Complex32> for ImageScheme<'_> {
     fn start(&mut self, x: &mut [Complex32]) -> Result<Option<Status>, Error> {
         // One step with equal weights gives a density-compensated image to take scales from.
         let weight = FIRST_WEIGHT * (1.0 - self.system.coverage).max(0.0);
-        self.system.weights.fill(weight as f32);
-        self.system.expect_weights(weight);
+        if let Some(term) = self.system.terms.iter_mut().find(|term| term.weights.regulariser.coupling().is_none()) {
+            term.weights.fill(weight as f32);
+            (term.share, term.mean) = (1.0, weight);
+        }
+        self.system.fit_preconditioner();
         clear(x);
         assign(&mut self.residual, 1.0, &self.right_side);
         self.descend(x, 1)?;
@@ -188,12 +202,17 @@ impl Scheme<Complex32> for ImageScheme<'_> {
         if intensity == 0.0 {
             return Ok(self.system.clock.stop_reason().or(Some(Status::Converged)));
         }
-        self.automatic_lambda = self.lambda_for(x, self.strength.noise, intensity) * self.units.lambda();
+        let terms = 0..self.system.terms.len();
+        let lambdas: Vec<f64> = terms.map(|term| self.lambda_for(term, x, self.strength.noise, intensity)).collect();
+        // The terms explain the same noise, so each has an equal part of the λ that it would have alone.
+        for (term, lambda) in self.system.terms.iter_mut().zip(&lambdas) {
+            term.share = if lambdas[0] > 0.0 { lambda / lambdas[0] } else { 1.0 };
+        }
+        self.automatic_lambda = lambdas[0] / lambdas.len() as f64 * self.units.lambda();
         self.lambda = self.strength.lambda.unwrap_or(self.automatic_lambda);
-        let knee = self.system.weights.regulariser.knee() * intensity;
         let lambda = (self.lambda / self.units.lambda()).min(LAMBDA_RANGE[1] * intensity);
-        self.profile = Profile { epsilon: FIRST_EPSILON * intensity, knee, lambda };
-        self.last_epsilon = LAST_EPSILON * intensity;
+        self.profile = Profile { epsilon: FIRST_EPSILON * intensity, knee: intensity, lambda };
+        self.last_epsilon = if self.system.frames > 1 { FIRST_EPSILON } else { LAST_EPSILON } * intensity;
         Ok(None)
     }
 
@@ -204,17 +223,25 @@ impl Scheme<Complex32> for ImageScheme<'_> {
             if streak < 2.0 { 0.0 } else { ((streak - 1.0) / (streak + 2.0)).clamp(MOMENTUM[0], MOMENTUM[1]) };
         self.extrapolate(x, momentum);
         let system = &mut self.system;
-        system.weights.measure(x, &mut system.scratch);
-        let sums = system.weights.reweight(profile, &mut system.scratch);
-        system.expect_weights(sums.mean_weight);
-        system.weights.apply(x, &mut self.residual, &mut system.scratch);
+        let mut sums = PenaltySums::default();
+        for term in &mut system.terms {
+            term.weights.measure(x, &mut system.scratch);
+            let (knee, lambda) = (term.weights.regulariser.knee() * profile.knee, term.share * profile.lambda);
+            let own = term.weights.reweight(Profile { knee, lambda, ..profile }, &mut system.scratch);
+            term.mean = own.mean_weight;
+            sums.penalty += own.penalty;
+            sums.smoothed_penalty += own.smoothed_penalty;
+            sums.active += own.active;
+        }
+        system.fit_preconditioner();
+        system.apply_weights(x, &mut self.residual);
         combine(-1.0, &mut self.residual, -1.0, &system.normal_of_x);
         combine(1.0, &mut self.residual, 1.0, &self.right_side);
         let misfit = self.misfit(x);
         let smoothed = misfit + sums.smoothed_penalty;
         self.objective = misfit + sums.penalty;
 
-        let cg_steps = self.descend(x, CG_STEPS)?;
+        let cg_steps = self.descend(x, if self.system.frames > 1 { SERIES_CG_STEPS } else { CG_STEPS })?;
         assign(&mut self.residual, 1.0, x);
         combine(1.0, &mut self.residual, -1.0, &self.previous[0]);
         let change = space.norm(&self.residual) / space.norm(x).max(f64::MIN_POSITIVE);

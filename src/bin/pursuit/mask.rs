@@ -1,5 +1,6 @@
 //! `pursuit mask`.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
@@ -14,6 +15,11 @@ use crate::common::{ReportArg, Shape, note};
 use crate::failure::{Failure, Outcome};
 
 const USUAL_ACCELERATION: f64 = 4.0;
+/// The axis of time in BART's files.
+const TIME_AXIS: usize = 10;
+/// The step between the seeds of frames: 2⁶⁴ over the golden ratio, so that small seeds share no frame.
+const SEED_STEP: u64 = 0x9e37_79b9_7f4a_7c15;
+const MOST_POINTS: usize = 1 << 28;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum PatternName {
@@ -61,6 +67,9 @@ pub struct Args {
     /// The seed of the random draw [default: 0]
     #[arg(long)]
     seed: Option<u64>,
+    /// Make so many patterns, each different, along an axis of time
+    #[arg(long, value_name = "K")]
+    frames: Option<NonZeroUsize>,
     /// The number of radial spokes, in place of --acceleration
     #[arg(long, conflicts_with = "acceleration")]
     spokes: Option<usize>,
@@ -72,6 +81,41 @@ pub struct Args {
     indices: bool,
     #[command(flatten)]
     report: ReportArg,
+}
+
+impl Args {
+    fn frames(&self) -> usize {
+        self.frames.map_or(1, NonZeroUsize::get)
+    }
+
+    /// `shape` with the axis of time: BART's in a .cfl file, and otherwise a new last one.
+    fn with_time(&self, shape: &[usize], output: &Output) -> Result<Vec<usize>, Failure> {
+        let (mut shape, Some(frames)) = (shape.to_vec(), self.frames) else { return Ok(shape.to_vec()) };
+        if shape.iter().fold(frames.get(), |points, &len| points.saturating_mul(len)) > MOST_POINTS {
+            return Err(Failure::Input(format!(
+                "{frames} frames of {} have more than 2^28 entries in all",
+                Shape(shape)
+            )));
+        }
+        if output.format() == Format::Cfl {
+            shape.resize(TIME_AXIS, 1);
+        }
+        shape.push(frames.get());
+        Ok(shape)
+    }
+}
+
+/// Lays masks of one length side by side, so that the last axis counts them.
+fn interleave(masks: impl ExactSizeIterator<Item = Result<Vec<bool>, Failure>>) -> Result<Vec<bool>, Failure> {
+    let (frames, mut all) = (masks.len(), Vec::new());
+    for (frame, mask) in masks.enumerate() {
+        let mask = mask?;
+        if frame == 0 {
+            all = memory::zeroed(mask.len() * frames, "the masks")?;
+        }
+        all[frame..].iter_mut().step_by(frames).zip(mask).for_each(|(all, is_set)| *all = is_set);
+    }
+    Ok(all)
 }
 
 /// A written pattern, its part of the report, and a line about it.
@@ -91,6 +135,7 @@ pub fn run(args: &Args) -> Outcome {
     };
     summary["pattern"] = json!(args.pattern.to_possible_value().as_ref().map(|value| value.get_name()));
     summary["shape"] = json!(args.shape.0);
+    summary["frames"] = json!(args.frames());
     summary["seconds"] = json!(start.elapsed().as_secs_f64());
     report.commit(&summary, [finished])?;
     note!("{line} -> {}", output.name());
@@ -119,7 +164,7 @@ fn refuse_unused_options(args: &Args) -> Result<(), Failure> {
 
 fn write_mask(args: &Args, pattern: Pattern, output: &Output) -> Result<Written, Failure> {
     let (shape, seed) = (&args.shape.0, args.seed.unwrap_or(0));
-    let mut sampling = Sampling::new(pattern, shape, args.acceleration.unwrap_or(USUAL_ACCELERATION)).seed(seed);
+    let mut sampling = Sampling::new(pattern, shape, args.acceleration.unwrap_or(USUAL_ACCELERATION));
     if let Some(width) = args.calibration {
         sampling = sampling.calibration(width);
     }
@@ -132,10 +177,13 @@ fn write_mask(args: &Args, pattern: Pattern, output: &Output) -> Result<Written,
     if let Some(fraction) = args.partial_fourier {
         sampling = sampling.partial_fourier(args.partial_axis.unwrap_or(shape.len() - 1), fraction);
     }
+    let shape = &args.with_time(shape, output)?;
     if !args.indices {
         output.check_shape(shape)?;
     }
-    let mask = sampling.mask()?;
+    let draw =
+        |frame: usize| Ok(sampling.clone().seed(seed.wrapping_add(SEED_STEP.wrapping_mul(frame as u64))).mask()?);
+    let mask = interleave((0..args.frames()).map(draw))?;
     let indices: Vec<usize> = (0..mask.len()).filter(|&index| mask[index]).collect();
     let (count, len) = (indices.len(), mask.len());
     let finished = match args.indices {
@@ -157,19 +205,26 @@ fn write_trajectory(args: &Args, output: &Output) -> Result<Written, Failure> {
     }
     let spokes = args.spokes.unwrap_or((nyquist / acceleration).ceil() as usize);
     let samples = args.samples.unwrap_or(longest.saturating_mul(2));
-    let points = golden_angle_radial(shape, spokes, samples)?;
-    let finished = if output.format() == Format::Png {
-        output.write(View::mask(&nearest_cells(&points, &args.shape)?, shape, Order::C))?
+    // Each frame goes on where the last one stopped.
+    let points = golden_angle_radial(shape, spokes.saturating_mul(args.frames()), samples)?;
+    let finished = if matches!(output.format(), Format::Png | Format::Gif) {
+        let shape = args.with_time(shape, output)?;
+        let cells = points.chunks(points.len() / args.frames()).map(|points| nearest_cells(points, &args.shape));
+        output.write(View::mask(&interleave(cells)?, &shape, Order::C))?
     } else {
-        let mut triples = memory::zeroed::<f32>(3 * samples * spokes, "the trajectory")?;
+        let mut triples = memory::zeroed::<f32>(points.len() / shape.len() * 3, "the trajectory")?;
         for (triple, point) in triples.chunks_exact_mut(3).zip(points.chunks_exact(shape.len())) {
             triple.iter_mut().zip(point).for_each(|(single, &double)| *single = double as f32);
         }
-        output.write(View::new(&triples, &[3, samples, spokes], Order::Fortran))?
+        output.write(View::new(&triples, &args.with_time(&[3, samples, spokes], output)?, Order::Fortran))?
     };
     let acceleration = nyquist / spokes as f64;
     let line = format!("{spokes} spokes of {samples} samples for {} ({acceleration:.2}x)", args.shape);
-    Ok((finished, json!({ "samples": samples * spokes, "spokes": spokes, "acceleration": acceleration }), line))
+    Ok((
+        finished,
+        json!({ "samples": points.len() / shape.len(), "spokes": spokes, "acceleration": acceleration }),
+        line,
+    ))
 }
 
 /// A picture of a trajectory: the cells of the grid that it visits.

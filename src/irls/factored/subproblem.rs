@@ -18,7 +18,7 @@
 //!
 //! All is kept as a difference from w, so that steps far below the rounding of w still count.
 
-use pursuit_operators::cholesky;
+use pursuit_operators::factors;
 use pursuit_operators::parallel::sum_pairs;
 
 use super::gram::GramMatrix;
@@ -180,7 +180,7 @@ impl<'s> Subproblem<'s> {
     /// −dw/dλ on the present support, and −dP/dλ for the penalty P.
     pub fn tangent(&self) -> (Vec<f64>, f64) {
         let (mut solved, mut tangent) = (self.signs.clone(), vec![0.0; self.value.len()]);
-        cholesky::solve(&self.factor[..solved.len().pow(2)], &mut solved);
+        factors::solve(&self.factor[..solved.len().pow(2)], &mut solved);
         self.support.iter().zip(&solved).for_each(|(&k, &entry)| tangent[k] = entry);
         (tangent, dot(&solved, &self.signs))
     }
@@ -259,7 +259,7 @@ impl<'s> Subproblem<'s> {
             entries[column..].iter_mut().zip(&support[column..]).for_each(|(entry, &row)| *entry = source[row]);
         }
         weights.iter().for_each(|&(row, column, weight)| factor[column * order + row] += weight);
-        if !cholesky::factor(factor, order) {
+        if !factors::cholesky(factor, order) {
             (self.support, self.signs) = (Vec::new(), Vec::new());
             return Ok(None);
         }
@@ -307,7 +307,7 @@ impl PositiveSystem<f64> for FactoredSystem<'_> {
 
     fn precondition(&mut self, residual: &[f64], out: &mut [f64]) -> Result<(), Error> {
         out.copy_from_slice(residual);
-        cholesky::solve(self.factor, out);
+        factors::solve(self.factor, out);
         Ok(())
     }
 }

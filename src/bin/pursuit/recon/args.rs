@@ -18,7 +18,13 @@ pub struct Args {
     /// Coil maps [default: estimated from the centre of k-space]
     #[arg(long, value_name = "FILE")]
     pub maps: Option<PathBuf>,
-    /// Where k-space was sampled [default: where any coil is not 0]
+    /// Write the estimated coil maps
+    #[arg(long, value_name = "FILE", conflicts_with = "maps")]
+    pub out_maps: Option<PathBuf>,
+    /// Samples of noise alone, with the coils on the k-space's coil axis [default: a scan's own, or an estimate]
+    #[arg(long, value_name = "FILE")]
+    pub noise_scan: Option<PathBuf>,
+    /// Where k-space was sampled [default: where any coil holds more than rounding]
     #[arg(long, value_name = "FILE")]
     pub mask: Option<PathBuf>,
     /// The k-space's axes, one letter each: x y z space, c coil, s slice, t time, e echo
@@ -36,9 +42,9 @@ pub struct Args {
     /// Crop or pad the image about its centre [default: as a scan's header says]
     #[arg(long, value_name = "SHAPE")]
     pub crop: Option<Shape>,
-    /// The penalty on the image
-    #[arg(long, default_value = "local", value_parser = choice::<Penalty>())]
-    pub penalty: Penalty,
+    /// The penalties, separated by commas, for their plain minimiser [default: local; for a series, low-rank with total variation]
+    #[arg(long, value_delimiter = ',', value_parser = choice::<Penalty>())]
+    pub penalty: Option<Vec<Penalty>>,
     /// The penalty's weight, in the data's units [default: from the noise and the sampling]
     #[arg(long, value_name = "L", value_parser = not_negative)]
     pub lambda: Option<f64>,

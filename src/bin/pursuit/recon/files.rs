@@ -1,15 +1,14 @@
-//! The files of a reconstruction.
+//! The input files of a reconstruction.
 
 use std::f64::consts::TAU;
 use std::path::Path;
 
-use pursuit::io::{self, Array, CoordinateUnit, Finished, Format, Output, Scan, ScanOptions, View};
-use pursuit::mri::{self, Recon, Reconstruction, Tensor, TrajectoryUnit};
-use pursuit::{Complex32, Error, Scalar};
+use pursuit::io::{self, Array, CoordinateUnit, Scan, ScanOptions};
+use pursuit::mri::{self, Recon, Tensor, TrajectoryUnit};
+use pursuit::{Complex32, Error};
 
 use super::args::Args;
 use crate::common::{note, with_given};
-use crate::failure::Failure;
 
 /// An array in memory, with what a [`Tensor`] needs to know of it.
 pub struct Loaded<T> {
@@ -183,29 +182,4 @@ fn shift_by_a_pixel(kspace: &mut Loaded<Complex32>, axis: usize) {
     for (values, turn) in kspace.values.chunks_exact_mut(stride).zip(turns.iter().cycle()) {
         values.iter_mut().for_each(|value| *value *= turn);
     }
-}
-
-pub fn write(output: &Output, result: &Reconstruction) -> Result<Finished, Failure> {
-    let order = if result.order == mri::Order::C { io::Order::C } else { io::Order::Fortran };
-    if output.format() != Format::Png {
-        return Ok(output.write(View::new(&result.image, &result.shape, order))?);
-    }
-    let mut sizes: Vec<f64> = result.image.iter().map(|value| value.magnitude()).collect();
-    let white = white_level(&sizes);
-    // A picture shows the two fastest axes, and tiles the others.
-    let mut shape: Vec<usize> = result.shape.iter().copied().filter(|&len| len > 1).collect();
-    if let ([_, .., height, width], io::Order::C) = (&shape[..], order) {
-        let planes = sizes.len() / (height * width);
-        sizes = (0..sizes.len()).map(|index| sizes[index % planes * height * width + index / planes]).collect();
-        shape = vec![*height, *width, planes];
-    }
-    let grey: Vec<u8> = sizes.into_iter().map(|size| (255.0 * size / white).round() as u8).collect();
-    Ok(output.write(View::grey(&grey, &shape, order))?)
-}
-
-/// The magnitude that is drawn white. A few pixels next to a coil would otherwise darken all the rest.
-fn white_level(sizes: &[f64]) -> f64 {
-    let mut sizes = sizes.to_vec();
-    let (peak, rank) = (sizes.iter().copied().fold(f64::MIN_POSITIVE, f64::max), sizes.len() / 1000);
-    sizes.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1.max(peak / 3.0)
 }

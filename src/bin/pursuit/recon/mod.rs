@@ -2,17 +2,19 @@
 
 mod args;
 mod files;
+mod image;
 
 use std::ops::ControlFlow;
 use std::process::ExitCode;
 
-use pursuit::Iteration;
 use pursuit::io::{self, Output};
 use pursuit::mri::Reconstruction;
+use pursuit::{Complex32, Iteration};
 use serde_json::{Value, json};
 
 pub use self::args::Args;
-use self::files::Files;
+use self::files::{Files, Loaded};
+use self::image::Image;
 use crate::common::{self, Progress, Shape, note, say, with_given};
 use crate::failure::{Failure, Outcome, STOPPED_EARLY};
 
@@ -20,8 +22,10 @@ pub fn run(args: &Args) -> Outcome {
     args.threads.install()?;
     let report = args.report.open()?;
     let outputs = args.out.iter().map(|path| Output::create(path)).collect::<Result<Vec<_>, _>>()?;
-    io::check_distinct(outputs.iter().chain(report.output()))?;
+    let maps_output = args.out_maps.as_deref().map(Output::create).transpose()?;
+    io::check_distinct(outputs.iter().chain(&maps_output).chain(report.output()))?;
     let files = Files::read(args)?;
+    let noise_scan = args.noise_scan.as_deref().map(|path| files::complex(io::read_dense(path)?)).transpose()?;
     if !files.has_trajectory() && (args.shape.is_some() || args.trajectory_unit.is_some()) {
         return Err(Failure::Usage("--shape and --trajectory-unit need --trajectory; --crop resizes an image".into()));
     }
@@ -34,22 +38,36 @@ pub fn run(args: &Args) -> Outcome {
         ControlFlow::Continue(())
     };
     let recon = with_given!(
-        files.recon()?.penalty(args.penalty),
+        files.recon()?,
+        penalties: &args.penalty,
         axes: &args.axes,
-        trajectory_unit: args.trajectory_unit,
         shape: args.shape.as_ref().map(|shape| &shape.0),
         crop: args.crop.as_ref().map(|shape| &shape.0),
         lambda: args.lambda,
         noise: args.noise,
+        noise_scan: noise_scan.as_ref().or(files.noise.as_ref()).map(Loaded::tensor).transpose()?,
+        calibration: files.calibration.as_ref().map(Loaded::tensor).transpose()?,
         tolerance: args.limits.tol,
         max_iterations: args.limits.max_iterations,
         time_limit: args.limits.time_limit,
     );
     let result = recon.on_progress(on_progress).cancel_on(common::interrupt_flag()).solve()?;
     drop(progress);
-    result.notes.iter().for_each(|text| note!("note: {text}"));
+    result.notes.iter().for_each(|text| note!("{}{text}", if text.starts_with("warning:") { "" } else { "note: " }));
 
-    let finished = outputs.iter().map(|output| files::write(output, &result)).collect::<Result<Vec<_>, _>>()?;
+    let image =
+        Image { values: &result.image, shape: &result.shape, order: result.order, series_axis: result.series_axis };
+    let mut finished = outputs.iter().map(|output| image.write(output)).collect::<Result<Vec<_>, _>>()?;
+    match &maps_output {
+        Some(output) if result.maps.is_empty() => {
+            // One coil's map is 1, and an empty scan has none.
+            let ones = vec![Complex32::from(f32::from(u8::from(result.coils == 1))); result.image.len()];
+            finished.push(Image { values: &ones, ..image }.write(output)?);
+        }
+        Some(output) => finished
+            .push(Image { values: &result.maps, shape: &result.maps_shape, series_axis: None, ..image }.write(output)?),
+        None => {}
+    }
     report.commit(&report_of(&result, &files.notes), finished)?;
     summarise(&result);
     Ok(if result.status.is_success() { ExitCode::SUCCESS } else { ExitCode::from(STOPPED_EARLY) })
@@ -75,6 +93,8 @@ fn report_of(result: &Reconstruction, file_notes: &[String]) -> Value {
         "coils": result.coils,
         "frames": result.frames,
         "residual": result.residual,
+        "misfit": result.misfit,
+        "fits": result.fits,
         "iterations": result.iterations,
         "products": result.products,
         "seconds": result.seconds,

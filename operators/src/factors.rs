@@ -1,4 +1,4 @@
-//! Cholesky factors of real symmetric matrices, on one thread so that their bits do not depend on the thread count.
+//! Cholesky factors and eigenvalues, on one thread so that their bits do not depend on the thread count.
 //!
 //! Nothing here is generic, so that `faer`'s kernels are compiled once.
 
@@ -9,24 +9,36 @@ use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, factorize_symboli
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, MatRef, Par, Side};
 
-use crate::{Error, memory};
+use crate::{Complex32, Error, memory};
 
 /// Replaces the lower triangle of the column-major `matrix` of this `order` by its factor L. Returns
 /// false if the matrix is not positive definite.
-pub fn factor(matrix: &mut [f64], order: usize) -> bool {
+pub fn cholesky(matrix: &mut [f64], order: usize) -> bool {
     let mut scratch =
         MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(order, Par::Seq, Default::default()));
     let (matrix, stack) = (MatMut::from_column_major_slice_mut(matrix, order, order), MemStack::new(&mut scratch));
     llt::factor::cholesky_in_place(matrix, Default::default(), Par::Seq, stack, Default::default()).is_ok()
 }
 
-/// vector = (LLᵀ)⁻¹ vector, for the L that [`factor`] left in `matrix`.
+/// vector = (LLᵀ)⁻¹ vector, for the L that [`cholesky`] left in `matrix`.
 pub fn solve(matrix: &[f64], vector: &mut [f64]) {
     let order = vector.len();
     let lower = MatRef::from_column_major_slice(matrix, order, order);
     let mut vector = MatMut::from_column_major_slice_mut(vector, order, 1);
     solve_lower_triangular_in_place(lower, vector.as_mut(), Par::Seq);
     solve_upper_triangular_in_place(lower.transpose(), vector, Par::Seq);
+}
+
+/// Replaces the column-major Hermitian `matrix` by its unit eigenvectors, and writes their eigenvalues in ascending order.
+/// A matrix that is not finite gives zeros.
+pub fn diagonalise(matrix: &mut [Complex32], eigenvalues: &mut [f32]) {
+    let order = eigenvalues.len();
+    let Ok(found) = MatRef::from_column_major_slice(matrix, order, order).self_adjoint_eigen(Side::Lower) else {
+        matrix.fill(Complex32::ZERO);
+        return eigenvalues.fill(0.0);
+    };
+    MatMut::from_column_major_slice_mut(matrix, order, order).copy_from(found.U());
+    eigenvalues.iter_mut().zip(found.S().column_vector().iter()).for_each(|(out, value)| *out = value.re);
 }
 
 /// The factor of any matrix with one pattern of nonzeros, under an ordering that keeps it sparse.

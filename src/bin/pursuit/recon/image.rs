@@ -1,0 +1,55 @@
+//! Writes an image, as numbers or as a picture.
+
+use pursuit::io::{self, Finished, Format, Output, View};
+use pursuit::mri::Order;
+use pursuit::{Complex32, Scalar};
+
+use crate::failure::Failure;
+
+pub struct Image<'a> {
+    pub values: &'a [Complex32],
+    pub shape: &'a [usize],
+    pub order: Order,
+    pub series_axis: Option<usize>,
+}
+
+impl Image<'_> {
+    pub fn write(&self, output: &Output) -> Result<Finished, Failure> {
+        if !matches!(output.format(), Format::Png | Format::Gif) {
+            let order = if self.order == Order::C { io::Order::C } else { io::Order::Fortran };
+            return Ok(output.write(View::new(self.values, self.shape, order))?);
+        }
+        let (mut shape, mut places) = (Vec::new(), vec![0]);
+        for axis in self.drawn_axes() {
+            let faster = if self.order == Order::C { &self.shape[axis + 1..] } else { &self.shape[..axis] };
+            let stride: usize = faster.iter().product();
+            places = (0..self.shape[axis])
+                .flat_map(|index| places.iter().map(move |place| place + index * stride))
+                .collect();
+            shape.push(self.shape[axis]);
+        }
+        let sizes: Vec<f64> = places.into_iter().map(|place| self.values[place].magnitude()).collect();
+        let white = white_level(&sizes);
+        let grey: Vec<u8> = sizes.into_iter().map(|size| (255.0 * size / white).round() as u8).collect();
+        Ok(output.write(View::grey(&grey, &shape, io::Order::Fortran))?)
+    }
+
+    /// Down and across run the two fastest axes but that of a series, which comes last.
+    fn drawn_axes(&self) -> Vec<usize> {
+        let is_still = |&axis: &usize| self.shape[axis] > 1 && Some(axis) != self.series_axis;
+        let mut axes: Vec<usize> = (0..self.shape.len()).filter(is_still).collect();
+        if self.order == Order::C && axes.len() > 2 {
+            axes.rotate_right(2);
+            axes[2..].reverse();
+        }
+        axes.extend(self.series_axis);
+        axes
+    }
+}
+
+/// The magnitude that is drawn white. A few pixels next to a coil would otherwise darken all the rest.
+fn white_level(sizes: &[f64]) -> f64 {
+    let mut sizes = sizes.to_vec();
+    let (peak, rank) = (sizes.iter().copied().fold(f64::MIN_POSITIVE, f64::max), sizes.len() / 1000);
+    sizes.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1.max(peak / 3.0)
+}

@@ -1,0 +1,202 @@
+//! The work on one slice: its maps, and each of its runs of frames.
+
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use pursuit_operators::memory::zeroed;
+use pursuit_operators::{Complex32, LinearOperator};
+use rayon::prelude::*;
+
+use super::axes::Role;
+use super::calibration::{Calibration, describe};
+use super::canvas::Canvas;
+use super::encoding::Encoding;
+use super::espirit::estimate_maps;
+use super::finish::{Fit, Frame, Liberties};
+use super::options::ReconOptions;
+use super::partial::PartialFourier;
+use super::penalty::Penalty;
+use super::plan::Run;
+use super::scan::CheckedScan;
+use super::sense::Sense;
+use super::series::Series;
+use crate::analysis::image::{ImageScheme, ImageSystem, ImageUnits, Maps, Sampling, Strength};
+use crate::run::clock::Clock;
+use crate::run::controls::Controls;
+use crate::run::driver;
+use crate::{Error, Iteration, Solution};
+
+/// A λ above this many times the automatic one leaves a residual that says nothing of the model.
+const FAIR_LAMBDA: f64 = 1.5;
+
+/// How a run ended, and how each frame that it kept fits.
+type Outcome = (Solution<Complex32>, Vec<Fit>);
+
+/// What the first run settles for all.
+#[derive(Clone, Copy)]
+pub(super) struct Settled {
+    pub lambda: f64,
+    /// Whether λ is small enough to judge the fit by, and whether it is 0 only because that was asked for.
+    may_judge: bool,
+    is_plain_fit: bool,
+}
+
+pub(super) struct Worker<'a> {
+    pub scan: &'a CheckedScan<'a>,
+    /// A separate scan to calibrate on.
+    pub reference: Option<&'a CheckedScan<'a>>,
+    pub options: &'a ReconOptions<'a>,
+    /// In the scan's unit.
+    pub noise: f64,
+    pub penalties: &'a [Penalty],
+    pub max_iterations: usize,
+    pub clock: Clock<'a>,
+    pub tolerance: f64,
+    pub canvas: Mutex<Canvas>,
+    /// By each run's first kept frame, and without their images, which go to the canvas.
+    pub solutions: Mutex<BTreeMap<usize, Outcome>>,
+    /// Each slice's estimated maps, after one of its frames.
+    pub found_maps: Mutex<Vec<(usize, Vec<Complex32>)>>,
+    /// Whether the callback has cancelled, or a frame was left out for an alarm.
+    pub declined: AtomicBool,
+    pub done: AtomicUsize,
+}
+
+impl Worker<'_> {
+    /// The maps of a group of runs, and a note if they were estimated.
+    pub fn maps(&self, runs: &[Run]) -> Result<(Maps, Option<String>), Error> {
+        let group: Vec<usize> = runs.iter().flat_map(|run| &run.frames[run.kept.clone()]).copied().collect();
+        let (scan, mut note) = (self.scan, None);
+        let values = if scan.needs_calibration() {
+            // Echoes differ in phase, and would cancel in a mean.
+            let is_first_echo =
+                |&frame: &usize| scan.frame_indices(frame).all(|(role, index)| role != Role::Echo || index == 0);
+            let calibration = match self.reference {
+                Some(reference) => {
+                    Calibration::new(reference, &[scan.slice_of(group[0]) % reference.frames], self.clock)?
+                }
+                None => Calibration::new(
+                    scan,
+                    &group.iter().copied().filter(is_first_echo).collect::<Vec<_>>(),
+                    self.clock,
+                )?,
+            };
+            let values = estimate_maps(&calibration, &scan.grid, self.noise)?;
+            note = Some(format!(
+                "estimated {} from the central {}{}{}",
+                if values.len() > scan.channels() * scan.points() { "two sets of coil maps" } else { "coil maps" },
+                describe(scan, calibration.shape),
+                if self.reference.is_some() { " of the calibration scan" } else { "" },
+                if calibration.is_completed { ", completed by a joint fit of maps and image" } else { "" },
+            ));
+            values
+        } else {
+            scan.maps(group[0])?.unwrap_or_else(|| vec![Complex32::ONE; scan.points()])
+        };
+        Ok((Maps::new(values, scan.channels(), scan.points())?, note))
+    }
+
+    /// Keeps the `maps` of `frame` for the caller, if they were estimated.
+    pub fn keep(&self, frame: usize, maps: Maps) {
+        if self.scan.needs_calibration() {
+            self.found_maps.lock().unwrap_or_else(PoisonError::into_inner).push((frame, maps.values));
+        }
+    }
+
+    pub fn runs(&self, runs: &[Run], maps: &Maps, settled: Settled, workers: usize) -> Result<(), Error> {
+        self.share_out(runs, workers, &|run| self.run(run, maps, Some(settled)).map(drop))
+    }
+
+    /// Works through `items`, `workers` at a time. A parallel iterator would let a waiting thread
+    /// begin ever more of them, and so take ever more memory.
+    pub fn share_out<T: Sync>(
+        &self,
+        items: &[T],
+        workers: usize,
+        work: &(dyn Fn(&T) -> Result<(), Error> + Sync),
+    ) -> Result<(), Error> {
+        let next = AtomicUsize::new(0);
+        (0..workers).into_par_iter().try_for_each(|_| {
+            while let Some(item) = items.get(next.fetch_add(1, Ordering::Relaxed)) {
+                if self.declined.load(Ordering::Relaxed) || self.clock.stop_reason().is_some() {
+                    self.declined.store(true, Ordering::Relaxed);
+                    break;
+                }
+                work(item).inspect_err(|_| next.store(items.len(), Ordering::Relaxed))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Reconstructs a run onto the canvas. The first has nothing `settled`, and returns what it settles.
+    pub fn run(&self, run: &Run, maps: &Maps, settled: Option<Settled>) -> Result<Settled, Error> {
+        let (scan, options, frames) = (self.scan, self.options, run.frames.len());
+        if maps.covered == 0 {
+            return Ok(Settled { lambda: 0.0, may_judge: false, is_plain_fit: true });
+        }
+        let mut samples = run.frames.iter().map(|&frame| scan.samples(frame)).collect::<Result<Vec<_>, _>>()?;
+        let encodings = samples.iter_mut().map(|samples| Encoding::new(&scan.grid, samples));
+        let (samplings, encodings): (Vec<_>, Vec<_>) = encodings.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
+        let sense = encodings.iter().map(|encoding| Sense::new(&*encoding.fourier, &maps.values[..], maps.coils));
+        let series = Series(sense.collect::<Result<_, _>>()?);
+        // A frame that is alone in its series has nothing to be coupled to.
+        let mut penalties: Vec<_> =
+            self.penalties.iter().filter(|penalty| frames > 1 || !penalty.couples_frames()).collect();
+        penalties.extend(penalties.is_empty().then_some(&Penalty::Local));
+        let regularisers =
+            penalties.iter().map(|penalty| penalty.on(&scan.grid, maps.balance.len() / scan.points(), frames));
+        let regularisers = regularisers.collect::<Result<Vec<_>, _>>()?;
+        let system = ImageSystem::new(&scan.grid, &series, Sampling::mean(samplings), maps, &regularisers, self.clock)?;
+        let (x, units) = (zeroed(series.cols(), "the image")?, ImageUnits { kspace: scan.unit, maps: maps.gain });
+        let strength = Strength { lambda: settled.map(|settled| settled.lambda).or(options.lambda), noise: self.noise };
+        let y = samples.iter().map(|samples| &samples.values[..]).collect::<Vec<_>>().concat();
+        let mut scheme = ImageScheme::new(system, &y, units, strength, self.tolerance)?;
+        drop(y);
+        let mut controls = Controls::default();
+        controls.limits.settings.max_iterations = self.max_iterations;
+        controls.callback = Some(Box::new(|iteration| self.report(iteration)));
+        let mut solution = driver::run(&mut scheme, x, controls, self.clock)?;
+        let (x, lambda, automatic) = (std::mem::take(&mut solution.x), solution.lambda, scheme.automatic_lambda);
+        let is_plain_fit = lambda == 0.0 && automatic > 0.0;
+        let settled = settled.unwrap_or(Settled { lambda, may_judge: lambda <= FAIR_LAMBDA * automatic, is_plain_fit });
+        drop(scheme);
+
+        let may_improve = options.penalties.is_none() && !settled.is_plain_fit;
+        let partial = if may_improve { PartialFourier::new(&samples, &scan.grid)? } else { None };
+        let liberties = Liberties {
+            may_judge: settled.may_judge && solution.status.is_success(),
+            may_return_texture: may_improve && (frames == 1 || lambda == 0.0),
+            knows_noise: maps.coils > 1 || options.noise.is_some() || options.noise_scan.is_some(),
+        };
+        let mut fits = Vec::new();
+        for index in run.kept.clone() {
+            let (Encoding { fourier, noise_energy }, samples) = (&encodings[index], &samples[index]);
+            let noise = [self.noise, self.noise * (noise_energy * maps.coils as f64).sqrt()];
+            let mut image = x[index * maps.balance.len()..][..maps.balance.len()].to_vec();
+            let frame = Frame { scan, samples, fourier: &**fourier, maps, noise, partial: partial.as_ref() };
+            fits.push(frame.finish(&mut image, liberties)?);
+            self.canvas.lock().unwrap_or_else(PoisonError::into_inner).draw(run.frames[index], &image, units.image());
+        }
+        self.done.fetch_add(fits.len(), Ordering::Relaxed);
+        self.solutions
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .insert(run.frames[run.kept.start], (solution, fits));
+        Ok(settled)
+    }
+
+    fn report(&self, iteration: &Iteration) -> ControlFlow<()> {
+        let done = self.done.load(Ordering::Relaxed);
+        if self
+            .options
+            .on_progress
+            .as_ref()
+            .is_some_and(|callback| callback(done, self.scan.frames, iteration).is_break())
+        {
+            self.declined.store(true, Ordering::Relaxed);
+        }
+        if self.declined.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+}
