@@ -87,7 +87,12 @@ impl Frame<'_> {
         scale(&mut residual, returned);
         let combines = self.scan.needs_calibration() || !fits && self.maps.coils > 1;
         // Coil by coil, the residual would bring back all of a noisy coil's noise. Through whitened maps it does not.
-        if returned > 0.0 && (!combines || fits && self.scan.is_whitened) {
+        let is_loud = self
+            .scan
+            .mixing
+            .as_ref()
+            .is_some_and(|mixing| mixing.loudest > 1.0 && mixing.loudest * self.noise[0] > TEXTURE * intensity(x));
+        if returned > 0.0 && (!combines || fits && is_loud) {
             let change = Sense::new(self.fourier, &self.maps.values[..], self.maps.coils)?.rmatvec(&residual)?;
             let terms = x.iter_mut().zip(change).zip(&self.maps.balance);
             terms.for_each(|((x, change), balance)| *x += change * balance * balance);

@@ -16,6 +16,8 @@ pub(super) struct Mixing {
     /// From the real coils to the virtual ones, and back.
     pub forward: Combination,
     pub backward: Combination,
+    /// The standard deviation of the real coils' noise in its worst direction, over that of a virtual coil.
+    pub loudest: f64,
 }
 
 impl Mixing {
@@ -30,7 +32,7 @@ impl Mixing {
             Combination::new(order, order, |row, column| entries[row * order + column])
         };
         let is_uneven = typical > 0.0 && pairs[0].0 > EVEN * pairs[pairs.len() - 1].0;
-        is_uneven.then(|| Self { forward: power(-0.5), backward: power(0.5) })
+        is_uneven.then(|| Self { forward: power(-0.5), backward: power(0.5), loudest: pairs[0].0.sqrt() })
     }
 
     /// The principal components of samples with this `covariance` and white noise of this `variance`, unless all are needed.
@@ -39,12 +41,16 @@ impl Mixing {
         let signal = |from: usize| pairs[from..].iter().map(|(value, _)| (value - variance).max(0.0)).sum::<f64>();
         let kept = (KEPT..pairs.len()).find(|&kept| signal(kept) <= LOST * signal(0))?;
         let [forward, backward] = Combination::onto(&pairs[..kept]);
-        Some(Self { forward, backward })
+        Some(Self { forward, backward, loudest: 1.0 })
     }
 
     /// This after `first`.
     pub fn after(self, first: Option<&Self>) -> Self {
         let Some(first) = first else { return self };
-        Self { forward: self.forward.times(&first.forward), backward: first.backward.times(&self.backward) }
+        Self {
+            forward: self.forward.times(&first.forward),
+            backward: first.backward.times(&self.backward),
+            loudest: first.loudest,
+        }
     }
 }

@@ -33,7 +33,7 @@ fn radii(samples: &Samples, grid: &[usize]) -> Vec<(f64, usize)> {
 pub(super) fn noise_covariance(samples: &Samples, grid: &[usize]) -> Option<Hermitian> {
     let (radii, coils) = (radii(samples, grid), samples.coils());
     let count = (radii.len() as f64 * EDGE) as usize;
-    if count < 16 * coils.len() {
+    if count < 16 * coils.len().max(1) {
         return None;
     }
     let rings = [&radii[..count], &radii[3 * count..4 * count]];

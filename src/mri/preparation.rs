@@ -54,7 +54,6 @@ pub(super) fn prepare(scan: &mut CheckedScan, frame: usize, options: &ReconOptio
             scan.mixing.as_ref().map(|_| "whitened the coils' noise, which is uneven at the edge of k-space".into()),
         );
     }
-    scan.is_whitened = scan.mixing.is_some();
     if scan.needs_calibration() {
         if scan.mixing.is_some() {
             samples = scan.samples(frame)?;
@@ -85,7 +84,7 @@ fn echo(samples: &Samples, grid: &[usize]) -> Option<[f64; 3]> {
     let has_neighbour =
         || (0..samples.count).any(|k| k != peak && STANDS_OUT[0] * powers[k] > powers[peak] && is_beside(k));
     let is_corner = frequency.iter().zip(grid).all(|(k, &len)| *k == -((len / 2) as f64));
-    (powers[peak] > STANDS_OUT[0] * mean && !strong().any(is_central) && (is_corner || has_neighbour()))
+    (!strong().any(is_central) && (is_corner || powers[peak] > STANDS_OUT[0] * mean && has_neighbour()))
         .then_some(frequency)
 }
 

@@ -79,7 +79,6 @@ pub(super) struct CheckedScan<'a> {
     pub shift: [isize; 3],
     /// What makes the coils virtual, unless they are used as they are.
     pub mixing: Option<Mixing>,
-    pub is_whitened: bool,
 }
 
 impl<'a> CheckedScan<'a> {
@@ -184,7 +183,6 @@ impl<'a> CheckedScan<'a> {
             notes,
             shift: [0; 3],
             mixing: None,
-            is_whitened: false,
         })
     }
 

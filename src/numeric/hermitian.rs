@@ -29,6 +29,9 @@ impl Hermitian {
 
     /// The eigenvalues and their unit vectors, largest first, to single precision.
     pub fn eigenpairs(&self) -> Vec<(f64, Vec<Complex64>)> {
+        if self.order == 0 {
+            return Vec::new();
+        }
         let unit = self.entries.iter().map(|entry| entry.norm()).fold(f64::MIN_POSITIVE, f64::max);
         // By columns, a Hermitian matrix is its own conjugate.
         let narrow = |entry: &Complex64| Complex32::from_parts(entry.re / unit, -entry.im / unit);
