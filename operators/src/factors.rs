@@ -73,11 +73,6 @@ impl SparseFactor {
         }))
     }
 
-    /// The entries of the factor.
-    pub fn entries(&self) -> usize {
-        self.values.len()
-    }
-
     /// Factors the matrix with these `entries`, in the pattern's order. Returns false if it is not positive definite.
     pub fn factor(&mut self, entries: &[f64]) -> bool {
         let order = self.starts.len() - 1;

@@ -98,7 +98,7 @@ class Reconstruction:
     maps: Array | None = field(default=None, repr=False)
     """The coil maps, if they were estimated. A second set is on a new first axis, or on axis 4 of BART's."""
     fits: bool = True
-    """Whether the model explains the data. If not, the image keeps closer to zero filling."""
+    """Whether the model explains the data. If not, the image is zero-filled."""
     misfit: float = 0.0
     """The largest ratio of a frame's residual to its noise."""
 

@@ -48,8 +48,6 @@ pub(super) struct Interior {
     change: Vec<f64>,
     /// For the data's rank-one term, the factor's solution for A*b, and its coefficient in Sherman and Morrison's formula.
     rank_one: (Vec<f64>, f64),
-    /// w / x.
-    barrier: Vec<f64>,
 }
 
 impl Interior {
@@ -92,9 +90,9 @@ impl Interior {
             assign(&mut primal.tail, (1.0 - doubt) * (sigma / norm(&residual)).min(1.0), &residual);
             (primal.head[0], dual.head[0]) = (sigma, norm(&dual.tail) + mu * model.groups as f64 / sigma);
         }
-        let (change, barrier) = (zeros(x.len())?, zeros(signs.weights.len())?);
+        let change = zeros(x.len())?;
         let (cones, omega) = ([groups, data, signs], PENALTY_GROWTH / (size * doubt.sqrt()));
-        Ok(Self { factor, x, cones, omega, residual, change, rank_one: (Vec::new(), 0.0), barrier })
+        Ok(Self { factor, x, cones, omega, residual, change, rank_one: (Vec::new(), 0.0) })
     }
 
     /// How many cones' worth of μ each of one kind has. The ball counts as much as all groups, which keeps its room wide.
@@ -120,9 +118,8 @@ impl Interior {
             assign(&mut primal.tail, -lambda, &dual.tail);
             data.weights[0] = if lambda > 0.0 { 1.0 / lambda } else { self.omega };
         }
-        self.barrier.copy_from_slice(&signs.weights);
         self.factor.weighted.weigh(&self.factor.plain, |group| groups.root_of_weight(group));
-        if !self.factor.update(self.x.len(), data.weights[0], &self.barrier) {
+        if !self.factor.update(self.x.len(), data.weights[0], &signs.weights) {
             return Ok(false);
         }
         if sigma > 0.0 {
@@ -189,7 +186,7 @@ impl Interior {
             factor.borrow().weighted.add_normal(direction, product);
             product
                 .iter_mut()
-                .zip(&self.barrier)
+                .zip(&self.cones[2].weights)
                 .zip(direction)
                 .for_each(|((out, weight), entry)| *out += weight * entry);
             Ok(())

@@ -9,7 +9,7 @@ use crate::numeric::Operator;
 use crate::numeric::counter::Counter;
 use crate::numeric::layout::Layout;
 use crate::numeric::reduce::Space;
-use crate::numeric::vector::{assign, clear, require_finite, scale, update, width_of};
+use crate::numeric::vector::{assign, clear, real_form, require_finite, scale, update, width_of};
 
 /// The power iterations for the unit, of which only the size matters, and for a bound.
 const POWER_STEPS: [usize; 2] = [4, 16];
@@ -217,18 +217,12 @@ impl<'a> Map<'a> {
         }
     }
 
-    /// The real matrix that stands for `value` at this row and column, entry by entry.
-    fn expand(width: usize, [row, column]: [usize; 2], value: Complex64, visit: &mut dyn FnMut(usize, usize, f64)) {
-        let parts = [(0, 0, value.re), (1, 0, value.im), (0, 1, -value.im), (1, 1, value.re)];
-        parts[..width * width].iter().for_each(|&(i, j, part)| visit(row * width + i, column * width + j, part));
-    }
-
     /// Visits the entries and returns true, if the operator has them at hand or `may_probe` allows a product for each column.
     pub fn nonzeros(&mut self, may_probe: bool, visit: &mut dyn FnMut(usize, usize, f64)) -> Result<bool, Error> {
         let (width, unit) = (self.width, self.unit);
         let mut visit = |row, column, value: Complex64| {
             if value != Complex64::ZERO {
-                Self::expand(width, [row, column], value, visit);
+                real_form(width, [row, column], value).for_each(|(row, column, part)| visit(row, column, part));
             }
         };
         let scale = |row: usize| self.scales.get(row * width).unwrap_or(&1.0) / unit;
@@ -245,7 +239,7 @@ impl<'a> Map<'a> {
     pub fn gram(&mut self, out: &mut [f64]) -> Result<(), Error> {
         let (width, order, unit) = (self.width, self.cols, self.unit);
         let mut store = |row, column, value| {
-            Self::expand(width, [row, column], value, &mut |row, column, part| out[column * order + row] = part);
+            real_form(width, [row, column], value).for_each(|(row, column, part)| out[column * order + row] = part);
         };
         let Some(mut gram) = self.operator.gram().filter(|_| self.scales.is_empty()) else {
             return self.for_each_column(true, &mut store);

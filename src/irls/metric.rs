@@ -11,7 +11,7 @@ use crate::irls::counted::Counted;
 use crate::numeric::Operator;
 use crate::numeric::layout::Layout;
 use crate::numeric::vector::width_of;
-use crate::numeric::vector::{assign, clear, combine, update};
+use crate::numeric::vector::{assign, clear, combine, real_form, update};
 use crate::numeric::vector::{parts, parts_mut};
 use crate::run::clock::Clock;
 
@@ -182,10 +182,7 @@ impl<'a, T: Scalar> Metric<'a, T> {
             counted.apply(columns, rows);
             crate::numeric::vector::require_finite(rows, "a product of the operator")?;
             for (other, entry) in rows.iter().map(|entry| entry.widen() * norm).enumerate() {
-                let real_form = [[entry.re, -entry.im], [entry.im, entry.re]];
-                (0..width * width).for_each(|k| {
-                    gram[other * width + k / width + (row * width + k % width) * size] = real_form[k / width][k % width]
-                });
+                real_form(width, [other, row], entry).for_each(|(i, j, part)| gram[i + j * size] = part);
             }
         }
         let norms: Vec<f64> = (0..rows.len()).map(|row| gram[row * width * (size + 1)]).collect();

@@ -8,7 +8,6 @@ use rayon::prelude::*;
 
 use super::partial::PartialFourier;
 use super::scan::{CheckedScan, Locations, Samples};
-use super::sense::Sense;
 use crate::Error;
 use crate::analysis::image::{Maps, intensity};
 use crate::numeric::Operator;
@@ -33,6 +32,8 @@ pub(super) struct Frame<'a> {
     pub samples: &'a Samples,
     pub fourier: Operator<'a, Complex32>,
     pub maps: &'a Maps,
+    /// The maps, and then `fourier`.
+    pub sense: Operator<'a, Complex32>,
     /// The standard deviation of a sample's noise, and the norm that it has in all of them.
     pub noise: [f64; 2],
     /// What fills a missing side of k-space, if that is to be done.
@@ -58,7 +59,7 @@ pub(super) struct Fit {
 
 impl Frame<'_> {
     fn residual(&self, x: &[Complex32]) -> Result<Vec<Complex32>, Error> {
-        let mut residual = Sense::new(self.fourier, &self.maps.values[..], self.maps.coils)?.matvec(x)?;
+        let mut residual = self.sense.matvec(x)?;
         combine(-1.0, &mut residual, 1.0, &self.samples.values);
         Ok(residual)
     }
@@ -75,7 +76,8 @@ impl Frame<'_> {
         if !fits {
             // Nothing bounds the error of what a wrong model puts in the gaps, so the samples stand alone.
             x.fill(Complex32::ZERO);
-            (residual, returned) = (self.residual(x)?, 1.0);
+            residual.copy_from_slice(&self.samples.values);
+            returned = 1.0;
         } else if let Some(partial) = self.partial {
             partial.fill(&mut x[..points])?;
             residual = self.residual(x)?;
@@ -93,7 +95,7 @@ impl Frame<'_> {
             .as_ref()
             .is_some_and(|mixing| mixing.loudest > 1.0 && mixing.loudest * self.noise[0] > TEXTURE * intensity(x));
         if returned > 0.0 && (!combines || fits && is_loud) {
-            let change = Sense::new(self.fourier, &self.maps.values[..], self.maps.coils)?.rmatvec(&residual)?;
+            let change = self.sense.rmatvec(&residual)?;
             let terms = x.iter_mut().zip(change).zip(&self.maps.balance);
             terms.for_each(|((x, change), balance)| *x += change * balance * balance);
             residual.fill(Complex32::ZERO);

@@ -8,6 +8,7 @@ use pursuit_operators::memory::zeroed;
 use pursuit_operators::{Complex32, Fft, LinearOperator};
 use rayon::prelude::*;
 
+use super::scan::frequency_at;
 use crate::Error;
 use crate::numeric::Operator;
 use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
@@ -126,12 +127,8 @@ pub(super) fn complete(
     let mut data =
         samples.chunks(fourier.rows()).map(|coil| fourier.rmatvec(coil)).collect::<Result<Vec<_>, _>>()?.concat();
     scale(&mut data, gain);
-    let weight = |mut place: usize| {
-        let mut squared = 0.0;
-        for &len in grid.iter().rev() {
-            squared += ((place % len) as f32 - (len / 2) as f32).powi(2);
-            place /= len;
-        }
+    let weight = |place: usize| {
+        let squared = frequency_at(place, grid).iter().map(|k| k * k).sum::<f64>() as f32;
         // Numbers too small to matter would only slow the arithmetic.
         Some((1.0 + squared / WIDTH.powi(2)).powi(-ORDER)).filter(|&weight| weight > 1e-7).unwrap_or(0.0)
     };

@@ -7,7 +7,7 @@
 use pursuit_operators::memory::zeroed;
 use pursuit_operators::{Complex32, Fft, LinearOperator};
 
-use super::scan::{Locations, Samples};
+use super::scan::{Locations, Samples, frequency_at};
 use crate::Error;
 use crate::numeric::vector::update;
 
@@ -59,12 +59,8 @@ impl PartialFourier {
         let is_both = |k| f64::from(is_inside(k, 1.0) && is_inside(k, -1.0));
         let filter = |gain: &dyn Fn([f64; 3]) -> f64| {
             let mut gains: Vec<f32> = zeroed(grid.iter().product(), "a filter")?;
-            for (mut place, out) in gains.iter_mut().enumerate() {
-                let mut k = [0.0; 3];
-                for (axis, &len) in grid.iter().enumerate().rev() {
-                    (k[axis], place) = ((place % len) as f64 - (len / 2) as f64, place / len);
-                }
-                *out = Some(gain(k)).filter(|&gain| gain > 1e-9).unwrap_or(0.0) as f32;
+            for (place, out) in gains.iter_mut().enumerate() {
+                *out = Some(gain(frequency_at(place, grid))).filter(|&gain| gain > 1e-9).unwrap_or(0.0) as f32;
             }
             Ok::<_, Error>(gains)
         };

@@ -44,10 +44,7 @@ fn reconstruct(Recon { kspace, options, limits }: &Recon) -> Result<Reconstructi
     let survey = survey(&scan)?;
     let strongest = (0..survey.len()).fold(0, |top, frame| if survey[frame].0 > survey[top].0 { frame } else { top });
     let mut noise = prepare(&mut scan, strongest, options)?;
-    if options.noise.is_none()
-        && options.noise_scan.is_none()
-        && plan.penalties.iter().any(|penalty| penalty.couples_frames())
-    {
+    if options.noise.is_none() && options.noise_scan.is_none() && plan.coupled.is_some() {
         let series =
             plan.groups(&scan, 0..scan.frames).into_iter().flatten().find(|run| run.frames.contains(&strongest));
         let samples = series.iter().flat_map(|run| &run.frames).take(MOST_COMPARED).map(|&frame| scan.samples(frame));

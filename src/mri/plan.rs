@@ -29,7 +29,7 @@ pub(super) struct Run {
 pub(super) struct Plan {
     pub penalties: Vec<Penalty>,
     /// The axis along which frames are coupled.
-    coupled: Option<Role>,
+    pub coupled: Option<Role>,
     window: usize,
     /// How many runs to work on at once.
     pub workers: usize,

@@ -31,6 +31,16 @@ pub(super) struct Samples {
     pub count: usize,
 }
 
+/// The frequency of a `place` on the centred `grid` along each of its axes, and 0 beyond them.
+pub(super) fn frequency_at(mut place: usize, grid: &[usize]) -> [f64; 3] {
+    let mut frequency = [0.0; 3];
+    for (axis, &len) in grid.iter().enumerate().rev() {
+        frequency[axis] = (place % len) as f64 - (len / 2) as f64;
+        place /= len;
+    }
+    frequency
+}
+
 impl Samples {
     pub fn coils(&self) -> Vec<&[Complex32]> {
         self.values.chunks(self.count.max(1)).collect()
@@ -38,20 +48,14 @@ impl Samples {
 
     /// The frequency of sample `index` along each axis of `grid`, and 0 beyond them.
     pub fn frequency(&self, index: usize, grid: &[usize]) -> [f64; 3] {
-        let mut frequency = [0.0; 3];
         match &self.locations {
             Locations::Points(points) => {
-                frequency[..grid.len()].copy_from_slice(&points[index * grid.len()..][..grid.len()])
+                let mut frequency = [0.0; 3];
+                frequency[..grid.len()].copy_from_slice(&points[index * grid.len()..][..grid.len()]);
+                frequency
             }
-            Locations::Grid(places) => {
-                let mut place = places[index];
-                for (axis, &len) in grid.iter().enumerate().rev() {
-                    frequency[axis] = (place % len) as f64 - (len / 2) as f64;
-                    place /= len;
-                }
-            }
+            Locations::Grid(places) => frequency_at(places[index], grid),
         }
-        frequency
     }
 }
 

@@ -175,7 +175,15 @@ impl Worker<'_> {
             let (Encoding { fourier, noise_energy }, samples) = (&encodings[index], &samples[index]);
             let noise = [self.noise, self.noise * (noise_energy * maps.coils as f64).sqrt()];
             let mut image = x[index * maps.balance.len()..][..maps.balance.len()].to_vec();
-            let frame = Frame { scan, samples, fourier: &**fourier, maps, noise, partial: partial.as_ref() };
+            let frame = Frame {
+                scan,
+                samples,
+                fourier: &**fourier,
+                maps,
+                sense: &series.0[index],
+                noise,
+                partial: partial.as_ref(),
+            };
             fits.push(frame.finish(&mut image, liberties)?);
             self.canvas.lock().unwrap_or_else(PoisonError::into_inner).draw(run.frames[index], &image, units.image());
         }

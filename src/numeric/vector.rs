@@ -1,7 +1,7 @@
 //! Threaded elementwise passes, views of a vector, and the check that it is finite.
 
 use pursuit_operators::parallel::{self, GRAIN};
-use pursuit_operators::{Scalar, memory};
+use pursuit_operators::{Complex64, Scalar, memory};
 
 use crate::Error;
 
@@ -89,4 +89,15 @@ pub(crate) fn parts_mut<T: Scalar>(vector: &mut [T]) -> &mut [T::Real] {
 /// The real numbers in an element.
 pub(crate) const fn width_of<T: Scalar>() -> usize {
     if T::IS_COMPLEX { 2 } else { 1 }
+}
+
+/// The real matrix that stands for `value` at this row and column of a matrix whose elements are `width` real numbers: each
+/// entry's row, column and value.
+pub(crate) fn real_form(
+    width: usize,
+    [row, column]: [usize; 2],
+    value: Complex64,
+) -> impl Iterator<Item = (usize, usize, f64)> {
+    let parts = [(0, 0, value.re), (1, 0, value.im), (0, 1, -value.im), (1, 1, value.re)];
+    parts.into_iter().take(width * width).map(move |(i, j, part)| (row * width + i, column * width + j, part))
 }

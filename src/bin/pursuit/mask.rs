@@ -90,7 +90,8 @@ impl Args {
 
     /// `shape` with the axis of time: BART's in a .cfl file, and otherwise a new last one.
     fn with_time(&self, shape: &[usize], output: &Output) -> Result<Vec<usize>, Failure> {
-        let (mut shape, Some(frames)) = (shape.to_vec(), self.frames) else { return Ok(shape.to_vec()) };
+        let mut shape = shape.to_vec();
+        let Some(frames) = self.frames else { return Ok(shape) };
         if shape.iter().fold(frames.get(), |points, &len| points.saturating_mul(len)) > MOST_POINTS {
             return Err(Failure::Input(format!(
                 "{frames} frames of {} have more than 2^28 entries in all",

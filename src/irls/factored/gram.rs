@@ -6,6 +6,7 @@ use pursuit_operators::parallel::vectorized;
 use pursuit_operators::{Complex64, memory};
 
 use crate::Error;
+use crate::numeric::vector::real_form;
 
 pub(crate) struct GramMatrix {
     /// The blocks, in the order in which they came.
@@ -52,13 +53,9 @@ impl GramMatrix {
     /// Sets the column of the entry at `place`, and its mirror image, from `product(i)` = ⟨aᵢ, M a_place⟩ for
     /// each place i up to it.
     pub fn set_column(&mut self, place: usize, product: impl Fn(usize) -> Complex64) {
-        let width = self.width;
         for other in 0..=place {
-            let Complex64 { re, im } = if other == place { product(other).re.into() } else { product(other) };
-            for (row, column, value) in
-                [(0, 0, re), (1, 0, im), (0, 1, -im), (1, 1, re)].into_iter().take(width * width)
-            {
-                let (row, column) = (other * width + row, place * width + column);
+            let entry = if other == place { product(other).re.into() } else { product(other) };
+            for (row, column, value) in real_form(self.width, [other, place], entry) {
                 self.values[column * self.capacity + row] = value;
                 self.values[row * self.capacity + column] = value;
             }

@@ -11,7 +11,7 @@ use super::args::Args;
 use crate::common::{note, with_given};
 
 /// An array in memory, with what a [`Tensor`] needs to know of it.
-pub struct Loaded<T> {
+struct Loaded<T> {
     values: Vec<T>,
     name: String,
     shape: Vec<usize>,
@@ -28,7 +28,7 @@ impl<T> Loaded<T> {
         Ok(Self { values: convert(array)?, name, shape, order, has_bart_axes })
     }
 
-    pub fn tensor(&self) -> Result<Tensor<'_, T>, Error> {
+    fn tensor(&self) -> Result<Tensor<'_, T>, Error> {
         let tensor = match self.order {
             _ if self.has_bart_axes => Tensor::bart(&self.values, &self.shape),
             io::Order::C => Tensor::new(&self.values, &self.shape, mri::Order::C),
@@ -38,7 +38,7 @@ impl<T> Loaded<T> {
     }
 }
 
-pub fn complex(array: Array) -> Result<Loaded<Complex32>, io::Error> {
+fn complex(array: Array) -> Result<Loaded<Complex32>, io::Error> {
     Loaded::new(array, Array::into_vec)
 }
 
@@ -55,9 +55,9 @@ pub struct Files {
     /// In the unit that the user states, and else in cycles per field of view.
     trajectory: Option<Loaded<Complex32>>,
     unit: Option<TrajectoryUnit>,
-    /// A scan's separate reference, and its noise readouts.
-    pub calibration: Option<Loaded<Complex32>>,
-    pub noise: Option<Loaded<Complex32>>,
+    /// A scan's separate reference, and the user's noise scan or else the scan's own.
+    calibration: Option<Loaded<Complex32>>,
+    noise: Option<Loaded<Complex32>>,
     /// What a scan's header says of the grid of its trajectory, and of the image's final size.
     grid: Option<[usize; 3]>,
     crop: Option<[usize; 3]>,
@@ -80,6 +80,9 @@ impl Files {
         };
         files.maps = args.maps.as_deref().map(|path| complex(io::read_dense(path)?)).transpose()?;
         files.mask = args.mask.as_deref().map(mask).transpose()?;
+        if let Some(path) = &args.noise_scan {
+            files.noise = Some(complex(io::read_dense(path)?)?);
+        }
         Ok(files)
     }
 
@@ -158,6 +161,8 @@ impl Files {
             maps: self.maps.as_ref().map(Loaded::tensor).transpose()?,
             mask: self.mask.as_ref().map(Loaded::tensor).transpose()?,
             trajectory: self.trajectory.as_ref().map(Loaded::tensor).transpose()?,
+            noise_scan: self.noise.as_ref().map(Loaded::tensor).transpose()?,
+            calibration: self.calibration.as_ref().map(Loaded::tensor).transpose()?,
             shape: &self.grid,
             trajectory_unit: self.unit,
             crop: &self.crop,

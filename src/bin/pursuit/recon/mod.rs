@@ -13,7 +13,7 @@ use pursuit::{Complex32, Iteration};
 use serde_json::{Value, json};
 
 pub use self::args::Args;
-use self::files::{Files, Loaded};
+use self::files::Files;
 use self::image::Image;
 use crate::common::{self, Progress, Shape, note, say, with_given};
 use crate::failure::{Failure, Outcome, STOPPED_EARLY};
@@ -25,7 +25,6 @@ pub fn run(args: &Args) -> Outcome {
     let maps_output = args.out_maps.as_deref().map(Output::create).transpose()?;
     io::check_distinct(outputs.iter().chain(&maps_output).chain(report.output()))?;
     let files = Files::read(args)?;
-    let noise_scan = args.noise_scan.as_deref().map(|path| files::complex(io::read_dense(path)?)).transpose()?;
     if !files.has_trajectory() && (args.shape.is_some() || args.trajectory_unit.is_some()) {
         return Err(Failure::Usage("--shape and --trajectory-unit need --trajectory; --crop resizes an image".into()));
     }
@@ -45,8 +44,6 @@ pub fn run(args: &Args) -> Outcome {
         crop: args.crop.as_ref().map(|shape| &shape.0),
         lambda: args.lambda,
         noise: args.noise,
-        noise_scan: noise_scan.as_ref().or(files.noise.as_ref()).map(Loaded::tensor).transpose()?,
-        calibration: files.calibration.as_ref().map(Loaded::tensor).transpose()?,
         tolerance: args.limits.tol,
         max_iterations: args.limits.max_iterations,
         time_limit: args.limits.time_limit,
