@@ -51,9 +51,7 @@ pub(super) struct Factored<'a, T> {
 
 /// The order of G that there is room for. It is 0 where the operator is split over processes or the full system is forced.
 fn capacity<T: Scalar>(problem: &CheckedProblem<T>) -> usize {
-    let is_possible =
-        problem.operator.partition().is_none() && problem.system != System::Full && problem.penalty.is_convex();
-    if is_possible { MAX_ORDER.min(problem.operator.cols() * width_of::<T>()) } else { 0 }
+    if problem.can_factor_columns() { MAX_ORDER.min(problem.operator.cols() * width_of::<T>()) } else { 0 }
 }
 
 fn supplier<'a, T: Scalar>(engine: &Engine<'a, T>) -> Option<Box<dyn Gram + 'a>> {

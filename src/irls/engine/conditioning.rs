@@ -17,13 +17,13 @@ const CHANCE: f64 = 10.0;
 const QUICK: CgGoal = CgGoal { reduction: 1e-3, floor: 0.0, max_steps: 21 };
 
 impl<T: Scalar> Engine<'_, T> {
-    /// Evens out the rows, if the operator has not said how large they are. A nonconvex solve has no factored phase, so
-    /// it factors AA* instead if that is ill-conditioned. Returns whether the metric has changed.
+    /// Evens out the rows, if the operator has not said how large they are. A split or nonconvex solve has no factored
+    /// phase, so it factors AA* instead if that is ill-conditioned. Returns whether the metric has changed.
     pub fn equilibrate_rows(&mut self) -> Result<bool, Error> {
         let (problem, metric) = (self.problem, &self.products.metric);
         if !problem.has_free_metric || metric.has_given() || problem.operator.has_orthonormal_rows() {
             return Ok(false);
-        } else if problem.penalty.is_convex() || !metric.can_factor(problem.operator) || problem.system == System::Full
+        } else if problem.can_factor_columns() || !metric.can_factor(problem.operator) || problem.system == System::Full
         {
             return Ok(metric.is_identity() && self.estimate_row_norms()?);
         } else if self.has_well_conditioned_rows()? {

@@ -38,6 +38,11 @@ pub(crate) struct CheckedProblem<'a, T> {
 }
 
 impl<T: Scalar> CheckedProblem<'_, T> {
+    /// Whether the solve may factor its working set's Gram matrix, which is not split over processes.
+    pub fn can_factor_columns(&self) -> bool {
+        self.operator.partition().is_none() && self.system != System::Full && self.penalty.is_convex()
+    }
+
     /// Quantiles of the correlation are read from one block in so many. About 200 of those then lie
     /// above the level that a tenth of the largest support exceeds, which fixes it to within 7 %.
     pub(super) fn sample_spacing(&self) -> usize {
