@@ -14,15 +14,15 @@ pub(super) struct Canvas {
     pub image: Vec<Complex32>,
     pub shape: Vec<usize>,
     pub series_axis: Option<usize>,
-    /// Each space axis, slowest first, with its length on the solver's grid.
-    space: Vec<(Axis, usize)>,
+    /// Each space axis, slowest first, with its length on the solver's grid and the pixels that are cropped off its start.
+    space: Vec<(Axis, usize, usize)>,
     set_stride: usize,
     placement: Placement,
 }
 
 impl Canvas {
     /// The output, with space cropped or padded to `crop`.
-    pub fn new(scan: &CheckedScan, crop: Option<&[usize]>) -> Result<Self, Error> {
+    pub fn new(scan: &CheckedScan, crop: Option<&[usize]>, crops_early: bool) -> Result<Self, Error> {
         let mut axes = scan.image_axes.clone();
         if let Some(crop) = crop {
             let all: Vec<usize> = (0..axes.len()).filter(|&index| axes[index].role == Role::Space).collect();
@@ -52,8 +52,11 @@ impl Canvas {
             shape.truncate(without_trailing_ones(&shape).len());
         }
         let len = shape.iter().fold(1usize, |len, &size| len.saturating_mul(size));
-        let mut space: Vec<_> =
-            axes.iter().copied().zip(sources).filter(|(axis, _)| axis.role == Role::Space).collect();
+        let skip = |len: usize, crop| {
+            if crops_early { len.saturating_sub(crop) / 2 } else { (len / 2).saturating_sub(crop / 2) }
+        };
+        let space = axes.iter().zip(sources).filter(|(axis, _)| axis.role == Role::Space);
+        let mut space: Vec<_> = space.map(|(&axis, len)| (axis, len, skip(len, axis.len))).collect();
         if scan.order == Order::Fortran {
             space.reverse();
         }
@@ -70,7 +73,7 @@ impl Canvas {
 
     /// Writes `factor` times the solver's `x`, centre on centre.
     pub fn draw(&mut self, frame: usize, x: &[Complex32], factor: f64) {
-        let points = self.space.iter().map(|&(_, len)| len).product();
+        let points = self.space.iter().map(|&(_, len, _)| len).product();
         for (set, x) in x.chunks(points).enumerate() {
             let origin = self.placement.origin(frame, 0) + set * self.set_stride;
             draw(&self.space, x, &mut self.image[origin..], factor);
@@ -78,9 +81,9 @@ impl Canvas {
     }
 }
 
-fn draw(space: &[(Axis, usize)], source: &[Complex32], target: &mut [Complex32], factor: f64) {
-    let Some((&(axis, len), inner)) = space.split_first() else { return target[0] = rescaled(source[0], factor) };
-    let (skip, indent) = ((len / 2).saturating_sub(axis.len / 2), (axis.len / 2).saturating_sub(len / 2));
+fn draw(space: &[(Axis, usize, usize)], source: &[Complex32], target: &mut [Complex32], factor: f64) {
+    let Some((&(axis, len, skip), inner)) = space.split_first() else { return target[0] = rescaled(source[0], factor) };
+    let indent = (axis.len / 2).saturating_sub(len / 2);
     for (index, part) in (indent..axis.len).zip(source.chunks(source.len() / len).skip(skip)) {
         draw(inner, part, &mut target[index * axis.stride..], factor);
     }

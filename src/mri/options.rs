@@ -70,6 +70,9 @@ options! {
     shape(shape: &[usize]): Vec<usize> = shape.to_vec();
     /// Crops the finished images about their centre, or pads them with zeros, to `shape`.
     crop(shape: &[usize]): Vec<usize> = shape.to_vec();
+    /// Starts the crop at ⌊(size − crop) / 2⌋, as fastMRI does. From an even size to an odd one that is a pixel early.
+    #[doc(hidden)]
+    crop_early(is_early: bool): bool = is_early;
     /// Chooses penalties to add up, and asks for their plain minimiser. Frames are solved together if any couples them.
     penalties(penalties: &[Penalty]): Vec<Penalty> = penalties.to_vec();
     /// Sets λ, in the data's units. With several penalties it is the first's, and the others keep their ratio to it. With 0 the image is a least-squares fit.

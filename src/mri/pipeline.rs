@@ -54,7 +54,7 @@ fn reconstruct(Recon { kspace, options, limits }: &Recon) -> Result<Reconstructi
     let reference = options.calibration.as_ref().filter(|_| scan.needs_calibration());
     let reference = reference.map(|kspace| reference_scan(kspace, &only_axes, &scan)).transpose()?;
     let worker = Worker {
-        canvas: Mutex::new(Canvas::new(&scan, options.crop.as_deref())?),
+        canvas: Mutex::new(Canvas::new(&scan, options.crop.as_deref(), options.crop_early == Some(true))?),
         scan: &scan,
         reference: reference.as_ref(),
         options,

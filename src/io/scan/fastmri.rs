@@ -55,8 +55,5 @@ pub fn read(file: &Hdf5, kspace: &Dataset, members: &[String]) -> Result<Scan> {
     (shape[0], shape[1], shape[3], shape[SLICE_AXIS]) = (height, width, coils, slices);
     let recon = encoding.recon.map(|space| [space.matrix[0].min(8 * height), space.matrix[1].min(8 * width), 1]);
     let grid = [height, width, 1];
-    // fastMRI's reference images start at ⌊(size − crop) / 2⌋, and a centred crop at ⌊size / 2⌋ − ⌊crop / 2⌋.
-    let is_early = |size: usize, crop: usize| crop < size && (size - crop) / 2 < size / 2 - crop / 2;
-    let crops_early = [0, 1, 2].map(|axis| recon.is_some_and(|recon| is_early(grid[axis], recon[axis])));
-    Ok(Scan { crops_early, notes, ..Scan::new(bart_array(kspace, shape), grid, recon) })
+    Ok(Scan { crops_early: true, notes, ..Scan::new(bart_array(kspace, shape), grid, recon) })
 }

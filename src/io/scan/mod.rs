@@ -49,8 +49,8 @@ pub struct Scan {
     pub encoded: [usize; 3],
     /// The size that the image is then cropped or padded to, about its centre.
     pub recon: Option<[usize; 3]>,
-    /// Along which axes the format's own crop starts a pixel earlier than the one about the centre.
-    pub crops_early: [bool; 3],
+    /// Whether the crop starts at ⌊(size − crop) / 2⌋, as fastMRI's does, and not at ⌊size / 2⌋ − ⌊crop / 2⌋.
+    pub crops_early: bool,
     /// What was left out or inferred, for the user to read.
     pub notes: Vec<String>,
 }
@@ -66,7 +66,7 @@ impl Scan {
             noise: None,
             encoded,
             recon,
-            crops_early: [false; 3],
+            crops_early: false,
             notes: Vec::new(),
         }
     }

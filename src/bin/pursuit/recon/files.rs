@@ -61,6 +61,7 @@ pub struct Files {
     /// What a scan's header says of the grid of its trajectory, and of the image's final size.
     grid: Option<[usize; 3]>,
     crop: Option<[usize; 3]>,
+    crops_early: bool,
     pub notes: Vec<String>,
 }
 
@@ -97,6 +98,7 @@ impl Files {
             noise: None,
             grid: None,
             crop: None,
+            crops_early: false,
             notes: Vec::new(),
         })
     }
@@ -111,6 +113,7 @@ impl Files {
             noise: scan.noise.map(complex).transpose()?,
             grid: (!scan.is_cartesian).then_some(scan.encoded),
             crop: scan.recon.filter(|_| args.shape.is_none()),
+            crops_early: scan.crops_early && args.crop.is_none(),
             notes: scan.notes,
             ..Self::of_kspace(scan.kspace, args)?
         };
@@ -128,10 +131,6 @@ impl Files {
                 files.match_header_to_trajectory(scan.encoded);
             }
             files.grid = files.grid.filter(|_| args.maps.is_none());
-        }
-        // Given maps belong to the image where it is.
-        if args.crop.is_none() && args.maps.is_none() {
-            (0..3).filter(|&axis| scan.crops_early[axis]).for_each(|axis| shift_by_a_pixel(&mut files.kspace, axis));
         }
         Ok(files)
     }
@@ -157,7 +156,7 @@ impl Files {
 
     pub fn recon(&self) -> Result<Recon<'_>, Error> {
         Ok(with_given!(
-            Recon::new(self.kspace.tensor()?),
+            Recon::new(self.kspace.tensor()?).crop_early(self.crops_early),
             maps: self.maps.as_ref().map(Loaded::tensor).transpose()?,
             mask: self.mask.as_ref().map(Loaded::tensor).transpose()?,
             trajectory: self.trajectory.as_ref().map(Loaded::tensor).transpose()?,
@@ -176,15 +175,5 @@ fn period(args: &Args) -> Option<f64> {
         TrajectoryUnit::CyclesPerPixel => Some(1.0),
         TrajectoryUnit::Radians => Some(TAU),
         _ => None,
-    }
-}
-
-/// Moves the image of centred k-space, in Fortran order, one pixel up `axis`: X(k) becomes X(k) exp(−2πik / N).
-fn shift_by_a_pixel(kspace: &mut Loaded<Complex32>, axis: usize) {
-    let (size, stride) = (kspace.shape[axis], kspace.shape[..axis].iter().product());
-    let turn = |index: usize| Complex32::cis((-TAU * (index as f64 - (size / 2) as f64) / size as f64) as f32);
-    let turns: Vec<_> = (0..size).map(turn).collect();
-    for (values, turn) in kspace.values.chunks_exact_mut(stride).zip(turns.iter().cycle()) {
-        values.iter_mut().for_each(|value| *value *= turn);
     }
 }
