@@ -72,36 +72,34 @@ impl Frame<'_> {
         let misfit = length / self.noise[1].max(1e-7 * data);
         let is_doubtful = liberties.may_judge && misfit > MISFIT[0] && length > LEAST_RESIDUAL * data;
         let fits = !is_doubtful || misfit <= MISFIT[1] && self.trust(x)? >= LEAST_TRUST;
-        let mut returned = 0.0;
         if !fits {
             // Nothing bounds the error of what a wrong model puts in the gaps, so the samples stand alone.
             x.fill(Complex32::ZERO);
             residual.copy_from_slice(&self.samples.values);
-            returned = 1.0;
         } else if let Some(partial) = self.partial {
             partial.fill(&mut x[..points])?;
             residual = self.residual(x)?;
         }
-        if fits && liberties.may_return_texture {
-            let texture = TEXTURE * intensity(x) / self.noise[0].max(f64::MIN_POSITIVE);
-            returned = if liberties.knows_noise { texture.min(1.0).powi(4) } else { 1.0 };
-        }
-        scale(&mut residual, returned);
         let combines = self.scan.needs_calibration() || !fits && self.maps.coils > 1;
-        // Coil by coil, the residual would bring back all of a noisy coil's noise. Through whitened maps it does not.
-        let is_loud = self
-            .scan
-            .mixing
-            .as_ref()
-            .is_some_and(|mixing| mixing.loudest > 1.0 && mixing.loudest * self.noise[0] > TEXTURE * intensity(x));
-        if returned > 0.0 && (!combines || fits && is_loud) {
-            let change = self.sense.rmatvec(&residual)?;
-            let terms = x.iter_mut().zip(change).zip(&self.maps.balance);
-            terms.for_each(|((x, change), balance)| *x += change * balance * balance);
-            residual.fill(Complex32::ZERO);
+        if fits {
+            let texture = TEXTURE * intensity(x) / self.noise[0].max(f64::MIN_POSITIVE);
+            let share = |loudness: f64| match liberties {
+                Liberties { may_return_texture: false, .. } => 0.0,
+                Liberties { knows_noise: false, .. } => 1.0,
+                _ => (texture / loudness).min(1.0).powi(4),
+            };
+            // Unmixing brings back a noisy coil's noise in full, so each combination of coils has its own share.
+            match self.scan.mixing.as_ref().filter(|_| combines) {
+                Some(mixing) => residual = mixing.by_loudness(|loudness| share(loudness.max(1.0))).apply(&residual)?,
+                None => scale(&mut residual, share(1.0)),
+            }
         }
         if combines {
             self.combine_coils(x, &residual)?;
+        } else if !fits || liberties.may_return_texture {
+            let change = self.sense.rmatvec(&residual)?;
+            let terms = x.iter_mut().zip(change).zip(&self.maps.balance);
+            terms.for_each(|((x, change), balance)| *x += change * balance * balance);
         }
         self.undo_shift(x);
         Ok(Fit { misfit, fits })

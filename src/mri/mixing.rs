@@ -16,8 +16,6 @@ pub(super) struct Mixing {
     /// From the real coils to the virtual ones, and back.
     pub forward: Combination,
     pub backward: Combination,
-    /// The standard deviation of the real coils' noise in its worst direction, over that of a virtual coil.
-    pub loudest: f64,
 }
 
 impl Mixing {
@@ -26,13 +24,9 @@ impl Mixing {
     pub fn whitening(covariance: Hermitian, least: f64, typical: f64) -> Option<Self> {
         let mut pairs = covariance.eigenpairs();
         pairs.iter_mut().for_each(|(value, _)| *value = value.max(least).max(typical / MOST_TRUST) / typical);
-        let power = |exponent: f64| {
-            let pairs: Vec<_> = pairs.iter().map(|(value, v)| (value.powf(exponent), v.clone())).collect();
-            let Hermitian { order, entries } = Hermitian::from_eigenpairs(&pairs);
-            Combination::new(order, order, |row, column| entries[row * order + column])
-        };
+        let power = |exponent: f64| Combination::function_of(&pairs, |value| value.powf(exponent));
         let is_uneven = typical > 0.0 && pairs[0].0 > EVEN * pairs[pairs.len() - 1].0;
-        is_uneven.then(|| Self { forward: power(-0.5), backward: power(0.5), loudest: pairs[0].0.sqrt() })
+        is_uneven.then(|| Self { forward: power(-0.5), backward: power(0.5) })
     }
 
     /// The principal components of samples with this `covariance` and white noise of this `variance`, unless all are needed.
@@ -41,16 +35,17 @@ impl Mixing {
         let signal = |from: usize| pairs[from..].iter().map(|(value, _)| (value - variance).max(0.0)).sum::<f64>();
         let kept = (KEPT..pairs.len()).find(|&kept| signal(kept) <= LOST * signal(0))?;
         let [forward, backward] = Combination::onto(&pairs[..kept]);
-        Some(Self { forward, backward, loudest: 1.0 })
+        Some(Self { forward, backward })
+    }
+
+    /// Scales each combination of virtual coils by a `gain` of how much louder its noise is in the real coils.
+    pub fn by_loudness(&self, gain: impl Fn(f64) -> f64) -> Combination {
+        Combination::function_of(&self.backward.gram().eigenpairs(), |power| gain(power.max(0.0).sqrt()))
     }
 
     /// This after `first`.
     pub fn after(self, first: Option<&Self>) -> Self {
         let Some(first) = first else { return self };
-        Self {
-            forward: self.forward.times(&first.forward),
-            backward: first.backward.times(&self.backward),
-            loudest: first.loudest,
-        }
+        Self { forward: self.forward.times(&first.forward), backward: first.backward.times(&self.backward) }
     }
 }

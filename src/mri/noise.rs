@@ -10,8 +10,8 @@ use crate::numeric::hermitian::Hermitian;
 /// The share of the samples that counts as the edge, and the most of them that are looked at.
 const EDGE: f64 = 0.15;
 const MOST: usize = 2048;
-/// The power of an image with edges falls as this power of the frequency.
-const DECAY: f64 = 3.0;
+/// A thin layer, such as the scalp, has a power that falls as this power of the frequency. Other anatomy's falls faster.
+const DECAY: f64 = 1.0;
 
 /// The squared frequency and the index of some of the samples, outermost first.
 fn radii(samples: &Samples, grid: &[usize]) -> Vec<(f64, usize)> {
@@ -28,8 +28,8 @@ fn radii(samples: &Samples, grid: &[usize]) -> Vec<(f64, usize)> {
 
 /// The covariance of the noise, if there are samples enough to tell.
 ///
-/// The edge holds noise and some signal. A ring further in holds the same noise and more of that signal, so the
-/// difference between them, scaled by the signal's decay, is taken off.
+/// The edge holds noise and some signal. A ring further in holds the same noise and more of that signal, so along each
+/// principal axis their difference is taken off, scaled for the slowest decay. That errs low, and so does not whiten signal.
 pub(super) fn noise_covariance(samples: &Samples, grid: &[usize]) -> Option<Hermitian> {
     let (radii, coils) = (radii(samples, grid), samples.coils());
     let count = (radii.len() as f64 * EDGE) as usize;
@@ -37,19 +37,15 @@ pub(super) fn noise_covariance(samples: &Samples, grid: &[usize]) -> Option<Herm
         return None;
     }
     let rings = [&radii[..count], &radii[3 * count..4 * count]];
-    let [mut outer, inner] =
+    let [outer, inner] =
         rings.map(|ring| Hermitian::covariance(&coils, &ring.iter().map(|(_, k)| *k).collect::<Vec<_>>()));
     let [weak, strong] = rings.map(|ring| ring.iter().map(|(squared, _)| squared.powf(-0.5 * DECAY)).sum::<f64>());
-    let mut signal = inner;
-    signal.entries.iter_mut().zip(&outer.entries).for_each(|(signal, outer)| *signal -= outer);
     let share = Some(weak / (strong - weak)).filter(|share| share.is_finite())?;
-    let pairs: Vec<_> = signal.eigenpairs().into_iter().map(|(value, v)| (share * value.max(0.0), v)).collect();
-    outer
-        .entries
+    let mut pairs = outer.eigenpairs();
+    pairs
         .iter_mut()
-        .zip(Hermitian::from_eigenpairs(&pairs).entries)
-        .for_each(|(outer, signal)| *outer -= signal);
-    Some(outer)
+        .for_each(|(power, v)| *power -= (share * (inner.quadratic_form(v) - *power)).clamp(0.0, power.abs()));
+    Some(Hermitian::from_eigenpairs(&pairs))
 }
 
 /// An estimate from above of the standard deviation of one sample's noise.

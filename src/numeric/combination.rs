@@ -5,6 +5,7 @@ use pursuit_operators::parallel::{GRAIN, vectorized};
 use pursuit_operators::{Complex32, Complex64, Scalar};
 use rayon::prelude::*;
 
+use super::hermitian::Hermitian;
 use crate::Error;
 
 /// By rows.
@@ -24,6 +25,20 @@ impl Combination {
             Self::new(count, len, |row, column| pairs[row].1[column].conj()),
             Self::new(len, count, |row, column| pairs[column].1[row]),
         ]
+    }
+
+    /// Σ f(value) · vv* over these eigenvalues and vectors.
+    pub fn function_of(pairs: &[(f64, Vec<Complex64>)], f: impl Fn(f64) -> f64) -> Self {
+        let pairs: Vec<_> = pairs.iter().map(|(value, v)| (f(*value), v.clone())).collect();
+        let Hermitian { order, entries } = Hermitian::from_eigenpairs(&pairs);
+        Self::new(order, order, |row, column| entries[row * order + column])
+    }
+
+    /// This matrix's adjoint times itself.
+    pub fn gram(&self) -> Hermitian {
+        let order = self.0[0].len();
+        let entry = |k: usize| self.0.iter().map(|row| (row[k / order].conj() * row[k % order]).widen()).sum();
+        Hermitian { order, entries: (0..order * order).map(entry).collect() }
     }
 
     pub fn rows(&self) -> usize {

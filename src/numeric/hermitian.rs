@@ -27,6 +27,15 @@ impl Hermitian {
         Self { order, entries: (0..order * order).map(entry).collect() }
     }
 
+    /// v*Hv.
+    pub fn quadratic_form(&self, v: &[Complex64]) -> f64 {
+        self.entries
+            .iter()
+            .enumerate()
+            .map(|(k, entry)| (v[k / self.order].conj() * entry * v[k % self.order]).re)
+            .sum()
+    }
+
     /// The eigenvalues and their unit vectors, largest first, to single precision.
     pub fn eigenpairs(&self) -> Vec<(f64, Vec<Complex64>)> {
         if self.order == 0 {
