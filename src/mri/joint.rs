@@ -16,13 +16,14 @@ use crate::numeric::reduce::Space;
 use crate::numeric::vector::{assign, clear, combine, scale, update};
 use crate::run::clock::Clock;
 
-/// w = (1 + (k / WIDTH)²)^(−ORDER), for k in cycles per field of view. That is the paper's, on an image of 200 pixels.
-const WIDTH: f32 = 13.5;
+/// w = (1 + (k / WIDTH)²)^(−ORDER), for k in cycles per field of view. The paper's is half as wide again, on an
+/// image of 200 pixels. With three or four central lines, maps so rough take up aliases.
+const WIDTH: f32 = 9.0;
 const ORDER: i32 = 16;
 /// The samples' norm over that of the first ρ, which is 1. With α starting at 1, the first steps then fit the maps alone.
 const BALANCE: f64 = 0.5;
 /// Later steps would fit noise.
-const STEPS: usize = 13;
+const STEPS: usize = 16;
 const INNER: CgGoal = CgGoal { reduction: 0.03, floor: 0.0, max_steps: 40 };
 
 /// The work of one coil.
