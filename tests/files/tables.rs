@@ -64,6 +64,23 @@ fn a_close_call_leaves_a_remark() {
 }
 
 #[test]
+fn a_first_value_that_is_no_number_is_never_dropped_in_silence() {
+    let scratch = Scratch::new();
+    for first in ["\"\"", "1.5 V", "\"1.5 V\"", "<0.1", "> 5", "1.5 volts", "ca. 2 kg", "$3", "NA"] {
+        for (name, title, line) in
+            [("a.csv", "", "line 1"), ("a.csv", "value\n", "line 2"), ("a.txt", "value\n", "line 2")]
+        {
+            let said = match io::read_dense(&scratch.with(name, format!("{title}{first}\n2.5\n3.5\n"))) {
+                Ok(array) => array.remark().unwrap_or_default().into(),
+                Err(error) => error.to_string(),
+            };
+            assert!(said.contains(line), "{title}{first} in {name}: {said}");
+        }
+    }
+    assert_eq!(io::read_dense(&scratch.with("a.csv", "x1\n2.5\n3.5\n")).unwrap().remark(), None);
+}
+
+#[test]
 fn complex_numbers_and_booleans() {
     let scratch = Scratch::new();
     let path = scratch.with("a.txt", "1+2i (3-4j)\n-5i 6\n1e-1 - 2E+1i (7+-8j)\n1+i 2.5+0.5im\n");

@@ -52,7 +52,9 @@ pub fn drop_trailing_empty(cells: &mut Vec<&str>) {
 /// Whether a cell that is no number was probably meant as one, or stands for a missing one.
 pub fn resembles_number(cell: &str) -> bool {
     let missing = ["na", "n/a", "null", "none", "-", "--", "?"].iter().any(|word| cell.eq_ignore_ascii_case(word));
-    let digits_first = cell.trim_start_matches(['+', '-', '.', '(']).starts_with(|first: char| first.is_ascii_digit());
+    let digits_first = cell
+        .trim_start_matches(['+', '-', '.', '(', '<', '>', '≤', '≥', '=', '~', '≈', '±', '$', '€', '£', ' '])
+        .starts_with(|first: char| first.is_ascii_digit());
     let has_word = cell.split(|letter: char| !letter.is_alphabetic()).any(|word| word.len() > 2);
     missing || is_spreadsheet_error(cell) || digits_first && !has_word
 }

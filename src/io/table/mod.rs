@@ -43,14 +43,18 @@ pub(super) fn read(source: &Source, usual: char) -> Result<Array> {
     let start = titles::skip(lines, &columns)?;
     let array = parse_rows(&lines[start.first_row..], &columns, start.labelled)?;
     // This is how a single column shows a missing value, which a blank line would hide.
-    let titles_end = if start.first_row == 0 { 0 } else { lines[start.first_row].number };
-    let is_gap = |&(line, number): &(&str, usize)| line == "\"\"" && number > titles_end;
-    if array.shape.len() == 1
-        && let Some((_, number)) = encoding::lines(&text).zip(1..).find(is_gap)
-    {
-        bail!("line {number} is an empty cell, and a number is needed");
+    let (titles_end, first_row) =
+        (start.first_row.checked_sub(1).map(|last| lines[last].number), lines[start.first_row].number);
+    let is_gap = |&(line, number): &(&str, usize)| line.trim() == "\"\"" && number > titles_end.unwrap_or(0);
+    let mut gap = None;
+    for (_, number) in encoding::lines(&text).zip(1..).filter(is_gap).filter(|_| array.shape.len() == 1) {
+        // Below a title it may be only spacing.
+        if titles_end.is_none() || number > first_row {
+            bail!("line {number} is an empty cell, and a number is needed");
+        }
+        gap.get_or_insert(format!("line {number} is an empty cell, and was skipped"));
     }
-    let remarks: Vec<_> = [remark, columns.remark(), start.remark].into_iter().flatten().collect();
+    let remarks: Vec<_> = [remark, columns.remark(), start.remark, gap].into_iter().flatten().collect();
     Ok(Array { remark: (!remarks.is_empty()).then(|| remarks.join("; ")), ..array })
 }
 

@@ -1,5 +1,6 @@
 //! Telling titles and headers from the rows of numbers below them.
 
+use super::cell::resembles_number;
 use super::columns::Columns;
 use super::dialect::{Line, Separator};
 use crate::io::error::{Result, bail, quoted};
@@ -36,14 +37,19 @@ pub fn skip(lines: &[Line<'_>], columns: &Columns) -> Result<Start> {
         return Ok(Start { first_row: first_row + 1, labelled: true, remark: None });
     }
     for (index, line) in lines[..first_row].iter().enumerate() {
-        if is_damaged_row(&cells(index), row.len(), index + 1 == first_row, separator) {
+        let is_adjacent = index + 1 == first_row;
+        let is_lone_value = is_adjacent && row.len() == 1 && resembles_number(line.text.trim_matches(['"', ' ', '\t']));
+        if is_lone_value || is_damaged_row(&cells(index), row.len(), is_adjacent, separator) {
             bail!("{}. If that line is a title or header, start it with #", columns.not_a_number(line).0);
         }
     }
     let above = first_row.checked_sub(1).map(|index| lines[index]);
-    let ends_in_number =
-        |line: &Line<'_>| line.text.rsplit(' ').next().is_some_and(|word| separator.parse(word).is_some());
-    let remark = if let Some(line) = above.filter(|line| row.len() == 1 && ends_in_number(line)) {
+    // Over one column, only a digit tells a title from a value with a unit, a bound or a slip.
+    let has_figure = |line: &Line<'_>| {
+        let letters: Vec<char> = std::iter::once(' ').chain(line.text.chars()).collect();
+        letters.windows(2).any(|pair| pair[1].is_numeric() && !pair[0].is_alphanumeric() && pair[0] != '_')
+    };
+    let remark = if let Some(line) = above.filter(|line| row.len() == 1 && has_figure(line)) {
         Some(format!("line {} is {}, and was skipped as a title", line.number, quoted(line.text.as_bytes())))
     } else {
         let below = cells(first_row + 1);
