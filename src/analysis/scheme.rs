@@ -21,8 +21,9 @@ const GAP_SHARE: [f64; 2] = [0.9, 0.6];
 const RETRY: [f64; 2] = [0.02, 0.5];
 /// The least CG steps that a repair may take. A quarter of the products so far come on top.
 const REPAIR_STEPS: usize = 1000;
-/// An interior-point solve costs about as much as this many steps of splitting.
-const INTERIOR_COST: f64 = 1000.0;
+/// An interior-point solve costs about as much as so many steps of splitting, up to so many unknowns. Past them it costs
+/// more by the root of their number, as the factor of a grid does.
+const INTERIOR_COST: [f64; 2] = [1000.0, 4096.0];
 /// Splitting hands over at this gap, and the start is then moved this far inside the cones.
 const HANDOVER: [f64; 2] = [0.01, 0.05];
 /// A cold start has μ at this many times a typical entry of x.
@@ -153,9 +154,10 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
         let steps = splitting.steps[1];
         let Progress { gap, infeasibility, imbalance, .. } = self.last;
         let error = gap.max(infeasibility).max(imbalance / (self.model.a.cols as f64).sqrt());
+        let cost = INTERIOR_COST[0] * (self.model.a.cols as f64 / INTERIOR_COST[1]).sqrt().max(1.0);
         // At best the error falls as 1/k².
-        let is_slow = error <= HANDOVER[0] && steps * (error / self.model.tolerance).sqrt() > INTERIOR_COST;
-        if !is_slow && steps < INTERIOR_COST {
+        let is_slow = error <= HANDOVER[0] && steps * (error / self.model.tolerance).sqrt() > cost;
+        if !is_slow && steps < cost {
             return Ok(());
         }
         self.seek_factor()?;

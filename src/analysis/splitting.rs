@@ -9,11 +9,11 @@
 //!
 //! T is firmly nonexpansive, so moving the state less than twice as far as T does converges. It needs only products.
 
-use pursuit_operators::parallel::{self, GRAIN, Runs};
+use pursuit_operators::parallel::{self, GRAIN, Runs, sum_pairs};
 
 use super::model::{Duals, Model, Progress, RUN, add_squares, dot, norm, zeros};
 use crate::Error;
-use crate::numeric::vector::{assign, combine, scale, update};
+use crate::numeric::vector::{assign, combine, update};
 
 /// The steps in an outer iteration. The last is measured.
 pub(super) const BATCH: f64 = 8.0;
@@ -61,8 +61,10 @@ impl Splitting {
     }
 
     pub fn advance(&mut self, model: &mut Model) -> Result<Progress, Error> {
-        for _ in 0..BATCH as usize {
-            self.iterate(model)?;
+        let floor = if model.is_nonnegative { 0.0 } else { f64::NEG_INFINITY };
+        update(&mut self.point[0], &self.state[0], move |_, entry| entry.max(floor));
+        for step in 1..=BATCH as usize {
+            self.iterate(model, (step < BATCH as usize).then_some(floor))?;
         }
         let ([x, u, z], [force, coefficients, residual]) = (&self.point, &self.directions);
         let smoothing = -1.0 / self.lengths()[1];
@@ -81,24 +83,51 @@ impl Splitting {
         Ok(Progress { imbalance, smoothing, active: active as usize, ..progress })
     }
 
-    fn iterate(&mut self, model: &mut Model) -> Result<(), Error> {
-        let ([lambda, sigma], lengths) = (model.parameters(), self.lengths());
+    /// One step from the x at hand. Given its `floor`, it also forms the next x. Large images wait for memory, so each pass
+    /// over a vector does all that can be done to it.
+    fn iterate(&mut self, model: &mut Model, floor: Option<f64>) -> Result<(), Error> {
+        let ([lambda, sigma], lengths, [p, q, r]) = (model.parameters(), self.lengths(), &mut self.state);
         let ([x, u, z], [force, coefficients, residual]) = (&mut self.point, &mut self.directions);
-        let floor = if model.is_nonnegative { 0.0 } else { f64::NEG_INFINITY };
-        update(x, &self.state[0], move |_, entry| entry.max(floor));
-        model.residual(x, residual)?;
-        assign(z, 1.0, &self.state[2]);
-        combine(1.0, z, -2.0 * lengths[2], residual);
-        let kept = if sigma > 0.0 { (1.0 + lengths[2] * sigma / norm(z)).max(0.0) } else { 1.0 };
-        scale(z, kept / (1.0 - lengths[2] * lambda));
-        model.d.apply(x, coefficients)?;
-        project(u, [&self.state[1], coefficients], -2.0 * lengths[1], [model.groups, model.d.width]);
-        relax(&mut self.state[1], u, lengths[1], coefficients);
-        relax(&mut self.state[2], z, lengths[2], residual);
-        model.d.adjoint(u, force)?;
+        model.a.apply(x, residual)?;
+        let [squared] = parallel::sum(
+            (&mut z[..], &mut residual[..], &r[..], &model.y[..]),
+            GRAIN,
+            #[inline(always)]
+            |(z, residual, r, y)| {
+                for (((z, residual), r), y) in z.iter_mut().zip(residual).zip(r).zip(y) {
+                    *residual = y - *residual;
+                    *z = r - 2.0 * lengths[2] * *residual;
+                }
+                [sum_pairs(z, z, |a, b| a * b)]
+            },
+        );
+        let kept = if sigma > 0.0 { (1.0 + lengths[2] * sigma / squared.sqrt()).max(0.0) } else { 1.0 };
+        let factor = kept / (1.0 - lengths[2] * lambda);
+        parallel::for_each(
+            (&mut r[..], &mut z[..], &residual[..]),
+            GRAIN,
+            #[inline(always)]
+            |(r, z, residual)| {
+                z.iter_mut().for_each(|z| *z *= factor);
+                relax(r, z, lengths[2], residual);
+            },
+        );
         model.a.adjoint(z, &mut self.spare)?;
-        combine(-1.0, force, 1.0, &self.spare);
-        relax(&mut self.state[0], x, lengths[0], force);
+        model.d.apply(x, coefficients)?;
+        project(u, q, coefficients, lengths[1], [model.groups, model.d.width]);
+        model.d.adjoint(u, force)?;
+        parallel::for_each(
+            (&mut p[..], &mut x[..], &mut force[..], &self.spare[..]),
+            GRAIN,
+            #[inline(always)]
+            |(p, x, force, correlation)| {
+                force.iter_mut().zip(correlation).for_each(|(force, correlation)| *force = correlation - *force);
+                relax(p, x, lengths[0], force);
+                if let Some(floor) = floor {
+                    x.iter_mut().zip(&*p).for_each(|(x, p)| *x = p.max(floor));
+                }
+            },
+        );
         Ok(())
     }
 
@@ -138,24 +167,20 @@ impl Splitting {
 }
 
 /// Moves `state` past point + length · direction.
+#[inline(always)]
 fn relax(state: &mut [f64], point: &[f64], length: f64, direction: &[f64]) {
-    parallel::for_each(
-        (state, point, direction),
-        2 * GRAIN,
-        #[inline(always)]
-        |(state, point, direction)| {
-            for ((state, point), direction) in state.iter_mut().zip(point).zip(direction) {
-                *state += RELAXATION * (point + length * direction - *state);
-            }
-        },
-    );
+    for ((state, point), direction) in state.iter_mut().zip(point).zip(direction) {
+        *state += RELAXATION * (point + length * direction - *state);
+    }
 }
 
-/// u = state + step · coefficients, with each group cut to a norm of at most 1.
-fn project(u: &mut [f64], [state, coefficients]: [&[f64]; 2], step: f64, [groups, width]: [usize; 2]) {
-    let mut bands: Vec<_> = u.chunks_mut(groups * width).map(|band| band.chunks_mut(RUN * width)).collect();
+/// u = state − 2 length · coefficients, with each group cut to a norm of at most 1. Then relaxes `state`.
+fn project(u: &mut [f64], state: &mut [f64], coefficients: &[f64], length: f64, [groups, width]: [usize; 2]) {
+    let bands = u.chunks_mut(groups * width).zip(state.chunks_mut(groups * width));
+    let mut bands: Vec<_> =
+        bands.map(|(u, state)| u.chunks_mut(RUN * width).zip(state.chunks_mut(RUN * width))).collect();
     let count = bands.len();
-    let mut runs: Vec<&mut [f64]> = Vec::with_capacity(count * groups.div_ceil(RUN));
+    let mut runs: Vec<(&mut [f64], &mut [f64])> = Vec::with_capacity(count * groups.div_ceil(RUN));
     for _ in 0..groups.div_ceil(RUN) {
         runs.extend(bands.iter_mut().flat_map(Iterator::next));
     }
@@ -165,21 +190,24 @@ fn project(u: &mut [f64], [state, coefficients]: [&[f64]; 2], step: f64, [groups
         #[inline(always)]
         |(range, Runs(runs, _))| {
             for (index, bands) in range.zip(runs.chunks_mut(count)) {
-                let factors = &mut [0.0; RUN][..bands[0].len() / width];
-                for (band, run) in bands.iter_mut().enumerate() {
-                    let start = (band * groups + index * RUN) * width;
-                    let terms = state[start..].iter().zip(&coefficients[start..]);
-                    run.iter_mut().zip(terms).for_each(|(u, (state, coefficient))| *u = state + step * coefficient);
+                let factors = &mut [0.0; RUN][..bands[0].0.len() / width];
+                let of_band = |band: usize| &coefficients[(band * groups + index * RUN) * width..];
+                for (band, (run, state)) in bands.iter_mut().enumerate() {
+                    let terms = state.iter().zip(of_band(band));
+                    run.iter_mut()
+                        .zip(terms)
+                        .for_each(|(u, (state, coefficient))| *u = state - 2.0 * length * coefficient);
                     add_squares(factors, run);
                 }
                 factors.iter_mut().for_each(|factor| *factor = 1.0 / factor.max(1.0).sqrt());
-                for run in bands {
+                for (band, (run, state)) in bands.iter_mut().enumerate() {
                     if width == 1 {
                         run.iter_mut().zip(&*factors).for_each(|(u, factor)| *u *= factor);
                     } else {
                         let pairs = run.as_chunks_mut::<2>().0.iter_mut();
                         pairs.zip(&*factors).for_each(|(u, factor)| *u = [u[0] * factor, u[1] * factor]);
                     }
+                    relax(state, run, length, of_band(band));
                 }
             }
         },
