@@ -1,6 +1,6 @@
 //! The conjugate transpose of an operator.
 
-use crate::{LinearOperator, Scalar};
+use crate::{Failure, LinearOperator, Scalar};
 
 /// A*, for an operator A that is not distributed. Orthonormal rows and columns trade places.
 #[derive(Debug, Clone)]
@@ -45,5 +45,8 @@ impl<A: LinearOperator> LinearOperator for Adjoint<A> {
     }
     fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = <A::Scalar as Scalar>::Single> + Send + '_>> {
         Some(Box::new(Adjoint(self.0.single_precision()?)))
+    }
+    fn failure(&self) -> Option<Failure> {
+        self.0.failure()
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::basis::BasisColumns;
 use crate::scaled::row_norms;
-use crate::{Accuracy, ActiveColumns, Error, Gram, LinearOperator, Scalar};
+use crate::{Accuracy, ActiveColumns, Error, Failure, Gram, LinearOperator, Scalar};
 
 /// AB: first the inner operator B, then the outer A.
 ///
@@ -133,6 +133,9 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>, B: LinearOperator<Scalar = T>> Li
     }
     fn gram_bytes(&self, capacity: usize) -> usize {
         if self.outer.has_orthonormal_columns() { self.inner.gram_bytes(capacity) } else { 0 }
+    }
+    fn failure(&self) -> Option<Failure> {
+        self.inner.failure().or_else(|| self.outer.failure())
     }
 }
 

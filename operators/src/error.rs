@@ -1,5 +1,9 @@
 //! Why an operator could not be built, or failed a check.
 
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
+
 use crate::memory::Bytes;
 
 /// Why an operator could not be built, or failed a check.
@@ -38,4 +42,41 @@ pub enum Error {
     /// An operator does not do what it claims. The text names the claim.
     #[error("{0}")]
     Check(String),
+    /// A product could not be made, for the operator's own reason.
+    #[error("the operator failed: {0}")]
+    Failed(Failure),
 }
+
+type Cause = dyn std::error::Error + Send + Sync;
+
+/// An error of an operator's own. Clones share it, and are equal.
+#[derive(Debug, Clone)]
+pub struct Failure(Arc<Cause>);
+
+impl Failure {
+    /// Wraps any error, or a message.
+    pub fn new(error: impl Into<Box<Cause>>) -> Self {
+        Self(error.into().into())
+    }
+
+    /// The error, if it has the type `E`.
+    pub fn downcast_ref<E: std::error::Error + 'static>(&self) -> Option<&E> {
+        self.0.downcast_ref()
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl PartialEq for Failure {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+// The error is only ever read, so a panic cannot leave it half changed.
+impl UnwindSafe for Failure {}
+impl RefUnwindSafe for Failure {}

@@ -4,8 +4,11 @@ use std::fmt;
 
 use crate::Error;
 
-/// Smaller requests skip the look at the machine, which reads several files.
-const ALWAYS_FITS: u64 = 256 << 20;
+/// Smaller requests skip the look at the machine, which reads several files. The second is for a process with a resource limit.
+const ALWAYS_FITS: [u64; 2] = [256 << 20, 256 << 10];
+/// So many bytes of a resource limit, and one in so many, are left for the allocations that are too small to check.
+/// They would abort the process if they failed.
+const RESERVE: [u64; 2] = [8 << 20, 32];
 
 /// A byte count that prints as, say, `17.2 GB`.
 #[derive(Debug, Clone, Copy)]
@@ -24,16 +27,31 @@ impl fmt::Display for Bytes {
 /// The bytes that this process can still take, where the system says.
 pub fn available() -> Option<u64> {
     let used = |key: &str| field("/proc/self/status", key).unwrap_or(0) * 1024;
-    let less = |limit: Option<u64>, key: &str| limit.map(|limit| limit.saturating_sub(used(key)));
+    let less = |limit: Option<u64>, key: &str| {
+        limit.map(|limit| limit.saturating_sub(used(key) + RESERVE[0] + limit / RESERVE[1]))
+    };
     [
         field("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes * 1024),
-        less(control_group_limit(), "RssAnon:"),
+        share_of_control_group(1),
         less(field("/proc/self/limits", "Max data size"), "VmData:"),
         less(field("/proc/self/limits", "Max address space"), "VmSize:"),
     ]
     .into_iter()
     .flatten()
     .min()
+}
+
+/// Whether the process has a limit on its address space or its data, as `ulimit` sets.
+pub fn is_limited() -> bool {
+    #[cfg(target_os = "linux")]
+    return [libc::RLIMIT_AS, libc::RLIMIT_DATA].into_iter().any(|resource| {
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+        // SAFETY: the call only writes to `limit`.
+        unsafe { libc::getrlimit(resource, &mut limit) };
+        limit.rlim_cur != libc::RLIM_INFINITY
+    });
+    #[cfg(not(target_os = "linux"))]
+    false
 }
 
 /// The most memory that this process has held at once, where the system says.
@@ -43,7 +61,7 @@ pub fn peak_resident() -> Option<u64> {
 
 /// Refuses `needed` bytes for `what` if the machine cannot supply them.
 pub fn require(needed: u64, what: &str) -> Result<(), Error> {
-    if needed <= ALWAYS_FITS {
+    if needed <= ALWAYS_FITS[1] || needed <= ALWAYS_FITS[0] && !is_limited() {
         return Ok(());
     }
     let available = available().unwrap_or(isize::MAX as u64);
@@ -79,22 +97,44 @@ fn prefer_huge_pages<T>(vector: &mut [T]) {
 #[cfg(not(target_os = "linux"))]
 fn prefer_huge_pages<T>(_vector: &mut [T]) {}
 
-/// The tightest limit on this process's control group or any group above it.
-fn control_group_limit() -> Option<u64> {
-    let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
-    let limit = |line: &str| {
+/// The bytes that this process can still take if its [`control_group`] is shared evenly among so many `processes`.
+pub fn share_of_control_group(processes: usize) -> Option<u64> {
+    let used = field("/proc/self/status", "RssAnon:").unwrap_or(0) * 1024;
+    Some((control_group()?.0 / processes as u64).saturating_sub(used))
+}
+
+/// The tightest limit on this process's control group or any group above it, and the file that sets it.
+pub fn control_group() -> Option<(u64, String)> {
+    tightest_limit(&std::fs::read_to_string("/proc/self/cgroup").ok()?, |file| field(file, ""))
+}
+
+/// Of equal limits it takes the outermost, which the most processes share.
+fn tightest_limit(groups: &str, read: impl Fn(&str) -> Option<u64>) -> Option<(u64, String)> {
+    let limits = |line: &str| {
         let (root, file, group) = match line.split_once(":memory:") {
             Some((_, group)) => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
             None => ("/sys/fs/cgroup", "memory.max", line.strip_prefix("0::")?),
         };
-        let levels = std::path::Path::new(group).ancestors();
-        levels.filter_map(|level| field(&format!("{root}{}/{file}", level.display()), "")).min()
+        let files = std::path::Path::new(group).ancestors().map(|level| format!("{root}{}/{file}", level.display()));
+        Some(Vec::from_iter(files.filter_map(|file| Some((read(&file)?, file)))))
     };
-    groups.lines().filter_map(limit).min()
+    groups.lines().filter_map(limits).flatten().min_by_key(|(limit, file)| (*limit, file.len()))
 }
 
 /// The number after `key` at the start of a line of a system file.
 fn field(path: &str, key: &str) -> Option<u64> {
     let text = std::fs::read_to_string(path).ok()?;
     text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn tasks_under_one_job_find_the_same_limit() {
+        let read = |file: &str| file.contains("job").then_some(if file.contains("small") { 10 } else { 50 });
+        let [first, second, small] =
+            ["0::/job/task_0", "0::/job/task_1", "0::/job/small"].map(|groups| super::tightest_limit(groups, read));
+        assert_eq!(first, Some((50, "/sys/fs/cgroup/job/memory.max".into())));
+        assert!(first == second && small.unwrap().0 == 10);
+    }
 }

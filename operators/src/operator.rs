@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{ActiveColumns, Error, Gram, Partition, Scalar};
+use crate::{ActiveColumns, Error, Failure, Gram, Partition, Scalar};
 
 /// A linear map A from vectors of length [`cols`](Self::cols) to vectors of length
 /// [`rows`](Self::rows), known through its products.
@@ -119,18 +119,33 @@ pub trait LinearOperator: Sync {
         None
     }
 
+    /// Why the latest product that failed did so.
+    ///
+    /// A product that cannot be made fills its output with NaN, and keeps the cause for this. The solve then ends with
+    /// [`Error::Failed`]. [`FallibleOperator`](crate::FallibleOperator) does that for closures that return a `Result`.
+    fn failure(&self) -> Option<Failure> {
+        None
+    }
+
     /// Ax in a new vector.
     fn matvec(&self, x: &[Self::Scalar]) -> Result<Vec<Self::Scalar>, Error> {
         let (mut y, mut scratch) = buffers(x.len(), self.cols(), "columns", self.rows(), self.scratch_len())?;
         self.apply(x, &mut y, &mut scratch);
-        Ok(y)
+        unless_failed(y, self.failure())
     }
 
     /// A*y in a new vector.
     fn rmatvec(&self, y: &[Self::Scalar]) -> Result<Vec<Self::Scalar>, Error> {
         let (mut x, mut scratch) = buffers(y.len(), self.rows(), "rows", self.cols(), self.scratch_len())?;
         self.adjoint(y, &mut x, &mut scratch);
-        Ok(x)
+        unless_failed(x, self.failure())
+    }
+}
+
+fn unless_failed<T: Scalar>(product: Vec<T>, failure: Option<Failure>) -> Result<Vec<T>, Error> {
+    match failure {
+        Some(failure) if crate::vector::first_not_finite(&product).is_some() => Err(Error::Failed(failure)),
+        _ => Ok(product),
     }
 }
 
@@ -209,6 +224,9 @@ macro_rules! forward_through {
             }
             fn partition(&self) -> Option<&dyn Partition> {
                 (**self).partition()
+            }
+            fn failure(&self) -> Option<Failure> {
+                (**self).failure()
             }
         }
     };

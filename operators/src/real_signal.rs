@@ -3,13 +3,15 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use crate::parallel::{GRAIN, for_each};
-use crate::{Accuracy, ActiveColumns, Complex, Gram, LinearOperator, Partition, Real, gram};
+use crate::{Accuracy, ActiveColumns, Complex, Failure, Gram, LinearOperator, Partition, Real, gram};
 
 /// x ↦ (Re y₀, Im y₀, Re y₁, …) with y = Ax: a complex operator seen as a real one from N reals to 2m.
 ///
 /// The data are the complex measurements viewed as reals, and the adjoint is Re(A*y). Orthonormal
 /// rows of A do not make these rows orthonormal: an FFT's frequencies k and −k give the same two
 /// rows up to sign, and its DC term gives a zero row. Orthonormal columns and the norm bound carry over.
+///
+/// For an FFT, [`SubsampledRealFft`](crate::SubsampledRealFft) is faster.
 #[derive(Debug, Clone)]
 pub struct RealSignal<A>(Interleaved<A>);
 
@@ -98,6 +100,9 @@ impl<R: Real, A: LinearOperator<Scalar = Complex<R>>> LinearOperator for RealSig
     }
     fn partition(&self) -> Option<&dyn Partition> {
         self.inner().partition().map(|_| &self.0 as &dyn Partition)
+    }
+    fn failure(&self) -> Option<Failure> {
+        self.inner().failure()
     }
 }
 

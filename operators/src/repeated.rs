@@ -1,7 +1,7 @@
 //! One operator applied to several vectors.
 
 use crate::composition::require_local;
-use crate::{Complex64, Error, Gram, LinearOperator, Scalar, gram};
+use crate::{Complex64, Error, Failure, Gram, LinearOperator, Scalar, gram};
 
 /// diag(A, …, A): A applied to each of several vectors that are stored one after the other.
 ///
@@ -87,5 +87,8 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>> LinearOperator for Repeated<A> {
     }
     fn gram_bytes(&self, capacity: usize) -> usize {
         self.operator.gram_bytes(capacity) + 2 * capacity.min(self.cols()) * size_of::<usize>()
+    }
+    fn failure(&self) -> Option<Failure> {
+        self.operator.failure()
     }
 }

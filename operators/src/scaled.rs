@@ -2,7 +2,7 @@
 
 use crate::diagonal::is_unit;
 use crate::vector::{convert, scale};
-use crate::{Accuracy, ActiveColumns, Error, Gram, LinearOperator, Partition, Scalar, gram};
+use crate::{Accuracy, ActiveColumns, Error, Failure, Gram, LinearOperator, Partition, Scalar, gram};
 
 /// cA, for a number c. A factor of magnitude 1 keeps orthonormal rows and columns.
 #[derive(Debug, Clone)]
@@ -90,6 +90,9 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>> LinearOperator for Scaled<A> {
     }
     fn partition(&self) -> Option<&dyn Partition> {
         self.operator.partition()
+    }
+    fn failure(&self) -> Option<Failure> {
+        self.operator.failure()
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::composition::{require_local, size_of_operator};
 use crate::scaled::row_norms;
 use crate::vector::{add, clear};
-use crate::{Error, LinearOperator, Scalar};
+use crate::{Error, Failure, LinearOperator, Scalar};
 
 /// [A₁; A₂; …] or [A₁ A₂ …]. Box the blocks, or borrow them as `dyn`, to mix types.
 ///
@@ -136,5 +136,8 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>> LinearOperator for Stack<A> {
             add(&term, norms);
             known
         })
+    }
+    fn failure(&self) -> Option<Failure> {
+        self.blocks.iter().find_map(A::failure)
     }
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use pursuit_operators::parallel::{self, GRAIN};
-use pursuit_operators::{Complex32, LinearOperator, Scalar};
+use pursuit_operators::{Complex32, Failure, LinearOperator, Scalar};
 use rayon::prelude::*;
 
 use crate::Error;
@@ -132,5 +132,8 @@ impl<F: LinearOperator<Scalar = Complex32>> LinearOperator for Sense<'_, F> {
             }
         });
         sums.chunks(self.cols()).for_each(|sum| combine(1.0, out, 1.0, sum));
+    }
+    fn failure(&self) -> Option<Failure> {
+        self.fourier.failure()
     }
 }

@@ -89,6 +89,20 @@ impl<'a, T: Scalar> Dense<'a, T> {
     }
 }
 
+/// Borrows a view that is contiguous in either order, as a whole array and its transpose are.
+#[cfg(feature = "ndarray")]
+impl<'a, T: Scalar> TryFrom<ndarray::ArrayView2<'a, T>> for Dense<'a, T> {
+    type Error = Error;
+
+    fn try_from(view: ndarray::ArrayView2<'a, T>) -> Result<Self, Error> {
+        match (view.to_slice(), view.reversed_axes().to_slice()) {
+            (Some(entries), _) => Self::row_major(view.nrows(), view.ncols(), entries),
+            (_, Some(entries)) => Self::column_major(view.nrows(), view.ncols(), entries),
+            _ => Err(Error::Invalid("the matrix is not contiguous: copy it with `as_standard_layout`".into())),
+        }
+    }
+}
+
 #[inline(always)]
 fn squared_norm<T: Scalar>(line: &[T]) -> f64 {
     sum_pairs(line, line, T::inner)

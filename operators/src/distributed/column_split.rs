@@ -1,7 +1,7 @@
 //! An operator whose columns are split over the ranks.
 
 use super::{Distribution, Ranks};
-use crate::{Accuracy, ActiveColumns, Error, LinearOperator, Partition, Scalar};
+use crate::{Accuracy, ActiveColumns, Error, Failure, LinearOperator, Partition, Scalar};
 
 /// A = \[A₀ A₁ …\], where rank r has A_r and its block of x, and every rank has all of y.
 ///
@@ -83,6 +83,9 @@ impl<A: LinearOperator> LinearOperator for ColumnSplit<A> {
 
     fn partition(&self) -> Option<&dyn Partition> {
         Some(&self.distribution)
+    }
+    fn failure(&self) -> Option<Failure> {
+        self.local.failure()
     }
 }
 

@@ -43,7 +43,7 @@ impl<R: Real> DistributedFft<R> {
     /// Whether a grid can be split over `ranks` processes: its size must be the product of two
     /// numbers of about 16 × `ranks` or more. It does not communicate.
     pub fn can_split(shape: &[usize], ranks: usize) -> bool {
-        grid_len(shape).is_ok() && Cut::choose(shape, false, ranks).is_some()
+        grid_len(shape).is_ok() && Cut::choose(shape, TransformKind::Fourier, ranks).is_some()
     }
 
     /// The shape of the whole grid.
@@ -128,7 +128,7 @@ impl Part {
     ) -> Result<Self, Error> {
         let len = grid_len(shape)?;
         require_memory(shape, len / member.ranks, size)?;
-        let cut = Cut::choose(shape, false, member.ranks).ok_or_else(|| {
+        let cut = Cut::choose(shape, TransformKind::Fourier, member.ranks).ok_or_else(|| {
             Error::Invalid(format!("an FFT of shape {} cannot be split over {} ranks", describe(shape), member.ranks))
         })?;
         let mut part = Self { layout: Tiling::new(cut, kind, member), own: Vec::new(), rows: Vec::new(), count: 0 };

@@ -1,8 +1,9 @@
 //! A communicator, with the few collectives that a solve needs.
 
 use std::fmt::{self, Display};
-use std::ops::Range;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::mem::ManuallyDrop;
+use std::ops::{Deref, DerefMut, Range};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
 use mpi::Threading;
 use mpi::collective::SystemOperation;
@@ -27,6 +28,9 @@ const GATHERED: usize = 1 << 10;
 ///
 /// Methods that communicate are collective. Any thread may call them, one at a time. Clones share
 /// one communicator, and all must be dropped before MPI is finalised.
+///
+/// Two threads that use different `Ranks` take turns, so they must come in the same order on every
+/// rank. With [`Threading::Multiple`] they run at once.
 #[derive(Clone)]
 pub struct Ranks {
     rank: usize,
@@ -35,15 +39,50 @@ pub struct Ranks {
 }
 
 struct Channel {
-    communicator: SimpleCommunicator,
+    communicator: ManuallyDrop<SimpleCommunicator>,
     own: Vec<f64>,
     combined: Vec<f64>,
     bytes_sent: u64,
 }
 
 // SAFETY: a communicator is a handle that any thread may use if the calls are serialised.
-// `Ranks::new` checks that MPI allows this, and the mutex serialises them.
+// `Ranks::new` checks that MPI allows this, and `take_turn` serialises them.
 unsafe impl Send for Channel {}
+
+impl Drop for Channel {
+    fn drop(&mut self) {
+        let _turn = take_turn();
+        // SAFETY: the field is not used again. Freeing it calls MPI, so it cannot wait until the turn has ended.
+        unsafe { ManuallyDrop::drop(&mut self.communicator) };
+    }
+}
+
+/// Waits until no other thread is inside MPI, on any communicator, unless MPI allows several.
+fn take_turn() -> Option<MutexGuard<'static, ()>> {
+    static TURN: Mutex<()> = Mutex::new(());
+    static LEVEL: LazyLock<Threading> = LazyLock::new(mpi::environment::threading_support);
+    (*LEVEL < Threading::Multiple).then(|| TURN.lock().unwrap_or_else(PoisonError::into_inner))
+}
+
+/// A channel, for as long as it is this thread's turn.
+struct OpenChannel<'a> {
+    _turn: Option<MutexGuard<'static, ()>>,
+    channel: MutexGuard<'a, Channel>,
+}
+
+impl Deref for OpenChannel<'_> {
+    type Target = Channel;
+
+    fn deref(&self) -> &Channel {
+        &self.channel
+    }
+}
+
+impl DerefMut for OpenChannel<'_> {
+    fn deref_mut(&mut self) -> &mut Channel {
+        &mut self.channel
+    }
+}
 
 /// The failure of one rank, as all ranks see it.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -64,9 +103,11 @@ impl Ranks {
         if level < Threading::Serialized {
             return Err(Error::Invalid(format!("MPI has the thread level {level:?}, and needs at least Serialized")));
         }
+        let _turn = take_turn();
         let (rank, size) = (communicator.rank() as usize, communicator.size() as usize);
         let (own, combined) = (vec![0.0; PIECE], vec![0.0; PIECE]);
-        let channel = Channel { communicator: communicator.duplicate(), own, combined, bytes_sent: 0 };
+        let channel =
+            Channel { communicator: ManuallyDrop::new(communicator.duplicate()), own, combined, bytes_sent: 0 };
         Ok(Self { rank, size, channel: Arc::new(Mutex::new(channel)) })
     }
 
@@ -181,8 +222,8 @@ impl Ranks {
         }
     }
 
-    fn channel(&self) -> MutexGuard<'_, Channel> {
-        self.channel.lock().unwrap_or_else(PoisonError::into_inner)
+    fn channel(&self) -> OpenChannel<'_> {
+        OpenChannel { channel: self.channel.lock().unwrap_or_else(PoisonError::into_inner), _turn: take_turn() }
     }
 }
 

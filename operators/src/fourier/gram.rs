@@ -11,7 +11,7 @@ use super::sampled::Sampled;
 use super::{Product, SampledTransform, TransformKind};
 use crate::gram::from_fn;
 use crate::parallel::{GRAIN, Runs, for_each};
-use crate::{Complex64, Gram, Scalar, memory};
+use crate::{Gram, Scalar, memory};
 
 /// The multiply-adds that take about as long as one look-up.
 const LOOK_UP_COST: f64 = 40.0;
@@ -24,6 +24,7 @@ impl<T: Scalar> Sampled<T> {
         let engine = self.plan.double.as_deref()?;
         memory::require(self.gram_bytes() as u64, "the point spread function").ok()?;
         let is_cosine = self.plan.kind == TransformKind::Cosine;
+        let is_real = self.plan.kind.is_real();
         let axes = Vec::from_iter(self.strides().map(|(len, stride)| (len, Divisor::new(stride))));
         let look_ups = if is_cosine { 2f64.powi(axes.len() as i32) } else { 1.0 };
         // A complex transform takes about 2.5 N log₂ N multiply-adds, and a real one half as many.
@@ -35,7 +36,11 @@ impl<T: Scalar> Sampled<T> {
             for_each((columns, Runs(out, rows.len())), GRAIN / rows.len(), |(columns, Runs(out, _))| {
                 for (&j, out) in columns.iter().zip(out.chunks_mut(rows.len())) {
                     for (&i, out) in rows.iter().zip(out) {
-                        *out = if is_cosine { cosine(table, &axes, i, j).into() } else { fourier(table, &axes, i, j) };
+                        *out = match is_cosine {
+                            true => cosine(table, &axes, i, j).into(),
+                            false if is_real => table[lag(&axes, i, j)].into(),
+                            false => bytemuck::cast_slice(table)[lag(&axes, i, j)],
+                        };
                     }
                 }
             });
@@ -52,7 +57,7 @@ impl<T: Scalar> Sampled<T> {
 
     /// The reals in an entry of A*A.
     fn gram_parts(&self) -> usize {
-        if self.plan.kind == TransformKind::Cosine { 1 } else { 2 }
+        if self.plan.kind.is_real() { 1 } else { 2 }
     }
 
     /// The length and the stride of each axis that is longer than 1.
@@ -83,15 +88,16 @@ impl<T: Scalar> Sampled<T> {
     }
 }
 
+/// The place of i − j on a periodic grid.
 #[inline(always)]
-fn fourier(table: &[f64], axes: &[Axis], mut i: usize, mut j: usize) -> Complex64 {
+fn lag(axes: &[Axis], mut i: usize, mut j: usize) -> usize {
     let mut at = 0;
     for &(len, stride) in axes {
         let (a, b);
         ((a, i), (b, j)) = (stride.divide(i), stride.divide(j));
         at = at * len + if a >= b { a - b } else { a + len - b };
     }
-    Complex64::new(table[2 * at], table[2 * at + 1])
+    at
 }
 
 fn cosine(table: &[f64], axes: &[Axis], i: usize, j: usize) -> f64 {

@@ -17,7 +17,7 @@ pub(crate) mod workers;
 
 pub use fft::Fft;
 pub(crate) use lanes::Way;
-pub use subsampled::{SubsampledDct, SubsampledFft};
+pub use subsampled::{SubsampledDct, SubsampledFft, SubsampledRealFft};
 use tiled::{Buckets, Exchange};
 
 /// The transform that is sampled.
@@ -25,7 +25,30 @@ use tiled::{Buckets, Exchange};
 pub(crate) enum TransformKind {
     Fourier,
     Centered,
+    /// The same two on a real x, with each sample as two reals.
+    RealFourier,
+    RealCentered,
     Cosine,
+}
+
+impl TransformKind {
+    pub fn is_centered(self) -> bool {
+        matches!(self, Self::Centered | Self::RealCentered)
+    }
+
+    pub fn is_real_fourier(self) -> bool {
+        matches!(self, Self::RealFourier | Self::RealCentered)
+    }
+
+    /// Whether it takes real numbers in.
+    pub fn is_real(self) -> bool {
+        self == Self::Cosine || self.is_real_fourier()
+    }
+
+    /// The real numbers in a sample, given those in an entry of x.
+    pub fn sample_stride(self, stride: usize) -> usize {
+        if self.is_real_fourier() { 2 } else { stride }
+    }
 }
 
 /// Which product an [`SampledTransform`] is to make: A, A* or, both ways, A*A.
@@ -33,7 +56,7 @@ pub(crate) struct Product<'a> {
     way: Way,
     /// The columns that take part, if not all do.
     selection: Option<&'a Buckets>,
-    /// The real numbers in an entry of a vector.
+    /// The real numbers in an entry of x.
     stride: usize,
     exchange: Option<&'a dyn Exchange>,
 }

@@ -56,6 +56,12 @@ pub fn uncentered(index: usize, len: usize) -> usize {
     if index >= len / 2 { index - len / 2 } else { index + len - len / 2 }
 }
 
+/// The index of minus a frequency.
+#[inline(always)]
+pub fn negated(index: usize, len: usize) -> usize {
+    if index == 0 { 0 } else { len - index }
+}
+
 /// The flat C-order index whose coordinates are those of `index`, each sent through `map(coordinate, len)`.
 #[inline]
 pub fn map_axes(mut index: usize, shape: &[usize], map: impl Fn(usize, usize) -> usize) -> usize {
@@ -70,6 +76,15 @@ pub fn map_axes(mut index: usize, shape: &[usize], map: impl Fn(usize, usize) ->
 /// The divisors of `n` up to its square root, ascending.
 pub fn small_divisors(n: usize) -> impl DoubleEndedIterator<Item = usize> {
     (1..=n.isqrt()).filter(move |&divisor| n.is_multiple_of(divisor))
+}
+
+/// The least number from `n` on with no prime factor above 5.
+pub fn next_smooth(n: usize) -> usize {
+    let multiples = |start: usize, prime: usize| {
+        std::iter::successors(Some(start), move |&multiple| multiple.checked_mul(prime).filter(|_| multiple < n))
+    };
+    let odd_parts = multiples(1, 5).flat_map(|fives| multiples(fives, 3));
+    odd_parts.map(|odd| odd * n.div_ceil(odd).next_power_of_two()).min().unwrap_or(n)
 }
 
 /// A shape as messages give it, such as `256x256`.

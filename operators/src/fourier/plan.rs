@@ -43,12 +43,12 @@ impl<R: Real> Plan<R> {
 
 /// Checks the arguments, and cuts the grid for one process. `size` is the bytes of a real number.
 fn lay_out(shape: &[usize], kind: TransformKind, samples: &[usize], size: usize) -> Result<Option<Tiling>, Error> {
-    let (len, real) = (grid_len(shape)?, kind == TransformKind::Cosine);
+    let (len, real) = (grid_len(shape)?, kind.is_real());
     if let Some(position) = samples.iter().position(|&sample| sample >= len) {
         return Err(Error::IndexOutOfRange { position, index: samples[position], len });
     }
     require_memory(shape, len, if real { size } else { 2 * size })?;
-    Ok(Cut::choose(shape, real, 1).map(|cut| Tiling::new(cut, kind, Member::ALONE)))
+    Ok(Cut::choose(shape, kind, 1).map(|cut| Tiling::new(cut, kind, Member::ALONE)))
 }
 
 /// Refuses a transform if x and the work array, each of `len` entries of `size` bytes, do not fit.
@@ -107,7 +107,7 @@ impl Request<'_> {
             narrow: None,
             double: None,
             layout: Some(layout.clone()),
-            multiplicity: samples.multiplicity(),
+            multiplicity: samples.multiplicity,
         };
         add_others(&mut plan, layout, &samples);
         Ok(plan)

@@ -22,8 +22,9 @@ pub struct Sampled<T: Scalar> {
 impl<T: Scalar> Sampled<T> {
     pub fn new(shape: &[usize], kind: TransformKind, samples: &[usize]) -> Result<Self, Error> {
         let plan = Plan::new(shape, kind, samples)?;
-        let (rows, cols) = (samples.len(), shape.iter().product());
-        Ok(Self { shape: shape.to_vec(), plan, rows, cols, density: rows as f64 / cols as f64, exchange: None })
+        let (rows, cols) = (samples.len() * kind.sample_stride(1), shape.iter().product());
+        let density = samples.len() as f64 / cols as f64;
+        Ok(Self { shape: shape.to_vec(), plan, rows, cols, density, exchange: None })
     }
 
     /// A product over all columns, at full accuracy.
@@ -189,17 +190,17 @@ macro_rules! sampled_operator {
             self.sampled.normal_scratch_len()
         }
         fn has_orthonormal_rows(&self) -> bool {
-            self.sampled.plan.multiplicity == 1
+            self.sampled.plan.multiplicity == 1 && !self.sampled.plan.kind.is_real_fourier()
         }
         fn has_orthonormal_columns(&self) -> bool {
-            self.has_orthonormal_rows() && self.sampled.density == 1.0
+            self.sampled.plan.multiplicity == 1 && self.sampled.density == 1.0
         }
         fn norm_bound(&self) -> Option<f64> {
             Some((self.sampled.plan.multiplicity as f64).sqrt())
         }
         fn squared_row_norms(&self, norms: &mut [f64]) -> bool {
             norms.fill(1.0);
-            true
+            !self.sampled.plan.kind.is_real_fourier()
         }
         fn active_columns(&self, capacity: usize) -> Option<Box<dyn $crate::ActiveColumns<$scalar> + '_>> {
             self.sampled.active_columns(capacity)

@@ -46,6 +46,30 @@ impl<R: Real> LinearOperator for SubsampledFft<R> {
     sampled_operator!(Complex<R>);
 }
 
+/// [`SubsampledFft`] on a real x, in about half the time. Each sample is two rows: its real part, then its imaginary one.
+///
+/// It is the same matrix as [`RealSignal`](crate::RealSignal) makes of the complex transform.
+#[derive(Debug)]
+pub struct SubsampledRealFft<R: Real> {
+    sampled: Sampled<R>,
+}
+
+impl<R: Real> SubsampledRealFft<R> {
+    /// Samples of NumPy's `fftn(norm="ortho")`. They index the whole spectrum.
+    pub fn new(shape: &[usize], samples: &[usize]) -> Result<Self, Error> {
+        Ok(Self { sampled: Sampled::new(shape, TransformKind::RealFourier, samples)? })
+    }
+
+    /// Samples of the centred transform.
+    pub fn centered(shape: &[usize], samples: &[usize]) -> Result<Self, Error> {
+        Ok(Self { sampled: Sampled::new(shape, TransformKind::RealCentered, samples)? })
+    }
+}
+
+impl<R: Real> LinearOperator for SubsampledRealFft<R> {
+    sampled_operator!(R);
+}
+
 /// y\[i\] = (Cx)\[samples\[i\]\], with C the orthonormal DCT-II over all axes of a grid.
 ///
 /// On each axis X\[k\] = √(2/n) Σ x\[j\] cos(πk(2j + 1)/2n), with X\[0\] divided by √2. The order of

@@ -11,6 +11,7 @@ use crate::parallel::{self, GRAIN};
 
 pub struct Untiled<R> {
     shape: Vec<usize>,
+    kind: TransformKind,
     grid: Box<dyn Grid<R>>,
     samples: Vec<usize>,
     /// For a cosine transform, the factors of each axis's fold.
@@ -19,10 +20,10 @@ pub struct Untiled<R> {
 
 impl<R: Float> Untiled<R> {
     pub fn new(shape: &[usize], kind: TransformKind, samples: &[usize]) -> Result<Self, Error> {
-        let grid = grid::plan(shape, &Vec::from_iter(0..shape.len()), kind == TransformKind::Centered)?;
+        let grid = grid::plan(shape, &Vec::from_iter(0..shape.len()), kind.is_centered())?;
         let factors = |&len: &usize| fold_pairs(len).map(|(_, factor)| factor).collect();
         let folds = (kind == TransformKind::Cosine).then(|| shape.iter().map(factors).collect());
-        Ok(Self { shape: shape.to_vec(), grid, samples: samples.to_vec(), folds })
+        Ok(Self { shape: shape.to_vec(), kind, grid, samples: samples.to_vec(), folds })
     }
 
     fn len(&self) -> usize {
@@ -63,7 +64,9 @@ impl<R: Float> SampledTransform<R> for Untiled<R> {
     fn run(&self, Product { way, stride, .. }: Product, input: &[R], output: &mut [R], scratch: &mut [u8]) {
         let (work, scratch) = scratch.split_at_mut(self.len() * size_of::<Complex<R>>());
         let work: &mut [Complex<R>] = bytemuck::cast_slice_mut(work);
-        let entries = input.chunks_exact(stride).map(|parts| Complex::new(parts[0], *parts.get(1).unwrap_or(&R::ZERO)));
+        let strides = [stride, self.kind.sample_stride(stride)];
+        let [from, stride] = if way == Way::Forward { strides } else { [strides[1], strides[0]] };
+        let entries = input.chunks_exact(from).map(|parts| Complex::new(parts[0], *parts.get(1).unwrap_or(&R::ZERO)));
         let write = |work: &[Complex<R>], output: &mut [R], place: &(dyn Fn(usize) -> usize + Sync)| {
             let entries = (0..output.len() / stride, parallel::Runs(output, stride));
             parallel::for_each(entries, GRAIN, |(indices, output)| {

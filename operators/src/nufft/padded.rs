@@ -1,6 +1,6 @@
 //! The centred FFT of an image in the middle of a grid of zeros, at least twice its size.
 
-use crate::fourier::numbers::describe;
+use crate::fourier::numbers::{describe, next_smooth};
 use crate::parallel::{GRAIN, Runs, for_each};
 use crate::{Complex, Error, Fft, LinearOperator, Real, memory};
 
@@ -130,13 +130,4 @@ fn copy_line<R: Real>(from: &[Complex<R>], factor: R, along: Option<&Vec<R>>, to
         Some(along) => to.iter_mut().zip(from).zip(along).for_each(|((to, from), &own)| *to = from * (factor * own)),
         None => to.copy_from_slice(from),
     }
-}
-
-/// The least number from `n` on with no prime factor above 5.
-fn next_smooth(n: usize) -> usize {
-    let multiples = |start: usize, prime: usize| {
-        std::iter::successors(Some(start), move |&multiple| multiple.checked_mul(prime).filter(|_| multiple < n))
-    };
-    let odd_parts = multiples(1, 5).flat_map(|fives| multiples(fives, 3));
-    odd_parts.map(|odd| odd * n.div_ceil(odd).next_power_of_two()).min().unwrap_or(n)
 }

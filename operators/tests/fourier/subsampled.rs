@@ -2,7 +2,9 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use pursuit_operators::{Complex32, Complex64, LinearOperator, Scalar, SubsampledDct, SubsampledFft, check_operator};
+use pursuit_operators::{
+    Complex32, Complex64, LinearOperator, Scalar, SubsampledDct, SubsampledFft, SubsampledRealFft, check_operator,
+};
 
 use crate::definitions::{Definition, centered, cosine, distinct, entry, fourier};
 
@@ -11,7 +13,20 @@ fn check<T: Scalar>(operator: &dyn LinearOperator<Scalar = T>, along: Definition
     assert_eq!(checked, Ok(()), "{shape:?} in {}", std::any::type_name::<T>());
 }
 
+fn check_real<T: Scalar>(
+    operator: &dyn LinearOperator<Scalar = T>,
+    along: Definition,
+    shape: &[usize],
+    samples: &[usize],
+) {
+    let part = |value: Complex64, row: usize| [value.re, value.im][row % 2].into();
+    let checked = check_operator(operator, |row, column| part(entry(along, shape, samples[row / 2], column), row));
+    assert_eq!(checked, Ok(()), "{shape:?} in {}", std::any::type_name::<T>());
+}
+
 fn check_all(shape: &[usize], samples: &[usize]) {
+    check_real(&SubsampledRealFft::<f32>::new(shape, samples).unwrap(), fourier, shape, samples);
+    check_real(&SubsampledRealFft::<f64>::centered(shape, samples).unwrap(), centered, shape, samples);
     check(&SubsampledFft::<f64>::new(shape, samples).unwrap(), fourier, shape, samples);
     check(&SubsampledFft::<f32>::new(shape, samples).unwrap(), fourier, shape, samples);
     check(&SubsampledFft::<f64>::centered(shape, samples).unwrap(), centered, shape, samples);
@@ -56,6 +71,17 @@ fn last_axes_of_whole_cosine_tiles() {
         let samples = distinct(shape.iter().product(), 24, 4);
         check(&SubsampledDct::<f64>::new(shape, &samples).unwrap(), cosine, shape, &samples);
         check(&SubsampledDct::<Complex32>::new(shape, &samples).unwrap(), cosine, shape, &samples);
+    }
+}
+
+#[test]
+fn a_real_transform_with_opposite_frequencies_on_every_kind_of_cut() {
+    for shape in [&[32, 32][..], &[2048], &[33, 65], &[6, 10, 64], &[3, 5, 12, 16], &[4, 600]] {
+        let samples = distinct(shape.iter().product(), 150, 5);
+        let operator = SubsampledRealFft::<f64>::new(shape, &samples).unwrap();
+        check_real(&operator, fourier, shape, &samples);
+        check_real(&SubsampledRealFft::<f32>::centered(shape, &samples).unwrap(), centered, shape, &samples);
+        assert_eq!(operator.norm_bound(), Some(1.0));
     }
 }
 

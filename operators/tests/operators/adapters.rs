@@ -1,6 +1,8 @@
 use std::f64::consts::TAU;
 
-use pursuit_operators::{Complex32, Complex64, Dense, FnOperator, LinearOperator, RealSignal, check_operator};
+use pursuit_operators::{
+    Boundary, Complex32, Complex64, Convolution, Dense, FnOperator, LinearOperator, RealSignal, check_operator,
+};
 
 use crate::support::{random_matrix, real};
 
@@ -25,5 +27,15 @@ fn a_real_signal_under_a_whole_dft_keeps_dc_and_nyquist() {
         let a = RealSignal::new(unitary.with_orthonormal_rows().with_orthonormal_columns());
         assert!(a.has_orthonormal_columns() && !a.has_orthonormal_rows() && a.norm_bound() == Some(1.0));
         check_operator(&a, interleaved(entry)).unwrap();
+    }
+}
+
+#[test]
+fn a_convolution_has_the_same_bits_on_any_threads() {
+    for width in [3, 31] {
+        let kernel = crate::support::random::<f64>(width * width, 1);
+        crate::support::assert_same_bits(|| {
+            Convolution::new(&[200, 190], &kernel, &[width; 2], Boundary::Reflect).unwrap()
+        });
     }
 }

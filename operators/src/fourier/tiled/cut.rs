@@ -1,5 +1,6 @@
 //! How a grid is read as a matrix.
 
+use crate::fourier::TransformKind;
 use crate::fourier::lanes::LANES;
 use crate::fourier::numbers::small_divisors;
 
@@ -16,13 +17,14 @@ pub struct Cut {
     pub trailing: Vec<usize>,
     /// Whether the entries are real, so that two columns share a lane and half the rows are dropped.
     pub real: bool,
+    pub is_cosine: bool,
 }
 
 impl Cut {
     /// The cheapest cut that gives each of `ranks` processes a tile of either kind. There is none
     /// if a large prime factor would leave most lanes empty.
-    pub fn choose(shape: &[usize], real: bool, ranks: usize) -> Option<Self> {
-        let len: usize = shape.iter().product();
+    pub fn choose(shape: &[usize], kind: TransformKind, ranks: usize) -> Option<Self> {
+        let (len, real): (usize, _) = (shape.iter().product(), kind.is_real());
         if len / LONGEST_TILE > LONGEST_TILE {
             return None;
         }
@@ -33,6 +35,7 @@ impl Cut {
                 width: len / height,
                 trailing: shape[axis + 1..].to_vec(),
                 real,
+                is_cosine: kind == TransformKind::Cosine,
             })
         });
         let room = if real { len } else { len + len / 2 } + 4096;
@@ -53,7 +56,7 @@ impl Cut {
     }
 
     pub fn has_twiddles(&self) -> bool {
-        self.height > 1 && (self.width > 1 || self.real)
+        self.height > 1 && (self.width > 1 || self.is_cosine)
     }
 
     /// The length of the axis that is cut.
@@ -93,7 +96,7 @@ impl Cut {
     /// Whether the tiles of a cosine transform are runs of x. Its reordering sends the even entries of
     /// a run to one block of 16 columns, and the odd ones to the mirror image of that on the last axis.
     pub fn is_mirrored(&self) -> bool {
-        self.real && self.trailing.last().is_some_and(|len| len.is_multiple_of(2 * LANES))
+        self.is_cosine && self.trailing.last().is_some_and(|len| len.is_multiple_of(2 * LANES))
     }
 
     /// The first column of each block of 16 in a tile of columns. Only a real tile has the second.

@@ -22,7 +22,10 @@ pub struct End<'a> {
     /// The numbers in each entry, and the one that a real transform works on.
     pub stride: usize,
     pub offset: usize,
-    /// The factors of the first 16 slots of an element, and of the others.
+    /// Whether an entry goes with one slot, and not with two.
+    pub is_real: bool,
+    /// The factors of an entry whose slot is among the first 16 of an element, and of the others. For a complex entry they
+    /// are those of its imaginary part, so that the others are conjugated.
     pub scales: [f64; 2],
 }
 
@@ -34,15 +37,15 @@ impl End<'_> {
             Some(buckets) => {
                 let slots = tile.as_flattened_mut();
                 slots.fill(R::ZERO);
-                if self.layout.cut.real {
+                if self.is_real {
                     self.each_listed(buckets, index, vector.as_ptr(), |at, slot| {
                         slots[slot] += convert::<T, R>(vector[at]) * scales[slot / LANES % 2];
                     });
                 } else {
                     self.each_listed(buckets, index, vector.as_ptr(), |at, slot| {
-                        let (value, slots) = (&vector[at..at + 2], &mut slots[slot..=slot + LANES]);
+                        let (value, slots) = (&vector[at..at + 2], &mut slots[slot & !LANES..=slot | LANES]);
                         slots[0] += convert::<T, R>(value[0]) * scales[0];
-                        slots[LANES] += convert::<T, R>(value[1]) * scales[0];
+                        slots[LANES] += convert::<T, R>(value[1]) * scales[slot / LANES % 2];
                     });
                 }
             }
@@ -53,7 +56,7 @@ impl End<'_> {
                     tile[row] = mirrored(&element);
                 });
             }),
-            None if self.layout.cut.real => {
+            None if self.layout.cut.is_cosine => {
                 let slots = tile.as_flattened_mut();
                 slots.fill(R::ZERO);
                 self.each_reordered(index, |at, slot| slots[slot] = convert::<T, R>(vector[at]) * scales[0]);
@@ -62,7 +65,13 @@ impl End<'_> {
                 let (first, len, step) = self.runs(index);
                 for (row, element) in tile.iter_mut().enumerate() {
                     prefetch_run(vector.as_ptr().wrapping_add(first + (row + ROWS_AHEAD) * step), 2 * LANES);
-                    lanes::deinterleave(simd, &vector[first + row * step..][..len], element, scales[0]);
+                    let run = &vector[first + row * step..][..len];
+                    if self.is_real {
+                        element[len..].fill(R::ZERO);
+                        element.iter_mut().zip(run).for_each(|(slot, &x)| *slot = convert::<T, R>(x) * scales[0]);
+                    } else {
+                        lanes::deinterleave(simd, run, element, scales[0]);
+                    }
                 }
             }),
         }
@@ -79,9 +88,10 @@ impl End<'_> {
         let part = |at, len| unsafe { vector.part(at, len) };
         let store_real = |at, slot: usize| part(at, 1)[0] = convert(slots[slot] * scales[slot / LANES % 2]);
         match self.listed {
-            Some(buckets) if self.layout.cut.real => self.each_listed(buckets, index, vector.address(0), store_real),
+            Some(buckets) if self.is_real => self.each_listed(buckets, index, vector.address(0), store_real),
             Some(buckets) => self.each_listed(buckets, index, vector.address(0), |at, slot| {
-                let value = [convert(slots[slot] * scales[0]), convert(slots[slot + LANES] * scales[0])];
+                let value =
+                    [slots[slot & !LANES] * scales[0], slots[slot | LANES] * scales[slot / LANES % 2]].map(convert);
                 part(at, 2).copy_from_slice(&value);
             }),
             None if self.has_real_runs() => with_simd!(simd => {
@@ -89,21 +99,26 @@ impl End<'_> {
                     lanes::interleave(simd, &mirrored(&tile[row]), part(at, 2 * LANES), scales[0]);
                 });
             }),
-            None if self.layout.cut.real => self.each_reordered(index, store_real),
+            None if self.layout.cut.is_cosine => self.each_reordered(index, store_real),
             None => with_simd!(simd => {
                 let (first, len, step) = self.runs(index);
                 for (row, element) in tile.iter().enumerate() {
                     prefetch_run(vector.address(first + (row + ROWS_AHEAD) * step), 2 * LANES);
-                    lanes::interleave(simd, element, part(first + row * step, len), scales[0]);
+                    let run = part(first + row * step, len);
+                    if self.is_real {
+                        run.iter_mut().zip(element).for_each(|(x, &slot)| *x = convert(slot * scales[0]));
+                    } else {
+                        lanes::interleave(simd, element, run, scales[0]);
+                    }
                 }
             }),
         }
     }
 
-    /// The start, length and spacing of the runs of a complex x that make up a column tile.
+    /// The start, length and spacing of the runs of x that make up a Fourier transform's column tile.
     fn runs(&self, index: usize) -> (usize, usize, usize) {
-        let columns = self.layout.columns.len();
-        (2 * index * LANES, 2 * LANES.min(columns - index * LANES), 2 * columns)
+        let step = self.stride * self.layout.columns.len();
+        (2 * index * LANES, (2 * LANES).min(step - 2 * index * LANES), step)
     }
 
     /// Whether each row of a cosine transform's column tile is 32 neighbouring numbers of x.

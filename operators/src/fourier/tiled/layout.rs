@@ -6,7 +6,7 @@ use super::buckets::Buckets;
 use super::cut::Cut;
 use crate::fourier::TransformKind;
 use crate::fourier::lanes::{self, LANES, cosine_place};
-use crate::fourier::numbers::{Divisor, map_axes, uncentered};
+use crate::fourier::numbers::{Divisor, map_axes, negated, uncentered};
 use crate::fourier::workers::share;
 
 /// A process among those that share a transform.
@@ -91,14 +91,19 @@ impl Tiling {
     #[inline(always)]
     pub fn locate_sample(&self, sample: usize) -> (usize, usize) {
         let (mut outer, mut along, mut inner) = self.coordinates(sample);
-        if self.kind == TransformKind::Centered {
+        if self.kind.is_centered() {
             (outer, inner) = (self.leading[outer] as usize, self.trailing[inner] as usize);
             along = uncentered(along, self.cut.axis_len());
         }
         let (high, low) = self.by_height.divide(along);
-        // A cosine coefficient in a dropped row is minus the imaginary part at the opposite frequency.
+        // A cosine coefficient in a dropped row is minus the imaginary part at the opposite frequency, and a
+        // Fourier coefficient the conjugate there. The slot of the imaginary part stands for either.
         let opposite = low >= self.cut.kept_height();
         let (high, low) = if opposite { (self.cut.width - 1 - high, self.cut.height - low) } else { (high, low) };
+        if opposite && !self.cut.is_cosine {
+            (outer, inner) =
+                (map_axes(outer, &self.cut.leading, negated), map_axes(inner, &self.cut.trailing, negated));
+        }
         let row = outer * self.cut.kept_height() + low;
         let position = self.across[high * self.trailing.len() + inner] as usize;
         (row / LANES, position * 2 * LANES + usize::from(opposite) * LANES + row % LANES)
@@ -110,8 +115,10 @@ impl Tiling {
             let (row, column) = self.by_columns.divide(index);
             (column / span, row * 2 * LANES + column % span)
         };
-        if self.kind != TransformKind::Cosine {
+        if !self.cut.real {
             return buckets.fill(unknowns, |index| locate(index, LANES));
+        } else if !self.cut.is_cosine {
+            return buckets.fill(unknowns, |index| locate(index, 2 * LANES));
         }
         let len = self.cut.axis_len();
         buckets.fill(

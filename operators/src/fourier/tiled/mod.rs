@@ -94,7 +94,7 @@ impl<R: Float> Tiled<R> {
         let cut = &layout.cut;
         let side = |shape: Vec<usize>, whole_axes, tiles: usize| {
             let (len, folds) =
-                (shape.iter().product(), if cut.real { Fold::along(&shape, whole_axes) } else { vec![] });
+                (shape.iter().product(), if cut.is_cosine { Fold::along(&shape, whole_axes) } else { vec![] });
             Side { len, fft: LaneFft::new(&shape), folds, workers: workers::worth_using(tiles, tiles * len * LANES) }
         };
         Self {
@@ -166,7 +166,7 @@ impl<R: Float> Tiled<R> {
     fn rows(&self, way: Way, space: &mut TileBuffers<R>, copy: OnTile<R>) {
         let (pitch, work) = (self.layout.cut.pitch(), SharedSlice::new(space.work));
         // The phases of complex samples cancel in A*A.
-        let phases = self.phases.as_ref().filter(|_| way != Way::Both || self.layout.cut.real);
+        let phases = self.phases.as_ref().filter(|_| way != Way::Both || self.layout.cut.is_cosine);
         let (tiles, spare_len) = (self.layout.row_tiles.len(), self.across.fft.spare_len());
         workers::run(tiles, self.across.workers, space.buffers, spare_len, &|index, spare| {
             // SAFETY: each task has its own tile.
@@ -201,10 +201,13 @@ impl<T: Float, R: Float> SampledTransform<T> for Tiled<R> {
         let (layout, Product { way, selection, stride, exchange }) = (&*self.layout, product);
         let (space, output) = (&mut self.divide(scratch), SharedSlice::new(output));
         let scale = (layout.cut.rows() as f64 * layout.cut.columns() as f64).sqrt().recip();
+        // Real spectra come doubled. The cosine transform's phases undo that.
+        let scale = if layout.kind.is_real_fourier() { 0.5 * scale } else { scale };
         // A real transform of complex entries takes the real parts, and then the imaginary ones.
         for offset in 0..if layout.cut.real { stride } else { 1 } {
-            let x = End { layout, listed: selection, stride, offset, scales: [1.0; 2] };
-            let y = End { listed: Some(&self.samples.buckets), scales: [scale, -scale], ..x };
+            let x = End { layout, listed: selection, stride, offset, is_real: layout.cut.real, scales: [1.0; 2] };
+            let (listed, stride) = (Some(&self.samples.buckets), layout.kind.sample_stride(stride));
+            let y = End { listed, stride, is_real: layout.cut.is_cosine, scales: [scale, -scale], ..x };
             let (from, to) = match way {
                 Way::Forward => (x, y),
                 Way::Inverse => (y, x),

@@ -21,7 +21,7 @@ pub struct Phases<R> {
 
 impl<R: Float> Phases<R> {
     pub fn new(layout: &Tiling) -> Option<Self> {
-        if layout.kind == TransformKind::Fourier {
+        if !layout.kind.is_centered() && !layout.cut.is_cosine {
             return None;
         }
         let cut = &layout.cut;

@@ -1,5 +1,7 @@
 //! The sampled frequencies, as lists for gathering and as a mask for A*A.
 
+use std::ops::Range;
+
 use super::buckets::{Buckets, Entry};
 use super::layout::Tiling;
 use crate::fourier::lanes::simd::{self, Isa, with_simd};
@@ -14,12 +16,14 @@ pub struct TileSamples {
     pitch: usize,
     /// For each row tile, the slots that are sampled more than once, ascending, and how often.
     repeats: Vec<Vec<(usize, usize)>>,
+    /// How often the most frequent sample occurs, or 1 if there are none.
+    pub multiplicity: usize,
 }
 
 impl TileSamples {
     /// `samples` must all lie in this process's row tiles.
     pub fn new(layout: &Tiling, samples: &[usize]) -> Result<Self, Error> {
-        let (tiles, pitch, real) = (layout.row_tiles.len(), layout.cut.pitch(), layout.cut.real);
+        let (tiles, pitch, cut) = (layout.row_tiles.len(), layout.cut.pitch(), &layout.cut);
         let mut buckets = Buckets::new(tiles, samples.len())?;
         buckets.fill(
             samples,
@@ -31,21 +35,26 @@ impl TileSamples {
         );
         let (mut mask, mut repeats) = (memory::zeroed(tiles * pitch, "the sampling mask")?, vec![Vec::new(); tiles]);
         let grain = (4 * parallel::GRAIN).div_ceil(pitch * LANES);
-        parallel::for_each(
+        let multiplicity = parallel::reduce(
             (0..tiles, Runs(&mut mask[..], pitch), &mut repeats[..]),
             grain,
-            |(tiles, mask, repeats)| {
+            &|(tiles, mask, repeats): (Range<usize>, Runs<&mut [u32]>, &mut [Vec<_>])| {
+                let mut most = 1;
                 for ((tile, mask), repeats) in tiles.zip(mask.0.chunks_mut(pitch)).zip(repeats) {
-                    *repeats = mark(buckets.runs(tile).flatten().map(|&entry| Entry(entry).slot()), real, mask);
+                    let slots = || buckets.runs(tile).flatten().map(|&entry| Entry(entry).slot());
+                    *repeats = mark(slots(), cut.real, mask);
+                    most = repeats.iter().map(|&(_, count)| count).fold(most, usize::max);
+                    if cut.real && !cut.is_cosine {
+                        // Opposite frequencies are two samples of one stored number.
+                        mask.fill(0);
+                        *repeats = mark(slots().map(|slot| slot & !LANES), false, mask);
+                    }
                 }
+                most
             },
+            &usize::max,
         );
-        Ok(Self { buckets, mask, pitch, repeats })
-    }
-
-    /// How often the most frequent sample occurs, or 1 if there are none.
-    pub fn multiplicity(&self) -> usize {
-        self.repeats.iter().flatten().map(|&(_, count)| count).max().unwrap_or(1)
+        Ok(Self { buckets, mask, pitch, repeats, multiplicity })
     }
 
     /// Multiplies each slot of a piece of a row tile by the number of its samples.

@@ -6,7 +6,7 @@ use super::layout::Tiling;
 use crate::fourier::lanes::cache::prefetch_element;
 use crate::fourier::lanes::simd::{self, Isa, Pack, with_simd};
 use crate::fourier::lanes::{self, Aligned, Float, LANES, Lanes};
-use crate::fourier::numbers::{Divisor, Roots};
+use crate::fourier::numbers::{Divisor, Roots, map_axes, negated};
 use crate::parallel;
 
 type Block<R> = [Lanes<R>; LANES];
@@ -24,6 +24,8 @@ struct Row {
     /// Its position in a tile of columns, and that of the opposite frequency.
     position: u32,
     opposite: u32,
+    /// Whether the row of the opposite frequency is kept too.
+    is_paired: bool,
 }
 
 pub struct Transposition<R> {
@@ -39,14 +41,24 @@ impl<R: Float> Transposition<R> {
     pub fn new(layout: &Tiling) -> Self {
         let cut = &layout.cut;
         let (height, kept, inner) = (cut.height, cut.kept_height(), cut.inner());
-        let rows = Vec::from_iter(lanes::positions(&cut.down()).chunks(height).flat_map(|at| {
-            (0..kept).map(|k| Row { frequency: k as u32, position: at[k], opposite: at[(height - k) % height] })
+        let positions = lanes::positions(&cut.down());
+        let rows = Vec::from_iter((0..cut.outer()).flat_map(|outer| {
+            // The cosine transform is already real along the leading axes.
+            let mirror = if cut.is_cosine { outer } else { map_axes(outer, &cut.leading, negated) };
+            let [at, mirrored] = [outer, mirror].map(|outer| &positions[outer * height..]);
+            (0..kept).map(move |k| Row {
+                frequency: k as u32,
+                position: at[k],
+                opposite: mirrored[negated(k, height)],
+                is_paired: negated(k, height) == k,
+            })
         }));
         let twiddles_per_block = if cut.has_twiddles() { 2 * BASE + kept.div_ceil(BASE * BASE) } else { 0 };
         let blocks = layout.column_tiles() * cut.span() / LANES;
         let mut twiddles = vec![Aligned([R::ZERO; 2 * LANES]); blocks * twiddles_per_block];
         // The cosine transform's shift by a quarter step along the cut axis rides on the twiddles.
-        let (roots, shift, by_inner) = (Roots::new(4 * cut.axis_len()), usize::from(cut.real), Divisor::new(inner));
+        let (roots, shift, by_inner) =
+            (Roots::new(4 * cut.axis_len()), usize::from(cut.is_cosine), Divisor::new(inner));
         let grain = parallel::GRAIN / LANES;
         parallel::for_each((0..twiddles.len(), &mut twiddles[..]), grain, |(indices, table)| {
             for (index, Aligned(element)) in indices.zip(table) {
@@ -136,6 +148,9 @@ impl<R: Float> Transposition<R> {
         part_of: &dyn Fn(usize, usize) -> &'a [Lanes<R>],
     ) {
         let mut staged = [Aligned([[R::ZERO; 2 * LANES]; LANES]); BLOCKS];
+        for row in self.rows.iter().filter(|row| BLOCKS == 2 && row.is_paired) {
+            tile[row.position as usize] = [R::ZERO; 2 * LANES];
+        }
         for (row_tile, rows) in self.rows.chunks(LANES).enumerate() {
             let later: [_; BLOCKS] = std::array::from_fn(|half| self.ahead(row_tile, |at| part_of(at, half).as_ptr()));
             for (half, staged) in staged.iter_mut().enumerate() {
@@ -151,11 +166,14 @@ impl<R: Float> Transposition<R> {
                     let mut value = first.apply(row, Pack::load(simd, &staged[0].0[at], part), true);
                     if BLOCKS == 2 {
                         let second = last.apply(row, Pack::load(simd, &staged[BLOCKS - 1].0[at], part), true);
-                        let opposite = value.sub_i(second).conj();
+                        let mut opposite = value.sub_i(second).conj();
+                        if row.is_paired {
+                            opposite = opposite + Pack::load(simd, &tile[row.opposite as usize], part);
+                        }
                         opposite.store(&mut tile[row.opposite as usize], part);
                         value = value.add_i(second);
-                        if row.opposite == row.position {
-                            value = value + opposite;
+                        if row.is_paired {
+                            value = value + Pack::load(simd, &tile[row.position as usize], part);
                         }
                     }
                     value.store(&mut tile[row.position as usize], part);
