@@ -9,8 +9,9 @@ use std::hint::black_box;
 use criterion::{BenchmarkId, Criterion, Throughput};
 use pursuit::mri::Sense;
 use pursuit::operators::{
-    Accuracy, Adjoint, Composition, Dense, Diagonal, Error, Fft, Gradient, Nufft, RealSignal, Repeated, Restriction,
-    Scaled, Stack, SubsampledDct, SubsampledFft, UndecimatedWavelet, Wavelet, WaveletTransform,
+    Accuracy, Adjoint, Boundary, Composition, Convolution, Dense, Diagonal, Error, Fft, Gradient, Nufft, RealSignal,
+    Repeated, Restriction, Scaled, Stack, SubsampledDct, SubsampledFft, SubsampledRealFft, UndecimatedWavelet, Wavelet,
+    WaveletTransform,
 };
 use pursuit::{LinearOperator, Scalar};
 
@@ -77,6 +78,15 @@ fn matrices(criterion: &mut Criterion) -> Result<(), Error> {
 fn transforms(criterion: &mut Criterion) -> Result<(), Error> {
     for (name, shape) in [("2^20", &[LEN][..]), ("10^6", &[1_000_000]), ("1024x1024", &SQUARE)] {
         time(criterion, &format!("subsampled-fft-{name}"), &SubsampledFft::<f64>::new(shape, &quarter(shape))?);
+        time(
+            criterion,
+            &format!("subsampled-real-fft-{name}"),
+            &SubsampledRealFft::<f64>::new(shape, &quarter(shape))?,
+        );
+    }
+    for width in [5, 31] {
+        let blur = Convolution::new(&SQUARE, &Inputs::new().gaussian(width * width), &[width; 2], Boundary::Reflect)?;
+        time::<f64>(criterion, &format!("convolution-{width}x{width}-1024x1024"), &blur);
     }
     time::<f64>(criterion, "subsampled-dct-2^20", &SubsampledDct::new(&[LEN], &quarter(&[LEN]))?);
     time(criterion, "fft-1024x1024", &Fft::<f64>::centered(&SQUARE)?);

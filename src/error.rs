@@ -17,7 +17,7 @@ pub enum Error {
     /// A NaN or an infinity in an input, or out of an operator. The text says where.
     #[error("{0} is NaN or infinite")]
     NotFinite(String),
-    /// An operator could not be built or failed a probe, or memory is short.
+    /// An operator could not be built, failed a probe or failed in a product, or memory is short.
     #[error(transparent)]
     Operator(#[from] operators::Error),
     /// A checkpoint could not be read or written, or belongs to another problem.
@@ -34,4 +34,16 @@ pub enum Error {
     /// An `argmin` observer returned an error.
     #[error("an observer failed: {0}")]
     Observer(String),
+}
+
+impl Error {
+    /// Puts an operator's own `failure`, if it has one, in place of the NaN that it caused.
+    pub(crate) fn or_failure(self, failure: Option<operators::Failure>) -> Self {
+        match (&self, failure) {
+            (Self::NotFinite(_) | Self::Operator(operators::Error::NotFinite(_)), Some(failure)) => {
+                operators::Error::Failed(failure).into()
+            }
+            _ => self,
+        }
+    }
 }

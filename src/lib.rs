@@ -4,6 +4,14 @@
 //! [`Analysis`] those with a penalty ‖Dx‖₁. A is any [`LinearOperator`]; [`operators`] has the
 //! common ones. Each [`Solution`] carries a dual vector that proves how near the minimum it is.
 //! [`mri`] reconstructs images from k-space.
+//!
+//! | Feature | Adds |
+//! | --- | --- |
+//! | `cli` (default) | The `pursuit` command, and `io` |
+//! | `io` | The module `io`: NumPy, MATLAB, BART, ISMRMRD and other files |
+//! | `ndarray` | The module `views`: arrays as matrices, data and images |
+//! | `serde` | `Serialize` and `Deserialize` for settings and solutions |
+//! | `mpi` | Operators that are split over ranks |
 
 mod analysis;
 mod error;
@@ -14,10 +22,10 @@ mod numeric;
 mod regulariser;
 mod run;
 
-// The command's file formats. They are not part of the stable interface.
-#[cfg(feature = "cli")]
-#[doc(hidden)]
+#[cfg(feature = "io")]
 pub mod io;
+#[cfg(feature = "ndarray")]
+pub mod views;
 
 pub use analysis::{Analysis, AnalysisSolution};
 pub use argmin;

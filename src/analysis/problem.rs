@@ -20,6 +20,7 @@ use crate::regulariser::{Banded, Regulariser};
 use crate::run::clock::Clock;
 use crate::run::controls::{Controls, control_methods, in_pool, setters};
 use crate::run::driver;
+use crate::run::family::{Answer, Family, Member, Statement, family_methods};
 use crate::{Error, Method, Solution, System};
 
 /// The analysis form: min ‖Dx‖₁ subject to ‖Ax − y‖₂ ≤ σ, or min ½‖Ax − y‖₂² + λ‖Dx‖₁.
@@ -38,17 +39,24 @@ use crate::{Error, Method, Solution, System};
 /// # Ok::<(), pursuit::Error>(())
 /// ```
 pub struct Analysis<'a, T> {
-    a: &'a (dyn LinearOperator<Scalar = T> + 'a),
+    operator: Operator<'a, T>,
     y: &'a [T],
+    options: Options<'a, T>,
+    controls: Controls<'a, T>,
+}
+
+struct Options<'a, T> {
     regulariser: Banded<Operator<'a, T>>,
     sigma: Option<f64>,
     lambda: Option<f64>,
+    /// The seed of cross-validation.
+    seed: Option<u64>,
     is_nonnegative: bool,
-    controls: Controls<'a, T>,
 }
 
 /// A [`Solution`], to which it dereferences, and the second half of its certificate.
 #[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct AnalysisSolution<T> {
     /// The answer. Its `dual` z gives the lower bound as for the other forms.
@@ -66,6 +74,12 @@ impl<T> Deref for AnalysisSolution<T> {
     }
 }
 
+impl<T: Send> Answer<T> for AnalysisSolution<T> {
+    fn solution(&mut self) -> &mut Solution<T> {
+        &mut self.solution
+    }
+}
+
 impl<'a, T: Scalar> Analysis<'a, T> {
     /// The problem of the measurements `y` = Ax, for an x that `d` makes sparse.
     pub fn new(
@@ -74,26 +88,26 @@ impl<'a, T: Scalar> Analysis<'a, T> {
         d: &'a (dyn LinearOperator<Scalar = T> + 'a),
     ) -> Self {
         let regulariser = Banded { transform: d, bands: 1 };
-        Self { a, y, regulariser, sigma: None, lambda: None, is_nonnegative: false, controls: Controls::default() }
+        let options = Options { regulariser, sigma: None, lambda: None, seed: None, is_nonnegative: false };
+        Self { operator: a, y, options, controls: Controls::default() }
     }
 
     setters! {
         /// Allows ‖Ax − y‖₂ ≤ `sigma`.
-        sigma(self, sigma: f64) => self.sigma = Some(sigma);
+        sigma(self, sigma: f64) => self.options.sigma = Some(sigma);
         /// Minimises ½‖Ax − y‖₂² + `lambda` ‖Dx‖₁, with no constraint.
-        lambda(self, lambda: f64) => self.lambda = Some(lambda);
+        lambda(self, lambda: f64) => self.options.lambda = Some(lambda);
         /// Cuts Dx into `bands` equal parts, and penalises the ℓ2 norm of each group that has one entry
         /// from every part. With a [`Gradient`](pursuit_operators::Gradient) that is isotropic total variation.
-        group_bands(self, bands: usize) => self.regulariser.bands = bands;
-    }
-
-    /// Adds the constraint x ≥ 0. x must be real.
-    #[must_use]
-    pub fn nonnegative(self) -> Self {
-        Self { is_nonnegative: true, ..self }
+        group_bands(self, bands: usize) => self.options.regulariser.bands = bands;
+        /// Adds the constraint x ≥ 0. x must be real.
+        nonnegative(self) => self.options.is_nonnegative = true;
+        /// Takes the λ that best predicts rows that are left out, in five folds that `seed` deals. The solution has that λ.
+        cross_validate(self, seed: u64) => self.options.seed = Some(seed);
     }
 
     control_methods!();
+    family_methods!(AnalysisSolution<T>);
 
     /// The most bytes that a solve allocates, its answer included.
     ///
@@ -101,70 +115,77 @@ impl<'a, T: Scalar> Analysis<'a, T> {
     pub fn memory_estimate(&self) -> u64 {
         let sizes @ [cols, coefficients, rows] = self.real_sizes();
         let factor = Factor::bytes(cols as usize, (coefficients + rows) as usize);
-        let groups = (self.regulariser.transform.rows() / self.regulariser.bands.max(1)).max(1) as f64;
-        let interior = if factor > 0.0 { Interior::bytes(sizes, groups, self.is_nonnegative) } else { 0.0 };
+        let groups = (self.options.regulariser.transform.rows() / self.options.regulariser.bands.max(1)).max(1) as f64;
+        let interior = if factor > 0.0 { Interior::bytes(sizes, groups, self.options.is_nonnegative) } else { 0.0 };
         (self.least_bytes() + factor + interior) as u64
     }
 
     /// The real numbers in x, Dx and y.
     fn real_sizes(&self) -> [f64; 3] {
-        [self.a.cols(), self.regulariser.transform.rows(), self.a.rows()].map(|len| len as f64 * width_of::<T>() as f64)
+        [self.operator.cols(), self.options.regulariser.transform.rows(), self.operator.rows()]
+            .map(|len| len as f64 * width_of::<T>() as f64)
     }
 
     /// What splitting and its certificate take.
     fn least_bytes(&self) -> f64 {
-        let ([cols, coefficients, rows], d) = (self.real_sizes(), self.regulariser.transform);
+        let ([cols, coefficients, rows], d) = (self.real_sizes(), self.options.regulariser.transform);
         let cosine = d.laplacian_grid().map_or(0.0, |_| Cosine::VECTORS * d.cols() as f64);
-        let numbers = (10.0 + 2.0 * f64::from(self.is_nonnegative)) * cols + 7.0 * coefficients + 10.0 * rows + cosine;
-        8.0 * numbers + cols * size_of::<T::Real>() as f64 + Map::bytes(self.a) + Map::bytes(d)
+        let numbers =
+            (10.0 + 2.0 * f64::from(self.options.is_nonnegative)) * cols + 7.0 * coefficients + 10.0 * rows + cosine;
+        8.0 * numbers + cols * size_of::<T::Real>() as f64 + Map::bytes(self.operator) + Map::bytes(d)
     }
 
     /// Solves the problem. The status is `Optimal` only with a certificate, and `Converged` where
     /// the iterates settle without one.
     pub fn solve(self) -> Result<AnalysisSolution<T>, Error> {
         self.check()?;
+        if let Some(seed) = self.options.seed {
+            return Family::new(&self.options, self.operator, self.y, self.controls).cross_validated(seed);
+        }
         memory::require(self.least_bytes() as u64, "the analysis form")?;
+        let (a, d) = (self.operator, self.options.regulariser.transform);
         in_pool(self.controls.limits.pool, move || self.run())
+            .map_err(|error| error.or_failure(a.failure().or_else(|| d.failure())))
     }
 
     fn check(&self) -> Result<(), Error> {
-        let (m, n, k) = (self.a.rows(), self.a.cols(), self.regulariser.transform.rows());
+        let (m, n, k) = (self.operator.rows(), self.operator.cols(), self.options.regulariser.transform.rows());
         let start = self.controls.start.map_or(n, <[T]>::len);
         let shapes = [
             (self.y.len() == m, format!("y has {} entries and A is {m} × {n}", self.y.len())),
             (
-                self.regulariser.transform.cols() == n,
+                self.options.regulariser.transform.cols() == n,
                 format!(
                     "D is {k} × {} and A is {m} × {n}: their columns must agree",
-                    self.regulariser.transform.cols()
+                    self.options.regulariser.transform.cols()
                 ),
             ),
             (start == n, format!("the start has {start} entries and A is {m} × {n}")),
             (m > 0 && n > 0 && k > 0, format!("A is {m} × {n} and D has {k} rows: none of these may be 0")),
             (
-                k.is_multiple_of(self.regulariser.bands),
-                format!("the {k} rows of D do not make {} equal bands", self.regulariser.bands),
+                k.is_multiple_of(self.options.regulariser.bands),
+                format!("the {k} rows of D do not make {} equal bands", self.options.regulariser.bands),
             ),
         ];
         if let Some((_, fault)) = shapes.into_iter().find(|(holds, _)| !holds) {
             return Err(Error::Shape(fault));
         }
         let settings = &self.controls.limits.settings;
-        let is_local = self.a.partition().is_none() && self.regulariser.transform.partition().is_none();
+        let is_local = self.operator.partition().is_none() && self.options.regulariser.transform.partition().is_none();
         require(is_local, || "the analysis form runs on one process".into())?;
         require(settings.method == Method::Accelerated, || {
             "the textbook method does not solve the analysis form".into()
         })?;
         require(settings.system != System::Reduced, || "the analysis form has no reduced system".into())?;
-        require(!(self.is_nonnegative && T::IS_COMPLEX), || {
+        require(!(self.options.is_nonnegative && T::IS_COMPLEX), || {
             "a complex x cannot be non-negative: wrap the operator in RealSignal".into()
         })?;
-        require(self.lambda != Some(0.0), || "lambda is 0: the analysis form needs it positive".into())?;
-        Form::new(self.sigma, self.lambda, None).map(drop)
+        require(self.options.lambda != Some(0.0), || "lambda is 0: the analysis form needs it positive".into())?;
+        Form::new(self.options.sigma, self.options.lambda, None).map(drop)
     }
 
     fn run(self) -> Result<AnalysisSolution<T>, Error> {
-        let Self { a, regulariser, controls, .. } = self;
+        let Self { operator: a, options: Options { regulariser, .. }, controls, .. } = self;
         let d = regulariser.transform();
         let clock = Clock::start(&controls.limits, Space::default());
         let tolerance = controls.limits.settings.tolerance_for::<T>()?;
@@ -176,7 +197,7 @@ impl<'a, T: Scalar> Analysis<'a, T> {
         let y_unit = Some(clock.space.norm(self.y)).filter(|&norm| norm > 0.0).unwrap_or(1.0);
         let (x_unit, mut y) = (y_unit / a.unit, zeros(a.rows)?);
         assign(&mut y, 1.0 / y_unit, self.y);
-        let form = match Form::new(self.sigma, self.lambda, None)? {
+        let form = match Form::new(self.options.sigma, self.options.lambda, None)? {
             Form::Lasso(lambda) => Form::Lasso(lambda / y_unit * (x_unit * d.unit / y_unit)),
             // A σ of ‖y‖ or more admits x = 0, whatever the rounding of the normalised y.
             Form::Denoising(sigma) => Form::Denoising(if sigma >= y_unit { 2.0 } else { sigma / y_unit }),
@@ -187,11 +208,49 @@ impl<'a, T: Scalar> Analysis<'a, T> {
             a.equilibrate(1e4 * T::PRECISION)?;
             y.iter_mut().zip(&a.scales).for_each(|(y, scale)| *y *= scale);
         }
-        let (groups, is_nonnegative) = (regulariser.groups(), self.is_nonnegative);
+        let (groups, is_nonnegative) = (regulariser.groups(), self.options.is_nonnegative);
         let model = Model { a, d, y, form, groups, is_nonnegative, tolerance, precision: T::PRECISION, clock };
         let mut scheme =
-            AnalysisScheme::new(model, given, [x_unit, y_unit, self.lambda.unwrap_or(1.0)], controls.start);
+            AnalysisScheme::new(model, given, [x_unit, y_unit, self.options.lambda.unwrap_or(1.0)], controls.start);
         let solution = driver::run(&mut scheme, zeroed(given.0.cols(), "x")?, controls, clock)?;
         Ok(AnalysisSolution { solution, subgradient: scheme.subgradient })
+    }
+}
+
+impl<T: Scalar> Options<'_, T> {
+    fn builder<'m>(&'m self, Member { operator, y, lambda, controls }: Member<'m, T>) -> Analysis<'m, T> {
+        let (regulariser, seed) = (Banded { ..self.regulariser }, self.seed.filter(|_| lambda.is_none()));
+        Analysis {
+            operator,
+            y,
+            options: Options { regulariser, lambda: lambda.or(self.lambda), seed, ..*self },
+            controls,
+        }
+    }
+}
+
+impl<T: Scalar> Statement<T> for Options<'_, T> {
+    type Answer = AnalysisSolution<T>;
+
+    fn solve(&self, member: Member<T>) -> Result<AnalysisSolution<T>, Error> {
+        self.builder(member).solve()
+    }
+
+    fn memory_estimate(&self, member: Member<T>) -> Result<u64, Error> {
+        let builder = self.builder(member);
+        builder.check().map(|()| builder.memory_estimate())
+    }
+
+    /// ‖A*y‖∞ / ‖D‖, which is exact for a multiple of the identity.
+    fn largest_lambda(&self, member: Member<T>) -> Result<f64, Error> {
+        let correlation = member.operator.rmatvec(member.y)?;
+        require_finite(&correlation, "a product with the adjoint of A")?;
+        self.builder(member).check()?;
+        let largest = correlation.iter().map(|entry| entry.magnitude()).fold(0.0, f64::max);
+        Ok(largest / Map::new(self.regulariser.transform, "D")?.unit)
+    }
+
+    fn has_form(&self) -> bool {
+        self.sigma.or(self.lambda).is_some()
     }
 }

@@ -1,4 +1,20 @@
-//! Reading and writing arrays, one format a file.
+//! Reading and writing arrays and raw scans. A file's extension picks its format, and `docs/files.md` lists them.
+//!
+//! [`read`] and [`read_dense`] give arrays, and [`read_scan`] the k-space of an ISMRMRD or fastMRI file. An [`Output`]
+//! changes nothing on disk until its content is whole and is committed.
+//!
+//! ```
+//! use pursuit::io::{self, Order, Output, View};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("y.npy");
+//! Output::create(&path)?.write(View::new(&[1.0, 2.0, 3.0, 4.0], &[2, 2], Order::C))?.commit()?;
+//!
+//! let array = io::read_dense(&path)?;
+//! assert_eq!(array.shape(), [2, 2]);
+//! assert_eq!(array.into_order(Order::Fortran)?.into_vec::<f32>()?, [1.0, 3.0, 2.0, 4.0]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod array;
 mod cfl;
@@ -35,6 +51,8 @@ use format::Spec;
 pub use indices::read_indices;
 pub use kind::Kind;
 pub use layout::Order;
+// For the command on several ranks, and not part of the stable interface.
+#[doc(hidden)]
 pub use npy::NpyFile;
 pub use output::{Output, check_distinct};
 pub use scan::{CoordinateUnit, Scan, ScanOptions, read_scan, read_scan_with};

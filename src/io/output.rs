@@ -118,6 +118,7 @@ impl Output {
     }
 
     /// Makes a .npy file of zeros, to be filled through [`NpyFile::open_writable`](super::NpyFile::open_writable).
+    #[doc(hidden)]
     pub fn preallocate(&self, kind: Kind, shape: &[usize], order: Order) -> Result<Finished, Error> {
         self.stage(0, &mut |out| {
             if self.format != Format::Npy || self.destinations[0].is_stream {

@@ -16,6 +16,7 @@ use crate::numeric::vector::require_finite;
 use crate::run::clock::Clock;
 use crate::run::controls::{Controls, control_methods, in_pool, setters};
 use crate::run::driver::{self, HISTORY_RESERVE};
+use crate::run::family::{Family, Member, Statement, family_methods};
 use crate::{Error, Iteration, Method, Solution, System};
 
 /// Basis pursuit, min ‖x‖₁ subject to Ax = y, and its noisy and structured forms.
@@ -54,6 +55,8 @@ options! {
     sigma(sigma: f64): f64 = sigma;
     /// The Lasso: min ½‖Ax − y‖₂² + λ‖x‖₁. With λ = 0 it is the least-squares solution of least penalty.
     lambda(lambda: f64): f64 = lambda;
+    /// The Lasso at the λ that best predicts rows that are left out, in five folds that `seed` deals. The solution has that λ.
+    cross_validate(seed: u64): u64 = seed;
     /// Least squares on a ball: min ‖Ax − y‖₂ subject to ‖x‖₁ ≤ τ.
     tau(tau: f64): f64 = tau;
     /// Penalises Σ wᵢ|xᵢ|, with one weight for each entry, or for each group. Zero is no penalty.
@@ -94,6 +97,7 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
     }
 
     control_methods!();
+    family_methods!(Solution<T>);
 
     /// The bytes that `solve` allocates on this process, the solution included.
     ///
@@ -108,7 +112,12 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
     /// Solves the problem. `Err` means that it could not be attempted; how a solve ended is the
     /// solution's status.
     pub fn solve(self) -> Result<Solution<T>, Error> {
+        if let Some(seed) = self.options.cross_validate {
+            return Family::new(&self.options, self.operator, self.y, self.controls).cross_validated(seed);
+        }
+        let operators = [Some(self.operator), self.options.preconditioner];
         in_pool(self.controls.limits.pool, || self.solve_here())
+            .map_err(|error| error.or_failure(operators.iter().flatten().find_map(|operator| operator.failure())))
     }
 
     fn solve_here(mut self) -> Result<Solution<T>, Error> {
@@ -256,5 +265,56 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
         require(self.controls.start.is_none(), || "give starting weights or a starting vector, not both".into())?;
         require_len(weights.len(), "the list of starting weights", self.operator.cols(), "columns")?;
         require_weights(weights, "starting weight", |weight| weight > 0.0, "positive")
+    }
+}
+
+impl<T: Scalar> ProblemOptions<'_, T> {
+    fn builder<'m>(&'m self, Member { operator, y, lambda, controls }: Member<'m, T>) -> BasisPursuit<'m, T> {
+        let options = ProblemOptions {
+            lambda: lambda.or(self.lambda),
+            cross_validate: self.cross_validate.filter(|_| lambda.is_none()),
+            // A fold has fewer rows.
+            preconditioner: self.preconditioner.filter(|given| lambda.is_none() || given.rows() == operator.rows()),
+            warm_dual: None,
+            workspace: None,
+            ..*self
+        };
+        BasisPursuit { operator, y, options, controls }
+    }
+}
+
+impl<T: Scalar> Statement<T> for ProblemOptions<'_, T> {
+    type Answer = Solution<T>;
+
+    fn solve(&self, member: Member<T>) -> Result<Solution<T>, Error> {
+        self.builder(member).solve()
+    }
+
+    fn memory_estimate(&self, member: Member<T>) -> Result<u64, Error> {
+        self.builder(member).memory_estimate()
+    }
+
+    fn largest_lambda(&self, member: Member<T>) -> Result<f64, Error> {
+        /// So many times the correlation of y keeps out every penalised entry.
+        const FAR_ABOVE: f64 = 1e3;
+        let (operator, y) = (member.operator, member.y);
+        let builder = self.builder(Member { lambda: Some(1.0), ..member });
+        let penalty = builder.penalty()?;
+        let largest = |residual: &[T]| {
+            let correlation = operator.rmatvec(residual)?;
+            require_finite(&correlation, "a product of the operator")?;
+            Ok::<_, Error>(penalty.dual_norm(&correlation, Space::default()).largest)
+        };
+        match largest(y)? {
+            // The unpenalised entries are fitted first. The dual is what they leave of y.
+            lambda if lambda > 0.0 && self.weights.is_some_and(|weights| weights.contains(&0.0)) => {
+                largest(&builder.lambda(FAR_ABOVE * lambda).solve()?.dual)
+            }
+            lambda => Ok(lambda),
+        }
+    }
+
+    fn has_form(&self) -> bool {
+        self.sigma.or(self.lambda).or(self.tau).is_some()
     }
 }

@@ -3,6 +3,8 @@
 pub(crate) mod checks;
 pub(crate) mod choice;
 pub(crate) mod form;
+#[cfg(feature = "serde")]
+pub(crate) mod number;
 pub(crate) mod options;
 pub(crate) mod penalty;
 pub(crate) mod settings;

@@ -9,6 +9,7 @@ use crate::Error;
 
 /// How to solve. The defaults need no tuning.
 #[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default, deny_unknown_fields))]
 #[non_exhaustive]
 pub struct Settings {
     /// The bound on the relative gap and on the relative infeasibility.
@@ -54,6 +55,7 @@ impl Settings {
 
 /// The variant of IRLS.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum Method {
     /// Loose inner solves, line searches and an exact finish. It needs no tuning.
@@ -68,6 +70,7 @@ pub enum Method {
 
 choices! {
     /// The linear system of a weighted least-squares step. Both have the same answer.
+    #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
     pub enum System {
         /// Full while the active set is large, and reduced once it is small.
         Auto = "auto",

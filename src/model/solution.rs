@@ -6,6 +6,7 @@ use crate::System;
 
 /// How a solve ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum Status {
     /// The gap and the infeasibility, recomputed from `x` and `dual`, are within the tolerance.
@@ -54,17 +55,22 @@ impl fmt::Display for Status {
 ///
 /// The numbers are running estimates. Those of the [`Solution`] are recomputed.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Iteration {
     /// The smoothing parameter ε that it ends on.
+    #[cfg_attr(feature = "serde", serde(with = "super::number"))]
     pub epsilon: f64,
     /// The system that it solved: `Full` or `Reduced`.
     pub system: System,
     /// The objective at the iterate.
+    #[cfg_attr(feature = "serde", serde(with = "super::number"))]
     pub objective: f64,
     /// The smoothed objective that the step lowers.
+    #[cfg_attr(feature = "serde", serde(with = "super::number"))]
     pub smoothed_objective: f64,
     /// The larger of the relative gap and the relative infeasibility, as far as they are known.
+    #[cfg_attr(feature = "serde", serde(with = "super::number"))]
     pub error: f64,
     /// The size of the active set, |I|.
     pub active: usize,
@@ -76,6 +82,7 @@ pub struct Iteration {
 
 /// The answer, with the certificate that proves how good it is.
 #[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Solution<T> {
     /// The minimiser, or the best iterate if the solve stopped early.
@@ -85,16 +92,21 @@ pub struct Solution<T> {
     /// How the solve ended.
     pub status: Status,
     /// The objective at `x`.
+    #[cfg_attr(feature = "serde", serde(with = "super::number"))]
     pub objective: f64,
     /// No feasible point has an objective below this.
+    #[cfg_attr(feature = "serde", serde(with = "super::number"))]
     pub lower_bound: f64,
     /// (objective − lower bound) / objective.
+    #[cfg_attr(feature = "serde", serde(with = "super::number"))]
     pub gap: f64,
     /// ‖Ax − y‖₂.
     pub residual: f64,
     /// How far `x` is outside the constraint, relative to the constraint's size.
+    #[cfg_attr(feature = "serde", serde(with = "super::number"))]
     pub infeasibility: f64,
     /// The λ at which the Lasso has this minimiser. It is 0 for basis pursuit.
+    #[cfg_attr(feature = "serde", serde(with = "super::number"))]
     pub lambda: f64,
     /// The outer iterations.
     pub iterations: usize,

@@ -7,6 +7,7 @@ use crate::{Iteration, Status};
 
 /// The images, and how they came about.
 #[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Reconstruction {
     /// The images, in the data's units.

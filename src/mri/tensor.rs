@@ -4,6 +4,7 @@ use crate::Error;
 
 /// Which index of an array runs fastest in memory.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
 pub enum Order {
     /// The last, as in NumPy.
     C,

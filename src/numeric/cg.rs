@@ -63,7 +63,11 @@ pub(crate) fn conjugate_gradient<T: Scalar>(
     while steps < goal.max_steps && energy > target && !system.should_stop() {
         system.apply(direction, product)?;
         steps += 1;
-        let step = energy / space.dot(direction, product);
+        let curvature = space.dot(direction, product);
+        if curvature.is_nan() && space.dot(direction, direction).is_finite() {
+            return Err(Error::NotFinite("a product of the operator".into()));
+        }
+        let step = energy / curvature;
         if !(step > 0.0 && step.is_finite()) {
             break;
         }

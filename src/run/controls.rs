@@ -14,7 +14,7 @@ pub(crate) type Callback<'a> = Box<dyn FnMut(&Iteration) -> ControlFlow<()> + Se
 pub(crate) type Observer<T> = Box<dyn Observe<IrlsState<T>> + Send>;
 
 /// What bounds the work of any builder.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Limits<'a> {
     pub settings: Settings,
     pub cancel: Option<&'a AtomicBool>,

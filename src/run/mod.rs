@@ -5,5 +5,7 @@ mod checkpointer;
 pub(crate) mod clock;
 pub(crate) mod controls;
 pub(crate) mod driver;
+pub(crate) mod family;
 pub(crate) mod scheme;
 pub(crate) mod state;
+mod validation;

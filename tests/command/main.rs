@@ -7,5 +7,6 @@ mod endings;
 mod options;
 mod refusals;
 #[cfg(unix)]
+mod restore;
 mod signals;
 mod support;

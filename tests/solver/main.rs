@@ -8,6 +8,7 @@ mod families;
 mod faults;
 mod forms;
 mod hard;
+mod many;
 mod properties;
 #[path = "../../operators/tests/simd/mod.rs"]
 mod simd;

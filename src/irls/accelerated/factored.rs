@@ -131,9 +131,16 @@ impl<'a, T: Scalar> Factored<'a, T> {
         let floor = floor.max(T::PRECISION.powi(2) * common.engine.orthogonal());
         // Until a penalised block enters, the path is flat and λ says nothing.
         let is_flat = support.iter().all(|&block| penalty.weight(block) == 0.0);
-        let threshold = if is_flat { floor } else { common.smoothing };
         let held = self.gram.blocks.len();
-        let Some(vectors) = self.admit(&mut common.engine, &support, threshold)? else {
+        let (threshold, only_peaks) = match common.engine.form {
+            _ if is_flat => (floor, true),
+            // A start from a nearby λ. Correlations seldom move faster than λ does (Tibshirani and others 2012).
+            Form::Lasso(lambda) if held == 0 && self.supplier.is_some() && lambda > floor => {
+                ((2.0 * lambda - norm.largest).clamp(floor, lambda), false)
+            }
+            _ => (common.smoothing, true),
+        };
+        let Some(vectors) = self.admit(&mut common.engine, &support, threshold, only_peaks)? else {
             return Ok(PhaseStep { next: Some(Next::Lasso), ..common.without_step(error, None) });
         };
         let is_floored = common.smoothing <= std::mem::replace(&mut self.floor, floor);
@@ -153,7 +160,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
             squared,
             self.step,
         );
-        let is_last = self.gram.blocks.len() == held && !is_floored && engine.form != Form::Equality;
+        let is_last = !only_peaks || self.gram.blocks.len() == held && !is_floored && engine.form != Form::Equality;
         let goal =
             ROUND_ACCURACY * if is_last { 0.0 } else { error.min(own_error) }.min(ROUND_ACCURACY).max(engine.goal());
         common.smoothing = find_lambda(&mut problem, engine, [common.smoothing, floor], goal)?;
@@ -180,6 +187,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
         engine: &mut Engine<T>,
         support: &[usize],
         threshold: f64,
+        only_peaks: bool,
     ) -> Result<Option<[Vec<f64>; 2]>, Error> {
         let penalty = &engine.problem.penalty;
         let is_in = |list: &[usize], block: usize| list.binary_search(&block).is_ok();
@@ -199,11 +207,10 @@ impl<'a, T: Scalar> Factored<'a, T> {
             _ => 0.0,
         };
         // Neighbouring columns of a blur or a frame all violate together, and the peak among them stands for them.
-        let is_peak =
-            |block: usize, own: f64| own > 0.0 && own >= score(block + 1) && (block == 0 || own >= score(block - 1));
+        let is_peak = |block: usize, own: f64| own >= score(block + 1) && (block == 0 || own >= score(block - 1));
         let mut peaks: Vec<(f64, usize)> = (0..penalty.blocks())
             .map(|block| (score(block), block))
-            .filter(|&(own, block)| is_peak(block, own))
+            .filter(|&(own, block)| own > 0.0 && (!only_peaks || is_peak(block, own)))
             .collect();
         peaks.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
 

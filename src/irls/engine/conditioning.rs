@@ -6,7 +6,7 @@ use super::products::Products;
 use super::state::{Engine, FULL_VECTORS};
 use crate::irls::row_system::RowSystem;
 use crate::numeric::cg::{CgGoal, CgVectors, conjugate_gradient};
-use crate::numeric::vector::{clear, combine, fit, parts_mut, split, update, width_of};
+use crate::numeric::vector::{clear, combine, fit, parts_mut, require_finite, split, update, width_of};
 use crate::{Error, System};
 
 /// The random products behind an estimate of row or column norms.
@@ -102,6 +102,7 @@ impl<T: Scalar> Engine<'_, T> {
             self.products.counted.apply(&self.correlation, self.products.image);
             update(&mut norms, self.products.image, |sum, entry| sum + entry.magnitude_squared());
         }
+        self.columns.space.agree(require_finite(&norms, "the norm of a row of the operator"))?;
         let quantile =
             |share: f64| self.rows.space.kth_largest(&norms, 1 + (share * self.rows.global_len as f64) as usize);
         let is_uneven = quantile(0.0) > CHANCE * quantile(0.5) || quantile(0.5) > CHANCE * quantile(0.99);
@@ -121,6 +122,7 @@ impl<T: Scalar> Engine<'_, T> {
                 return Ok(());
             }
             counted.adjoint(image, self.correlation.lend());
+            self.columns.space.agree(require_finite(&self.correlation, "the operator's product A*y"))?;
             if probe == 0 {
                 typical = self.columns.space.dot(&self.correlation, &self.correlation) / self.columns.global_len as f64;
             }

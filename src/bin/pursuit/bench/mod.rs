@@ -3,7 +3,6 @@
 mod args;
 mod case;
 mod check;
-mod peak;
 
 use std::process::ExitCode;
 use std::time::Instant;
@@ -16,7 +15,7 @@ use serde_json::json;
 use self::args::{Family, Precision};
 use self::case::Case;
 use self::check::Check;
-use crate::common::{catch_interrupts, interrupt_flag, interrupted, say};
+use crate::common::{allocator, catch_interrupts, interrupt_flag, interrupted, say};
 use crate::failure::{Failure, Outcome, STOPPED_EARLY};
 use crate::outcome::show_progress;
 use crate::team::{Alone, Piece, Team};
@@ -59,12 +58,13 @@ pub fn run(args: &Args, team: &dyn Team) -> Outcome {
     }))?;
 
     catch_interrupts();
-    peak::return_freed_memory();
+    allocator::return_freed_memory();
     say!("{HEADING}");
     let mut runs = Vec::new();
     for (index, case) in cases.iter().enumerate() {
         if index > 0 {
-            peak::restart();
+            // Linux then counts the peak memory afresh. Elsewhere there is no figure to spoil.
+            let _ = std::fs::write("/proc/self/clear_refs", "5");
         }
         let run = match case.obstacle(team) {
             Some(reason) => team.on_first(&reason, || measure(args, case, &Alone))?,

@@ -1,5 +1,6 @@
 //! What the commands share.
 
+pub mod allocator;
 mod completions;
 mod interrupt;
 mod limits;

@@ -17,8 +17,12 @@ impl ThreadsArg {
 
     /// Sizes the global pool. It must come before any parallel work, reading files included.
     pub fn install(&self) -> Result<(), Failure> {
-        let Some(threads) = self.threads else { return Ok(()) };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
-        pool.build_global().map_err(|error| Failure::Input(format!("cannot start {threads} threads: {error}")))
+        if pursuit::operators::memory::is_limited() {
+            super::allocator::share_one_heap();
+        } else if self.threads.is_none() {
+            return Ok(());
+        }
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from));
+        pool.build_global().map_err(|error| Failure::Input(format!("cannot start the threads: {error}")))
     }
 }

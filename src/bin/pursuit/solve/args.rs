@@ -4,18 +4,19 @@ use std::path::{Display, Path, PathBuf};
 use std::time::Duration;
 
 use clap::{ArgGroup, ValueEnum};
+use pursuit::operators::{Boundary, Wavelet};
 use pursuit::{Method, Settings, System};
 
 use crate::common::{LimitArgs, ReportArg, Shape, ThreadsArg, choice, not_negative, number, seconds};
 use crate::failure::Failure;
 
 #[derive(clap::Args)]
-#[command(group(ArgGroup::new("operator").required(true).args(["matrix", "transform"])))]
+#[command(group(ArgGroup::new("operator").args(["matrix", "transform", "kernel"])))]
 #[command(group(ArgGroup::new("form").args(["sigma", "lambda", "tau"])))]
 #[command(group(
     ArgGroup::new("sparsifier")
         .args(["analysis", "analysis_matrix"])
-        .conflicts_with_all(["tau", "weights", "groups", "power", "sparsity", "start_dual"])
+        .conflicts_with_all(["tau", "weights", "groups", "power", "sparsity", "start_dual", "basis"])
 ))]
 pub struct Args {
     #[command(flatten)]
@@ -33,15 +34,24 @@ pub struct Args {
     #[arg(long, help_heading = "Operator")]
     pub shape: Option<Shape>,
     /// The rows of the transform: indices into the grid in C order, coordinates, or a mask
-    #[arg(long, value_name = "FILE", conflicts_with = "matrix", help_heading = "Operator")]
+    #[arg(long, value_name = "FILE", requires = "transform", conflicts_with_all = ["matrix", "kernel"], help_heading = "Operator")]
     pub samples: Option<PathBuf>,
     /// Sample indices count from 1
     #[arg(long, requires = "samples", help_heading = "Operator")]
     pub one_based: bool,
+    /// A convolves with this kernel, and x has the shape of the data. With no A at all, the data are denoised
+    #[arg(long, value_name = "FILE", help_heading = "Operator")]
+    pub kernel: Option<PathBuf>,
+    /// What lies past the edges of x: periodic, zero or reflect [default: periodic]
+    #[arg(long, requires = "kernel", conflicts_with_all = ["matrix", "transform"], help_heading = "Operator")]
+    pub boundary: Option<Boundary>,
 
     /// The measurements y. Several columns are several vectors that share a support
     #[arg(long, value_name = "FILE", help_heading = "Files")]
     pub data: PathBuf,
+    /// Solve for each column of the data, or each index of their last axis, on its own
+    #[arg(long, conflicts_with_all = ["checkpoint", "start_dual"], help_heading = "Files")]
+    pub each: bool,
     /// Where to write x
     #[arg(long, value_name = "FILE", help_heading = "Files")]
     pub out: PathBuf,
@@ -52,9 +62,12 @@ pub struct Args {
     /// Denoising: allow ‖Ax − y‖ ≤ S
     #[arg(long, value_name = "S", value_parser = not_negative, allow_negative_numbers = true, help_heading = "Problem")]
     pub sigma: Option<f64>,
-    /// Lasso: minimise ½‖Ax − y‖² + L‖x‖₁
-    #[arg(long, value_name = "L", value_parser = not_negative, allow_negative_numbers = true, help_heading = "Problem")]
-    pub lambda: Option<f64>,
+    /// Lasso: minimise ½‖Ax − y‖² + L‖x‖₁. `cv` chooses L by cross-validation
+    #[arg(long, value_name = "L", value_parser = lambda, allow_negative_numbers = true, help_heading = "Problem")]
+    pub lambda: Option<Lambda>,
+    /// Deals the rows into the folds of --lambda cv [default: 0]
+    #[arg(long, help_heading = "Problem")]
+    seed: Option<u64>,
     /// Minimise ‖Ax − y‖ subject to ‖x‖₁ ≤ T
     #[arg(long, value_name = "T", value_parser = not_negative, allow_negative_numbers = true, help_heading = "Problem")]
     pub tau: Option<f64>,
@@ -73,8 +86,11 @@ pub struct Args {
     /// Penalise Σ|x|^P, for 0 < P ≤ 1. Below 1 there is no certificate
     #[arg(long, value_name = "P", value_parser = power, conflicts_with = "tau", help_heading = "Problem")]
     pub power: Option<f64>,
-    /// Penalise ‖Dx‖₁ for this D on the grid of --shape
-    #[arg(long, value_name = "D", requires = "shape", help_heading = "Problem")]
+    /// Penalise the coefficients of x in this orthonormal wavelet: haar, or db1 to db10
+    #[arg(long, value_name = "WAVELET", help_heading = "Problem")]
+    pub basis: Option<Wavelet>,
+    /// Penalise ‖Dx‖₁ for this D on the grid of x
+    #[arg(long, value_name = "D", help_heading = "Problem")]
     pub analysis: Option<Sparsifier>,
     /// Penalise ‖Dx‖₁ for the matrix D in this file
     #[arg(long, value_name = "FILE", help_heading = "Problem")]
@@ -109,10 +125,29 @@ pub struct Args {
 pub enum Transform {
     /// NumPy's fftn(norm="ortho")
     Fft,
-    /// The same with the origin in the middle of both grids, as in MRI
+    /// NumPy's ifftn(norm="ortho")
+    Ifft,
+    /// fft with the origin in the middle of both grids, as in MRI
     CenteredFft,
     /// SciPy's dctn(norm="ortho")
     Dct,
+}
+
+impl Transform {
+    /// The row of the FFT on `grid` that a `sample` is. The inverse's row k is the FFT's row −k.
+    pub fn row_of(self, mut sample: usize, grid: &[usize]) -> usize {
+        let (mut row, mut stride) = (0, 1);
+        for &len in grid.iter().rev().filter(|_| self == Self::Ifft) {
+            (row, sample, stride) = (row + (len - sample % len) % len * stride, sample / len, stride * len);
+        }
+        row + sample * stride
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Lambda {
+    Given(f64),
+    CrossValidated,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -137,15 +172,62 @@ impl Args {
         self.real || self.nonnegative
     }
 
+    pub fn given_lambda(&self) -> Option<f64> {
+        if let Some(Lambda::Given(lambda)) = self.lambda { Some(lambda) } else { None }
+    }
+
+    /// The seed of cross-validation, if that is asked for.
+    pub fn validation_seed(&self) -> Option<u64> {
+        (self.lambda == Some(Lambda::CrossValidated)).then(|| self.seed.unwrap_or(0))
+    }
+
+    /// Whether x has the shape of the data.
+    pub fn restores(&self) -> bool {
+        self.matrix.is_none() && self.transform.is_none()
+    }
+
+    /// The wavelet whose coefficients are the unknowns. x ≥ 0 cannot be said of those, so there it is the analysis form's D.
+    pub fn synthesis(&self) -> Option<Wavelet> {
+        self.basis.filter(|_| !self.nonnegative)
+    }
+
     /// The file that A comes from.
     pub fn operator_name(&self) -> Display<'_> {
-        self.matrix.as_deref().or(self.samples.as_deref()).unwrap_or(Path::new("A")).display()
+        [&self.matrix, &self.samples, &self.kernel]
+            .into_iter()
+            .find_map(Option::as_deref)
+            .unwrap_or(Path::new("A = I"))
+            .display()
+    }
+
+    /// Refuses the options that do not go together, where `clap` cannot tell.
+    pub fn check(&self) -> Result<(), Failure> {
+        let is_noisy = self.sigma.or(self.tau).is_some() || self.lambda.is_some();
+        let has_synthesis_options = self.tau.or(self.power).is_some()
+            || [&self.weights, &self.groups, &self.start_dual].iter().any(|file| file.is_some());
+        let faults = [
+            (
+                self.restores() && self.kernel.is_none() && !is_noisy,
+                "give --matrix, --kernel, or --transform with --shape and --samples; or to denoise, --sigma or --lambda",
+            ),
+            (self.matrix.is_some() && self.analysis.is_some() && self.shape.is_none(), "--analysis needs --shape"),
+            (self.seed.is_some() && self.validation_seed().is_none(), "--seed goes with --lambda cv"),
+            (
+                self.basis.is_some() && self.nonnegative && has_synthesis_options,
+                "--basis with --nonnegative takes no --tau, --power, --weights, --groups or --start-dual",
+            ),
+        ];
+        match faults.into_iter().find(|(is_fault, _)| *is_fault) {
+            Some((_, fault)) => Err(Failure::Usage(fault.into())),
+            None => self.settings().map(drop),
+        }
     }
 
     pub fn settings(&self) -> Result<Settings, Failure> {
         let mut settings = self.limits.settings();
         settings.system = self.system;
-        let is_plain = self.sigma.or(self.lambda).or(self.tau).or(self.power).is_none()
+        let is_plain = self.sigma.or(self.tau).or(self.power).is_none()
+            && self.lambda.is_none()
             && self.weights.as_ref().or(self.groups.as_ref()).or(self.start_dual.as_ref()).is_none()
             && !self.nonnegative;
         settings.method = match (self.method, self.sparsity) {
@@ -164,4 +246,11 @@ impl Args {
 
 fn power(text: &str) -> Result<f64, String> {
     number(text, |value| value > 0.0 && value <= 1.0, "above 0 and at most 1")
+}
+
+fn lambda(text: &str) -> Result<Lambda, String> {
+    match text {
+        "cv" => Ok(Lambda::CrossValidated),
+        _ => number(text, |value| value >= 0.0, "that is 0 or more, or cv").map(Lambda::Given),
+    }
 }

@@ -16,6 +16,9 @@ use crate::team::Team;
 pub enum Source {
     Matrix(Data),
     Transform(Transform, Vec<usize>),
+    /// With a width for each axis of x.
+    Kernel(Array, Vec<usize>),
+    Identity,
 }
 
 /// The sizes of a problem.
@@ -25,16 +28,23 @@ pub struct Sizes {
     pub grid: Vec<usize>,
     /// The measurement vectors.
     pub vectors: usize,
+    /// Whether each is a problem of its own.
+    pub is_each: bool,
 }
 
 impl Sizes {
     /// Checks the shape of the data against the `rows` of A.
     pub fn new(args: &Args, rows: usize, grid: Vec<usize>, data: &[usize]) -> Result<Self, Failure> {
         let operator = args.operator_name();
+        let sizes = |vectors| Ok(Self { rows, grid, vectors, is_each: args.each });
         match *data {
             _ if rows == 0 => Err(blame(operator, "it selects no samples")),
-            _ if data.iter().product::<usize>() == rows => Ok(Self { rows, grid, vectors: 1 }),
-            [first, vectors] if first == rows && vectors > 0 => Ok(Self { rows, grid, vectors }),
+            _ if data.iter().product::<usize>() == rows => sizes(1),
+            [ref one @ .., vectors]
+                if (args.each || one.len() == 1) && one.iter().product::<usize>() == rows && vectors > 0 =>
+            {
+                sizes(vectors)
+            }
             _ => Err(blame(
                 args.data.display(),
                 format!("it has shape {}, and {operator} gives {rows} measurements", Shape(data.to_vec())),
@@ -50,10 +60,10 @@ impl Sizes {
             columns: self.columns() / team.size(),
             entry: if args.is_real() && kind.is_complex() { kind.size() / 2 } else { kind.size() },
             // Several vectors take turns at one work array.
-            is_transform: is_transform && self.vectors == 1,
+            is_transform: is_transform && self.coupled() == 1,
         };
         let what = format!("a problem of {} unknowns", self.columns());
-        let fits = team.require_memory(footprint.bytes().saturating_mul(self.vectors as u64), &what);
+        let fits = team.require_memory(footprint.bytes().saturating_mul(self.coupled() as u64), &what);
         fits.map_err(|failure| if is_transform { failure } else { blame(args.operator_name(), failure) })
     }
 
@@ -61,18 +71,34 @@ impl Sizes {
         self.grid.iter().product()
     }
 
-    /// The shape and order in which x is written: its grid, or one column for each vector.
-    pub fn of_x(&self) -> (Vec<usize>, Order) {
-        if self.vectors == 1 {
-            (self.grid.clone(), Order::C)
-        } else {
-            (vec![self.columns(), self.vectors], Order::Fortran)
+    /// The vectors that share a support.
+    pub fn coupled(&self) -> usize {
+        if self.is_each { 1 } else { self.vectors }
+    }
+
+    /// The shape of x in a file. Several vectors are on a last axis.
+    pub fn of_x(&self) -> Vec<usize> {
+        match self.vectors {
+            vectors if self.is_each => [&self.grid[..], &[vectors]].concat(),
+            1 => self.grid.clone(),
+            vectors => vec![self.columns(), vectors],
         }
     }
 
-    pub fn of_dual(&self) -> (Vec<usize>, Order) {
-        if self.vectors == 1 { (vec![self.rows], Order::C) } else { (vec![self.rows, self.vectors], Order::Fortran) }
+    pub fn of_dual(&self) -> Vec<usize> {
+        if self.vectors == 1 && !self.is_each { vec![self.rows] } else { vec![self.rows, self.vectors] }
     }
+
+    /// The vectors in `array`, one after another, if each has `len` entries. `what` says what those are.
+    pub fn unstack<T: Scalar>(&self, array: Array, len: usize, what: &str) -> Result<Vec<T>, Failure> {
+        let entries = flatten(array, Order::C, len * self.vectors, what)?;
+        transposed(entries, len, self.vectors)
+    }
+}
+
+/// The transpose of a matrix, both in C order.
+pub fn transposed<T: Scalar>(entries: Vec<T>, rows: usize, columns: usize) -> Result<Vec<T>, Failure> {
+    Ok(Array::new(entries, &[rows, columns], Order::C).into_order(Order::Fortran)?.into_vec()?)
 }
 
 /// A and y, as their files have them.
@@ -86,6 +112,12 @@ pub struct Inputs {
 
 impl Inputs {
     pub fn read(args: &Args, sparsifier: Option<&Data>) -> Result<Self, Failure> {
+        let data = io::read_dense(&args.data)?;
+        pass_on_remark(&data);
+        // With --each, a NaN fails its own column alone.
+        if !args.each {
+            data.check_finite()?;
+        }
         let (source, rows, grid) = match (&args.matrix, args.transform, &args.samples, &args.shape) {
             (Some(path), ..) => {
                 let matrix = read_matrix(path)?;
@@ -93,28 +125,61 @@ impl Inputs {
                 (Source::Matrix(matrix), rows, grid_of_columns(args, columns)?)
             }
             (None, Some(transform), Some(path), Some(Shape(grid))) => {
-                let samples = io::read_indices(path, grid, args.one_based)?;
+                let mut samples = io::read_indices(path, grid, args.one_based)?;
+                samples.iter_mut().for_each(|sample| *sample = transform.row_of(*sample, grid));
                 let rows = samples.len();
                 (Source::Transform(transform, samples), rows, grid.clone())
             }
-            _ => return Err(no_operator()),
+            _ => {
+                let grid = grid_of_data(args, &data)?;
+                let source = args.kernel.as_deref().map_or(Ok(Source::Identity), |path| read_kernel(path, &grid))?;
+                (source, grid.iter().product(), grid)
+            }
         };
-        let data = read_array(&args.data)?;
         let sizes = Sizes::new(args, rows, grid, data.shape())?;
-        let matrix = if let Source::Matrix(matrix) = &source { Some(matrix.kind()) } else { None };
-        let kind = common_kind(args, [Some(data.kind()), matrix, sparsifier.map(Data::kind)]);
+        let operator = match &source {
+            Source::Matrix(matrix) => Some(matrix.kind()),
+            Source::Kernel(kernel, _) => Some(kernel.kind()),
+            _ => None,
+        };
+        let kind = common_kind(args, [Some(data.kind()), operator, sparsifier.map(Data::kind)]);
         Ok(Self { source, data, sizes, kind })
     }
 }
 
-pub fn no_operator() -> Failure {
-    Failure::Usage("give --matrix, or --transform with --shape and --samples".into())
+/// The grid of an x that has the shape of the data.
+fn grid_of_data(args: &Args, data: &Array) -> Result<Vec<usize>, Failure> {
+    if data.is_empty() {
+        return Err(blame(data.name(), "it is empty"));
+    }
+    Ok(match (&args.shape, data.shape()) {
+        (Some(Shape(grid)), _) => grid.clone(),
+        (None, []) => vec![1],
+        (None, [one @ .., _]) if args.each && !one.is_empty() => one.to_vec(),
+        (None, shape) => shape.to_vec(),
+    })
+}
+
+/// A kernel for `grid`. Files differ in how they store axes of size 1, so the long axes go together if there are equally many.
+fn read_kernel(path: &Path, grid: &[usize]) -> Result<Source, Failure> {
+    let kernel = read_array(path)?;
+    let long = |shape: &[usize]| Vec::from_iter(shape.iter().copied().filter(|&len| len != 1));
+    let mut widths = long(kernel.shape()).into_iter();
+    let widths = if kernel.len() == 1 || widths.len() == long(grid).len() {
+        grid.iter().map(|&len| if len == 1 { 1 } else { widths.next().unwrap_or(1) }).collect()
+    } else if kernel.shape().len() == grid.len() {
+        kernel.shape().to_vec()
+    } else {
+        let [own, grid] = [kernel.shape(), grid].map(|shape| Shape(shape.to_vec()));
+        return Err(blame(kernel.name(), format!("it has shape {own}, and needs as many axes as x of {grid}")));
+    };
+    Ok(Source::Kernel(kernel, widths))
 }
 
 /// The type to compute in, from those of the files.
 pub fn common_kind(args: &Args, files: [Option<Kind>; 3]) -> Kind {
     let kind = Kind::common(files.into_iter().flatten());
-    if matches!(args.transform, Some(Transform::Fft | Transform::CenteredFft)) {
+    if matches!(args.transform, Some(Transform::Fft | Transform::Ifft | Transform::CenteredFft)) {
         Kind::common([kind, Kind::C32])
     } else {
         kind
@@ -194,7 +259,7 @@ pub fn read_groups(path: &Path, sizes: &Sizes) -> Result<Vec<usize>, Failure> {
     distinct.sort_unstable_by(f64::total_cmp);
     distinct.dedup();
     let groups: Vec<usize> = labels.iter().map(|label| distinct.partition_point(|other| other < label)).collect();
-    Ok(groups.repeat(sizes.vectors))
+    Ok(groups.repeat(sizes.coupled()))
 }
 
 /// Refuses, with the file's name, a weight that the library would refuse. `places` are theirs in the file.

@@ -1,6 +1,7 @@
 //! `pursuit solve`.
 
 mod args;
+mod each;
 mod inputs;
 mod operator;
 mod outputs;
@@ -10,17 +11,17 @@ mod split;
 
 pub use args::Args;
 use pursuit::io::{Array, Data, Kind, Order, View};
-use pursuit::operators::RealSignal;
-use pursuit::{Complex, Real, Scalar};
+use pursuit::operators::{Adjoint, Composition};
+use pursuit::{Complex, LinearOperator, Real, Scalar};
 
-use self::inputs::{Inputs, Sizes, Source, check_weights, flatten, read_array, read_groups, read_matrix};
+use self::inputs::{Inputs, Sizes, Source, check_weights, flatten, read_array, read_groups, read_matrix, transposed};
 use self::outputs::Outputs;
 use self::problem::Problem;
 use crate::failure::{Failure, Outcome};
 use crate::team::{Alone, Boxed, Team};
 
 pub fn run(args: &Args, team: &dyn Team) -> Outcome {
-    args.settings()?;
+    args.check()?;
     team.agree(args.threads.install())?;
     #[cfg(feature = "mpi")]
     if let Some(ranks) = team.ranks() {
@@ -35,45 +36,59 @@ fn run_alone(args: &Args) -> Outcome {
     let Inputs { source, data, sizes, kind } = Inputs::read(args, sparsifier.as_ref())?;
     outputs.check_shapes(&sizes)?;
     sizes.require_memory(args, kind, &Alone)?;
-    let job = Job { args, sizes, data, sparsifier, outputs };
+    let grey_level = outputs::grey_level(&data, &source);
+    let job = Job { args, source, sizes, data, sparsifier, outputs, grey_level };
     match kind {
-        Kind::F32 => job.run_as::<f32, f32>(|sizes| operator::any(source, sizes)),
-        Kind::C32 => job.run_complex::<f32>(source),
-        Kind::C64 => job.run_complex::<f64>(source),
-        _ => job.run_as::<f64, f64>(|sizes| operator::any(source, sizes)),
+        Kind::F32 => job.run_as::<f32, f32>(operator::any),
+        Kind::C32 => job.run_complex::<f32>(),
+        Kind::C64 => job.run_complex::<f64>(),
+        _ => job.run_as::<f64, f64>(operator::any),
     }
 }
+
+type Build<T> = fn(&Args, Source, &[usize]) -> Result<Boxed<T>, Failure>;
 
 /// A solve on one process, whose operator and data have yet to be given their type.
 struct Job<'a> {
     args: &'a Args,
+    source: Source,
     sizes: Sizes,
     data: Array,
     sparsifier: Option<Data>,
     outputs: Outputs,
+    grey_level: Option<f64>,
 }
 
 impl Job<'_> {
-    fn run_complex<R: Real>(self, source: Source) -> Outcome {
+    fn run_complex<R: Real>(self) -> Outcome {
         if self.args.is_real() {
-            self.run_as::<R, Complex<R>>(|sizes| Ok(Box::new(RealSignal::new(operator::complex::<R>(source, sizes)?))))
+            self.run_as::<R, Complex<R>>(operator::on_reals)
         } else {
-            self.run_as::<Complex<R>, Complex<R>>(|sizes| operator::complex(source, sizes))
+            self.run_as::<Complex<R>, Complex<R>>(operator::complex)
         }
     }
 
     /// Solves for an x of type `T` from a y of type `Y`. They differ for a real signal under
     /// complex measurements, whose operator sees each measurement as two reals.
-    fn run_as<T: Scalar, Y: Scalar>(self, build: impl FnOnce(&Sizes) -> Result<Boxed<T>, Failure>) -> Outcome {
-        let Self { args, sizes, data, sparsifier, outputs } = self;
-        let ((x_shape, x_order), (dual_shape, dual_order)) = (sizes.of_x(), sizes.of_dual());
-        let (rows, columns) = (dual_shape.iter().product(), x_shape.iter().product());
-        let operator = build(&sizes)?;
-        let y: Vec<Y> = flatten(data, dual_order, rows, "measurements")?;
-        let start: Option<Vec<T>> =
-            args.start.as_deref().map(|path| flatten(read_array(path)?, x_order, columns, "unknowns")).transpose()?;
-        let start_dual: Option<Vec<Y>> = (args.start_dual.as_deref())
-            .map(|path| flatten(read_array(path)?, dual_order, rows, "measurements"))
+    fn run_as<T: Scalar, Y: Scalar>(self, build: Build<T>) -> Outcome {
+        let Self { args, source, sizes, data, sparsifier, outputs, grey_level } = self;
+        let (rows, columns, grid) = (sizes.rows, sizes.columns(), &sizes.grid);
+        let (mut operator, mut basis) = (build(args, source, grid)?, None);
+        if let Some(wavelet) = args.synthesis() {
+            operator = Box::new(Composition::new(operator, Adjoint::new(operator::basis(wavelet, grid)?))?);
+            basis = Some(operator::repeated(operator::basis(wavelet, grid)?, sizes.vectors)?);
+        }
+        let operator = operator::repeated(operator, sizes.coupled())?;
+        let y: Vec<Y> = sizes.unstack(data, rows, "measurements")?;
+        let mut start: Option<Vec<T>> =
+            args.start.as_deref().map(|path| sizes.unstack(read_array(path)?, columns, "unknowns")).transpose()?;
+        if let Some((basis, start)) = basis.as_ref().zip(start.as_mut()) {
+            *start = basis.matvec(start)?;
+        }
+        let start_dual: Option<Vec<Y>> = args
+            .start_dual
+            .as_deref()
+            .map(|path| sizes.unstack(read_array(path)?, rows, "measurements"))
             .transpose()?;
         let groups = args.groups.as_deref().map(|path| read_groups(path, &sizes)).transpose()?;
         let weights = read_weights(args, &sizes, groups.as_deref())?;
@@ -85,19 +100,33 @@ impl Job<'_> {
             start_dual: start_dual.as_deref().map(bytemuck::cast_slice),
             weights: weights.as_deref(),
             groups: groups.as_deref(),
-            vectors: sizes.vectors,
+            vectors: sizes.coupled(),
         };
-        let solution = match operator::sparsifier(args, &sizes, sparsifier)? {
+        let mut solutions = match operator::sparsifier(args, &sizes, sparsifier)? {
             Some((sparsifier, bands)) => problem.solve_analysis(args, &*sparsifier, bands)?,
             None => problem.solve(args, &Alone)?,
         };
 
-        let dual = View::new::<Y>(bytemuck::cast_slice(&solution.dual), &dual_shape, dual_order);
+        let [mut x, dual] = each::take_vectors(args, &mut solutions, [operator.cols(), operator.rows()])?;
+        if let Some(basis) = basis {
+            x = basis.rmatvec(&x)?;
+        }
+        let x = transposed(x, sizes.vectors, columns)?;
+        let dual_shape = sizes.of_dual();
+        let order = if dual_shape.len() == 1 { Order::C } else { Order::Fortran };
+        let dual = View::new::<Y>(bytemuck::cast_slice(&dual), &dual_shape, order);
         let (x, dual) = rayon::join(
-            || outputs.x.write(View::new(&solution.x, &x_shape, x_order)),
+            || outputs.write_x(&x, &sizes.of_x(), grey_level),
             || outputs.dual.as_ref().map(|output| output.write(dual)).transpose(),
         );
-        outputs.commit(&solution, &outputs::report(&solution, &Alone, 0), [Some(x?), dual?])
+        let mut ending = match &solutions[..] {
+            [Ok(solution)] if !args.each => outputs::ending(solution, &Alone, 0),
+            _ => each::ending(&solutions),
+        };
+        if let ([Ok(solution)], Some(_)) = (&solutions[..], args.validation_seed()) {
+            ending.summary += &format!("\ncross-validation chose --lambda {:.3e}", solution.lambda);
+        }
+        outputs.commit(ending, [Some(x?), dual?])
     }
 }
 

@@ -17,9 +17,12 @@ pub struct Problem<'a, T> {
     pub start_dual: Option<&'a [T]>,
     pub weights: Option<&'a [f64]>,
     pub groups: Option<&'a [usize]>,
-    /// The measurement vectors.
+    /// The measurement vectors that share a support.
     pub vectors: usize,
 }
+
+/// The one solution, or with `--each` what came of each column.
+pub type Solutions<T> = Vec<Result<Solution<T>, Error>>;
 
 /// Applies the options that both kinds of problem take.
 macro_rules! configure {
@@ -27,7 +30,7 @@ macro_rules! configure {
         let settings = $args.settings()?;
         let progress = show_progress(settings.tolerance_for::<T>()?);
         let problem = $problem.settings(settings).on_progress(progress).cancel_on(interrupt_flag());
-        let mut problem = with_given!(problem, sigma: $args.sigma, lambda: $args.lambda, warm_start: $start);
+        let mut problem = with_given!(problem, sigma: $args.sigma, lambda: $args.given_lambda(), cross_validate: $args.validation_seed(), warm_start: $start);
         if let Some(path) = &$args.checkpoint {
             problem = problem.checkpoint(path, $args.checkpoint_interval);
         }
@@ -38,7 +41,7 @@ macro_rules! configure {
 
 impl<T: Scalar> Problem<'_, T> {
     /// Collective.
-    pub fn solve(self, args: &Args, team: &dyn Team) -> Result<Solution<T>, Failure> {
+    pub fn solve(self, args: &Args, team: &dyn Team) -> Result<Solutions<T>, Failure> {
         let mut problem = with_given!(
             configure!(args, BasisPursuit::new(self.operator, self.y), self.start),
             tau: args.tau,
@@ -56,7 +59,8 @@ impl<T: Scalar> Problem<'_, T> {
             let bytes = team.agree(problem.memory_estimate())?;
             team.agree(team.require_memory(bytes, "the solve"))?;
         }
-        team.agree(problem.solve().map_err(|error| explain(args, error)))
+        let solutions = if args.each { problem.solve_each() } else { problem.solve().map(|one| vec![Ok(one)]) };
+        team.agree(solutions.map_err(|error| explain(args, error)))
     }
 
     /// Penalises ‖Dx‖₁ for D = `sparsifier`, whose groups each span `bands`.
@@ -65,15 +69,17 @@ impl<T: Scalar> Problem<'_, T> {
         args: &Args,
         sparsifier: &dyn LinearOperator<Scalar = T>,
         bands: usize,
-    ) -> Result<Solution<T>, Failure> {
+    ) -> Result<Solutions<T>, Failure> {
         let problem = Analysis::new(self.operator, self.y, sparsifier).group_bands(bands);
         let problem = if args.nonnegative { problem.nonnegative() } else { problem };
-        Ok(configure!(args, problem, self.start).solve().map_err(|error| explain(args, error))?.solution)
+        let problem = configure!(args, problem, self.start);
+        let answers = if args.each { problem.solve_each() } else { problem.solve().map(|one| vec![Ok(one)]) };
+        Ok(answers.map_err(|error| explain(args, error))?.into_iter().map(|answer| Ok(answer?.solution)).collect())
     }
 }
 
 /// Names the files behind an error that the library knows only as one of A or y.
-fn explain(args: &Args, error: Error) -> Failure {
+pub fn explain(args: &Args, error: Error) -> Failure {
     match error {
         Error::Checkpoint { .. } | Error::Elsewhere(_) | Error::Operator(operators::Error::OutOfMemory { .. }) => {
             error.into()

@@ -23,6 +23,7 @@ struct Cluster {
     ranks: Ranks,
     on_this_node: usize,
     sharing_cores: usize,
+    sharing_control_group: usize,
 }
 
 /// Runs `command` on every rank. Only the first prints, and all end with its exit code.
@@ -58,7 +59,8 @@ impl Cluster {
         }
         let node = world.split_shared(0);
         let sharing_cores = count_alike(&node, system_value("/proc/self/status", "Cpus_allowed:"));
-        Ok(Self { ranks, on_this_node: node.size() as usize, sharing_cores })
+        let sharing_control_group = count_alike(&node, memory::control_group());
+        Ok(Self { ranks, on_this_node: node.size() as usize, sharing_cores, sharing_control_group })
     }
 }
 
@@ -119,15 +121,19 @@ impl Team for Cluster {
 
     fn require_memory(&self, bytes: u64, what: &str) -> Result<(), Failure> {
         memory::require(bytes, &format!("each rank's part of {what}"))?;
-        let needed = bytes.saturating_mul(self.on_this_node as u64);
         let kilobytes = system_value("/proc/meminfo", "MemAvailable:").and_then(|word| word.parse::<u64>().ok());
-        match kilobytes.map(|kilobytes| kilobytes * 1024) {
-            Some(available) if needed > available => {
-                let what = format!("on the {} ranks of one node, {what}", self.on_this_node);
-                Err(pursuit::operators::Error::OutOfMemory { what, needed, available }.into())
+        let shares = [
+            ("node", self.on_this_node, kilobytes.map(|kilobytes| kilobytes * 1024 / self.on_this_node as u64)),
+            ("control group", self.sharing_control_group, memory::share_of_control_group(self.sharing_control_group)),
+        ];
+        for (place, ranks, share) in shares {
+            if let Some(share) = share.filter(|&share| bytes > share) {
+                let what = format!("on the {ranks} ranks of one {place}, {what}");
+                let [needed, available] = [bytes, share].map(|each| each.saturating_mul(ranks as u64));
+                return Err(pursuit::operators::Error::OutOfMemory { what, needed, available }.into());
             }
-            _ => Ok(()),
         }
+        Ok(())
     }
 
     fn sharing_cores(&self) -> usize {

@@ -20,7 +20,7 @@ use self::places::Places;
 use self::samples::Samples;
 use self::writer::Writer;
 use super::args::{Args, Transform};
-use super::inputs::{Sizes, blame, check_weights, common_kind, grid_of_columns, no_operator};
+use super::inputs::{Sizes, blame, check_weights, common_kind, grid_of_columns};
 use super::outputs::{self, Outputs};
 use super::problem::Problem;
 use crate::common::Shape;
@@ -57,6 +57,10 @@ fn obstacle(args: &Args, team: &dyn Team) -> Option<String> {
     let what = match (args.transform, &args.shape) {
         _ if args.groups.is_some() => "groups".into(),
         _ if args.analysis.is_some() || args.analysis_matrix.is_some() => "the analysis form".into(),
+        _ if args.restores() => "a convolution or denoising".into(),
+        _ if args.basis.is_some() => "a basis".into(),
+        _ if args.each => "--each".into(),
+        _ if args.validation_seed().is_some() => "cross-validation".into(),
         (Some(Transform::Dct), _) => "the DCT".into(),
         (Some(_), Some(grid)) if !can_split_fft(team, &grid.0) => format!("an FFT of shape {grid}"),
         _ => return None,
@@ -107,7 +111,7 @@ fn open(args: &Args) -> Result<(Source, Operand, Sizes, Kind), Failure> {
             let samples = Samples::open(path, grid, args.one_based)?;
             (samples.count, grid.clone(), None, Source::Fft(samples))
         }
-        _ => return Err(no_operator()),
+        _ => return Err(Failure::Usage("only --matrix and --transform can be split".into())),
     };
     let data = Operand::open(&args.data)?;
     let sizes = Sizes::new(args, rows, grid, data.shape())?;
@@ -120,9 +124,11 @@ impl Job<'_> {
         let piece: Piece<Complex<R>> = match source {
             Source::Matrix(matrix) => matrix.split(self.team)?,
             Source::Fft(samples) => {
-                let is_centered = self.args.transform == Some(Transform::CenteredFft);
-                let (piece, read) =
-                    samples.stream(|samples| Piece::of_fft(self.team, &self.sizes.grid, is_centered, samples));
+                let (transform, grid) = (self.args.transform.unwrap_or(Transform::Fft), &self.sizes.grid);
+                let (piece, read) = samples.stream(|samples| {
+                    let rows = &mut samples.map(|sample| transform.row_of(sample, grid));
+                    Piece::of_fft(self.team, grid, transform == Transform::CenteredFft, rows)
+                });
                 self.team.agree(read)?;
                 piece?
             }
@@ -164,7 +170,7 @@ impl Job<'_> {
             vectors: 1,
         };
         let sent_before = team.bytes_sent();
-        let solution = problem.solve(args, team)?;
+        let solution = problem.solve(args, team)?.remove(0)?;
         let bytes_sent = team.bytes_sent() - sent_before;
 
         let writer = Writer { team, ranks };
@@ -176,7 +182,7 @@ impl Job<'_> {
             }
             None => None,
         };
-        let report = outputs::report(&solution, team, bytes_sent);
-        outputs.map_or(Ok(ExitCode::SUCCESS), |outputs| outputs.commit(&solution, &report, [x, dual]))
+        let ending = outputs::ending(&solution, team, bytes_sent);
+        outputs.map_or(Ok(ExitCode::SUCCESS), |outputs| outputs.commit(ending, [x, dual]))
     }
 }

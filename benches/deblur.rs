@@ -1,0 +1,62 @@
+//! Total variation deblurring to a gap of 1e-3 at three sizes, and how its time grows.
+//!
+//! `cargo bench --bench deblur`
+
+use pursuit::operators::{Boundary, Convolution, Gradient};
+use pursuit::{Analysis, Error, LinearOperator};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+const SIDES: [usize; 3] = [256, 512, 1024];
+const WIDTH: usize = 13;
+const NOISE: f64 = 0.005;
+const RUNS: usize = 5;
+
+/// Overlapping discs of many sizes on a ramp. The same scene is sampled at every size.
+fn scene(side: usize) -> Vec<f64> {
+    let source = &mut ChaCha8Rng::seed_from_u64(0);
+    let discs: Vec<[f64; 4]> = (0..200).map(|_| source.random()).collect();
+    let grey = |[row, column]: [f64; 2]| {
+        let covers = |disc: &&[f64; 4]| (row - disc[0]).hypot(column - disc[1]) < 0.005 + 0.1 * disc[2].powi(3);
+        0.2 * row + 0.8 * discs.iter().find(covers).map_or(0.3, |disc| disc[3])
+    };
+    (0..side * side).map(|pixel| grey([pixel / side, pixel % side].map(|index| index as f64 / side as f64))).collect()
+}
+
+/// A Gaussian with a standard deviation of 1.5 pixels.
+fn kernel() -> Vec<f64> {
+    let bell = |index: usize| (-(index.abs_diff(WIDTH / 2).pow(2) as f64) / 4.5).exp();
+    let sum: f64 = (0..WIDTH).map(bell).sum();
+    (0..WIDTH * WIDTH).map(|tap| bell(tap / WIDTH) * bell(tap % WIDTH) / (sum * sum)).collect()
+}
+
+fn main() -> Result<(), Error> {
+    let mut problems = Vec::new();
+    for side in SIDES {
+        let (blur, source) = (
+            Convolution::new(&[side; 2], &kernel(), &[WIDTH; 2], Boundary::Reflect)?,
+            &mut ChaCha8Rng::seed_from_u64(1),
+        );
+        let mut y = blur.matvec(&scene(side))?;
+        y.iter_mut().for_each(|pixel| *pixel += NOISE * source.sample::<f64, _>(StandardNormal));
+        problems.push((side, blur, y, Gradient::new(&[side; 2])?, Vec::new()));
+    }
+    // The sizes take turns, so that a change in the machine's load reaches all of them.
+    for _ in 0..RUNS {
+        for (side, blur, y, gradient, runs) in &mut problems {
+            let problem = Analysis::new(blur, y, gradient).group_bands(2).sigma(NOISE * *side as f64);
+            let solution = problem.tolerance(1e-3).solve()?;
+            runs.push((solution.seconds, solution.products, solution.status));
+        }
+    }
+    println!("| Size | Status | Products | Median time | Against the first |\n| --- | --- | --- | --- | --- |");
+    let mut first = None;
+    for (side, .., mut runs) in problems {
+        runs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (seconds, products, status) = runs[RUNS / 2];
+        let ratio = seconds / *first.get_or_insert(seconds);
+        println!("| {side} × {side} | {status} | {products} | {seconds:.2} s | {ratio:.1}× |");
+    }
+    Ok(())
+}

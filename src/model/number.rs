@@ -1,0 +1,25 @@
+//! For `serde`, a number that may be infinite. JSON has none such, so text formats get `"inf"`, `"-inf"` or `"NaN"`.
+
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serializer};
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Written {
+    Number(f64),
+    Word(String),
+}
+
+pub fn serialize<S: Serializer>(value: &f64, out: S) -> Result<S::Ok, S::Error> {
+    if value.is_finite() || !out.is_human_readable() { out.serialize_f64(*value) } else { out.collect_str(value) }
+}
+
+pub fn deserialize<'de, D: Deserializer<'de>>(source: D) -> Result<f64, D::Error> {
+    if !source.is_human_readable() {
+        return f64::deserialize(source);
+    }
+    match Written::deserialize(source)? {
+        Written::Number(value) => Ok(value),
+        Written::Word(word) => word.parse().map_err(D::Error::custom),
+    }
+}

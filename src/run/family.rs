@@ -1,0 +1,202 @@
+//! Many solves of one statement: along a path of λ, or for many vectors of data.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use pursuit_operators::{Scalar, memory};
+use rayon::prelude::*;
+
+use super::controls::{Controls, Limits, in_pool};
+use crate::model::checks::{require, require_len, require_not_negative};
+use crate::numeric::Operator;
+use crate::numeric::vector::require_finite;
+use crate::{Error, Solution};
+
+/// The values on a default path, and the share of the first that the last is.
+const DEFAULT_PATH: (usize, f64) = (40, 1e-3);
+
+/// What differs between the solves.
+pub(crate) struct Member<'m, T> {
+    pub operator: Operator<'m, T>,
+    pub y: &'m [T],
+    /// Takes the place of the statement's own λ, or of its cross-validation.
+    pub lambda: Option<f64>,
+    pub controls: Controls<'m, T>,
+}
+
+/// A solution, perhaps with more beside it.
+pub(crate) trait Answer<T>: Send {
+    fn solution(&mut self) -> &mut Solution<T>;
+}
+
+impl<T: Send> Answer<T> for Solution<T> {
+    fn solution(&mut self) -> &mut Self {
+        self
+    }
+}
+
+/// A builder's options: the problem but for its operator and data.
+pub(crate) trait Statement<T>: Sync {
+    type Answer: Answer<T>;
+
+    fn solve(&self, member: Member<T>) -> Result<Self::Answer, Error>;
+
+    fn memory_estimate(&self, member: Member<T>) -> Result<u64, Error>;
+
+    /// The least λ at which the penalty vanishes, or else a guess at its size.
+    fn largest_lambda(&self, member: Member<T>) -> Result<f64, Error>;
+
+    /// Whether σ, λ or τ is given.
+    fn has_form(&self) -> bool;
+}
+
+pub(crate) struct Family<'a, T, S> {
+    pub statement: &'a S,
+    pub operator: Operator<'a, T>,
+    pub y: &'a [T],
+    pub start: Option<&'a [T]>,
+    /// The caller's. The members take turns at its callback, and share its time limit.
+    controls: Mutex<Controls<'a, T>>,
+    limits: Limits<'a>,
+    started: Instant,
+    /// Whether the callback has asked to stop.
+    declined: AtomicBool,
+}
+
+impl<'a, T: Scalar, S: Statement<T>> Family<'a, T, S> {
+    pub fn new(statement: &'a S, operator: Operator<'a, T>, y: &'a [T], controls: Controls<'a, T>) -> Self {
+        let (start, limits, controls) = (controls.start, controls.limits.clone(), Mutex::new(controls));
+        Self { statement, operator, y, start, controls, limits, started: Instant::now(), declined: false.into() }
+    }
+
+    pub fn controls(&self) -> MutexGuard<'_, Controls<'a, T>> {
+        self.controls.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    pub fn in_pool<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
+        in_pool(self.limits.pool, work)
+    }
+
+    /// The stated problem at `lambda`, with the time that is left.
+    pub fn member<'m>(&'m self, lambda: Option<f64>, start: Option<&'m [T]>) -> Member<'m, T> {
+        let mut controls = Controls { limits: self.limits.clone(), start, ..Controls::default() };
+        let limits = &mut controls.limits;
+        limits.settings.time_limit =
+            limits.settings.time_limit.map(|limit| limit.saturating_sub(self.started.elapsed()));
+        if self.declined.load(Ordering::Relaxed) {
+            limits.cancel = Some(&self.declined);
+        }
+        controls.callback = Some(Box::new(|iteration| {
+            if self.controls().callback.as_mut().is_some_and(|callback| callback(iteration).is_break()) {
+                self.declined.store(true, Ordering::Relaxed);
+            }
+            if self.declined.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        }));
+        Member { operator: self.operator, y: self.y, lambda, controls }
+    }
+
+    /// Refuses what belongs to a single solve.
+    fn require_plain_controls(&self, what: &str) -> Result<(), Error> {
+        let controls = self.controls();
+        require(controls.checkpoint.is_none() && controls.observers.is_empty(), || {
+            format!("{what} takes no checkpoint and no observer")
+        })
+    }
+
+    /// Where a path of λ sets out from, once y is checked.
+    pub fn largest_lambda(&self, what: &str) -> Result<f64, Error> {
+        require(self.operator.partition().is_none(), || format!("{what} cannot be split over processes"))?;
+        require_len(self.y.len(), "y", self.operator.rows(), "rows")?;
+        require_finite(self.y, "y")?;
+        // Where A*y = 0, every λ gives x = 0.
+        self.statement.largest_lambda(self.member(None, None)).map(|lambda| if lambda > 0.0 { lambda } else { 1.0 })
+    }
+
+    /// Solves from the largest λ down, each from the one before, and returns the answers in the order given.
+    pub fn path(&self, lambdas: Option<&[f64]>) -> Result<Vec<S::Answer>, Error> {
+        self.require_plain_controls("a path")?;
+        require(!self.statement.has_form(), || "a path sets lambda itself: give no sigma, lambda or tau".into())?;
+        self.in_pool(|| {
+            let lambdas = lambdas.map(|lambdas| Ok(lambdas.to_vec())).unwrap_or_else(|| {
+                let (largest, (count, last)) = (self.largest_lambda("a default path")?, DEFAULT_PATH);
+                Ok::<_, Error>((0..count).map(|k| largest * last.powf(k as f64 / (count - 1) as f64)).collect())
+            })?;
+            lambdas.iter().try_for_each(|&lambda| require_not_negative(Some(lambda), "lambda"))?;
+            let mut order = Vec::from_iter(0..lambdas.len());
+            order.sort_by(|&a, &b| lambdas[b].total_cmp(&lambdas[a]));
+            let mut answers: Vec<(usize, S::Answer)> = Vec::new();
+            for index in order {
+                let start = answers.last_mut().map(|(_, answer)| &answer.solution().x[..]).or(self.start);
+                let answer = self.statement.solve(self.member(Some(lambdas[index]), start))?;
+                answers.push((index, answer));
+            }
+            answers.sort_by_key(|(index, _)| *index);
+            Ok(answers.into_iter().map(|(_, answer)| answer).collect())
+        })
+    }
+
+    /// Solves for each of the vectors that y holds one after another.
+    pub fn each(&self) -> Result<Vec<Result<S::Answer, Error>>, Error> {
+        self.require_plain_controls("a solve of each vector")?;
+        let (rows, columns) = (self.operator.rows(), self.operator.cols());
+        require(self.operator.partition().is_none(), || {
+            "a solve of each vector cannot be split over processes".into()
+        })?;
+        if rows == 0 || !self.y.len().is_multiple_of(rows) {
+            return Err(Error::Shape(format!("the {} entries of y are not vectors of {rows} rows", self.y.len())));
+        }
+        let count = self.y.len() / rows;
+        if let Some(start) = self.start.filter(|start| start.len() != count * columns) {
+            return Err(Error::Shape(format!("the start has {} entries, and needs {count} x {columns}", start.len())));
+        }
+        memory::require(count as u64 * ((rows + columns) * size_of::<T>()) as u64, "the solutions")?;
+        let solve = |index: usize| {
+            let member = self.member(None, self.start.map(|start| &start[index * columns..][..columns]));
+            self.statement.solve(Member { y: &self.y[index * rows..][..rows], ..member })
+        };
+        self.in_pool(|| self.in_parallel(count, &solve))
+    }
+
+    /// `work` for each index, on as many threads as there is memory for solves. A parallel iterator would let a waiting
+    /// thread begin ever more of them.
+    pub fn in_parallel<R: Send>(&self, count: usize, work: &(dyn Fn(usize) -> R + Sync)) -> Result<Vec<R>, Error> {
+        let zeros = memory::zeroed(self.operator.rows(), "y")?;
+        let bytes = self.statement.memory_estimate(Member { y: &zeros, ..self.member(None, None) })?;
+        let room = memory::available().map_or(usize::MAX, |room| (room / bytes.max(1)) as usize);
+        let next = AtomicUsize::new(0);
+        let take = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < count);
+        let worker = |_| std::iter::from_fn(take).map(|index| (index, work(index))).collect::<Vec<_>>();
+        let mut results: Vec<_> =
+            (0..room.clamp(1, rayon::current_num_threads())).into_par_iter().flat_map_iter(worker).collect();
+        results.sort_by_key(|(index, _)| *index);
+        Ok(results.into_iter().map(|(_, result)| result).collect())
+    }
+}
+
+/// The methods of a builder with the fields `operator`, `y` and `controls`, whose `options` are a [`Statement`].
+macro_rules! family_methods {
+    ($answer:ty) => {
+        /// Solves with each of `lambdas` for λ, and returns the solutions in that order. Each starts from that of the next
+        /// larger λ. `None` asks for 40 values that fall a thousandfold.
+        ///
+        /// The time limit is for the whole path.
+        pub fn path(self, lambdas: Option<&[f64]>) -> Result<Vec<$answer>, $crate::Error> {
+            $crate::run::family::Family::new(&self.options, self.operator, self.y, self.controls).path(lambdas)
+        }
+
+        /// Takes y, and any start, as several vectors one after another, and solves for each on its own, in parallel.
+        ///
+        /// The outer `Err` is for what is wrong with all of them. The time limit is for all together.
+        pub fn solve_each(self) -> Result<Vec<Result<$answer, $crate::Error>>, $crate::Error> {
+            $crate::run::family::Family::new(&self.options, self.operator, self.y, self.controls).each()
+        }
+    };
+}
+
+pub(crate) use family_methods;
