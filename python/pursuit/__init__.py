@@ -9,8 +9,9 @@ from ._native import __version__
 from ._operator import Operator, as_operator, hstack, vstack
 from ._recon import recon
 from ._results import ConvergenceWarning, Iteration, Reconstruction, Solution
-from ._solve import solve
+from ._solve import path, solve, solve_each
 from ._transforms import (
+    Convolution,
     Diagonal,
     Fft,
     Gradient,
@@ -24,6 +25,7 @@ from ._transforms import (
 
 __all__ = [
     "ConvergenceWarning",
+    "Convolution",
     "Diagonal",
     "Fft",
     "Gradient",
@@ -40,8 +42,10 @@ __all__ = [
     "__version__",
     "as_operator",
     "hstack",
+    "path",
     "recon",
     "solve",
+    "solve_each",
     "spgl1",
     "vstack",
 ]

@@ -36,3 +36,30 @@ def norm_l1nn_dual(x: ArrayLike, weights: ArrayLike) -> float:
 def norm_l1nn_project(x: ArrayLike, weights: ArrayLike, tau: float) -> Array:
     """The nearest non-negative point with Σ wᵢxᵢ ≤ `tau`."""
     return oneprojector(np.maximum(x, 0), weights, tau)
+
+
+def _row_sizes(g: int, x: ArrayLike) -> Array:
+    """The norm of each run of `g` entries, with negative ones counted as 0."""
+    return np.asarray(np.linalg.norm(_clipped(x).reshape(-1, g), axis=1))
+
+
+def _clipped(x: ArrayLike) -> Array:
+    array = numeric(x, "x")
+    return np.asarray(np.abs(array) if array.dtype.kind == "c" else np.maximum(array, 0))
+
+
+def norm_l12nn_primal(g: int, x: ArrayLike, weights: ArrayLike) -> float:
+    """The weighted sum of the norms of x's runs of `g` entries, or infinity if an entry is negative."""
+    return np.inf if np.any(np.less(x, 0)) else float(np.sum(np.multiply(_row_sizes(g, x), weights)))
+
+
+def norm_l12nn_dual(g: int, x: ArrayLike, weights: ArrayLike) -> float:
+    """The largest norm of such a run's positive part, over its weight."""
+    return norm_l1nn_dual(_row_sizes(g, x), weights)
+
+
+def norm_l12nn_project(g: int, x: ArrayLike, weights: ArrayLike, tau: float) -> Array:
+    """The nearest non-negative point whose `norm_l12nn_primal` is at most `tau`."""
+    sizes = _row_sizes(g, x)
+    shares = oneprojector(sizes, weights, tau) / np.where(sizes > 0, sizes, 1)
+    return np.asarray(_clipped(x).reshape(-1) * np.repeat(shares, g))

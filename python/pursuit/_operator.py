@@ -68,6 +68,17 @@ class Operator(LinearOperator):
             self._built[dtype] = Native(dtype.name, self._kind, *self._native_arguments(dtype))
         return self._built[dtype]
 
+    def _on_reals(self, dtype: Dtype) -> Native:
+        """The operator in the complex `dtype`, from a real x to pairs of reals. It stays real as far as it can."""
+        real = np.finfo(dtype).dtype
+        if self._kind == "subsampled_fft":
+            return self._native(real)
+        if self._kind == "composition":
+            outer, inner = map(as_operator, self._arguments)
+            if inner._dtype_with().kind != "c":
+                return Native(real.name, "composition", outer._on_reals(dtype), inner._native(real))
+        return Native(real.name, "real_signal", self._native(dtype))
+
     def _native_arguments(self, dtype: Dtype) -> Sequence[object]:
         return [part._native(dtype) if isinstance(part, Operator) else part for part in self._arguments]
 

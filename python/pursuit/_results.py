@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from ._arguments import Array
 
 Status: TypeAlias = Literal[
-    "optimal", "converged", "infeasible", "iteration_limit", "time_limit", "stalled", "interrupted"
+    "optimal", "converged", "infeasible", "iteration_limit", "time_limit", "stalled", "interrupted", "failed"
 ]
 SUCCESSES = ("optimal", "converged")
 
@@ -64,6 +64,8 @@ class Solution:
     history: list[Iteration] = field(repr=False)
     subgradient: Array | None = field(repr=False)
     """In the analysis form, the u with A*z = D*u that shows z to be feasible."""
+    error: Exception | None = None
+    """Why a column of `solve_each` has the status "failed". Its vectors and figures are then NaN."""
 
     @property
     def success(self) -> bool:

@@ -1,17 +1,19 @@
 """Basis pursuit and its noisy, structured and analysis forms."""
 
+import inspect
 import os
 import warnings
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arguments import Array, Dtype, checked, common_dtype, flat, numeric, whole_numbers
-from ._native import Native
-from ._operator import Operator, as_operator, is_sigpy
+from ._arguments import Array, checked, choice, flat, numeric, real_number, whole_numbers
+from ._layout import Layout
+from ._operator import as_operator, is_sigpy
 from ._results import ConvergenceWarning, Iteration, Solution
 
 
@@ -20,7 +22,7 @@ def solve(
     y: ArrayLike,
     *,
     sigma: float | None = None,
-    lam: float | None = None,
+    lam: float | Literal["cv"] | None = None,
     tau: float | None = None,
     real: bool = False,
     nonnegative: bool = False,
@@ -42,6 +44,7 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_interval: float = 60.0,
     callback: Callable[[Iteration], bool | None] | None = None,
+    seed: int = 0,
     threads: int | None = None,
     warn: bool = True,
 ) -> Solution:
@@ -60,7 +63,7 @@ def solve(
     sigma
         Denoising: min ‖x‖₁ subject to ‖Ax − y‖₂ ≤ sigma.
     lam
-        The Lasso: min ½‖Ax − y‖₂² + lam ‖x‖₁.
+        The Lasso: min ½‖Ax − y‖₂² + lam ‖x‖₁. "cv" chooses it by cross-validation over the rows, in five folds.
     tau
         Least squares on a ball: min ‖Ax − y‖₂ subject to ‖x‖₁ ≤ tau.
     real, nonnegative
@@ -92,6 +95,8 @@ def solve(
         A file that the state is saved to, every so many seconds and on an early stop, and resumed from if it exists.
     callback
         Called with each `Iteration`. Returning true stops the solve as "interrupted".
+    seed
+        Deals the rows into the folds of `lam="cv"`.
     threads
         Default: one for each core, or RAYON_NUM_THREADS. The result does not depend on it.
     warn
@@ -106,54 +111,114 @@ def solve(
     OSError
         If the checkpoint cannot be written, is damaged, or is from another problem.
     """
-    arguments = checked(solve, locals())
-    if method == "textbook" and sparsity is None:
-        raise ValueError('method="textbook" needs sparsity, an estimate from above of the number of nonzeros')
-    if method != "textbook" and sparsity is not None:
-        raise ValueError('sparsity goes with method="textbook": the default method needs none')
-    if analysis is None and bands is not None:
-        raise ValueError("bands goes with analysis")
+    return _solve("solve", locals())[0]
 
-    operator, data = as_operator(A), numeric(y, "y")
-    sparsifier = None if analysis is None else as_operator(analysis)
-    layout = _Layout(operator, data, sparsifier, is_real=bool(real or nonnegative), wants_grid=is_sigpy(A))
-    if sparsifier is not None:
-        _refuse_with_analysis(
-            tau=tau is not None,
-            weights=weights is not None,
-            groups=groups is not None,
-            power=power != 1,
-            dual0=dual0 is not None,
-            start_weights=start_weights is not None,
-            preconditioner=preconditioner is not None,
-        )
-        arguments["bands"] = max(sparsifier._bands, 1) if bands is None else arguments["bands"]
-    labels = None if groups is None else layout.per_unknown(whole_numbers(groups, "groups"), "groups")
+
+def path(A: Any, y: ArrayLike, lams: ArrayLike | None = None, **options: Any) -> list[Solution]:
+    """The Lasso's solution for each λ in `lams`, in that order. Each starts from that of the next larger λ.
+
+    The default is 40 values that fall a thousandfold from the least λ with x = 0, or under `analysis` from ‖A*y‖∞ / ‖D‖.
+    The `options` are those of `solve`, but for `sigma`, `lam`, `tau`, `dual0` and `checkpoint`. `time_limit` is for the
+    whole path.
+    """
+    values = None if lams is None else flat(lams, np.float64, "lams").tolist()
+    return _solve("path", _with_defaults(A, y, options), values)
+
+
+def solve_each(A: Any, Y: ArrayLike, **options: Any) -> list[Solution]:
+    """Solves for each column of Y on its own, in parallel. With more axes, those are `Y[..., k]`.
+
+    The `options` are those of `solve`, but for `dual0` and `checkpoint`. `x0` has a column for each, and `time_limit` is for
+    all together. A column that cannot be solved, as when it holds a NaN, has the status "failed" and an `error`.
+    """
+    return _solve("solve_each", _with_defaults(A, Y, options))
+
+
+def _with_defaults(A: Any, y: ArrayLike, options: dict[str, Any]) -> dict[str, Any]:
+    bound = inspect.signature(solve).bind(A, y, **options)
+    bound.apply_defaults()
+    return bound.arguments
+
+
+def _solve(call: str, values: dict[str, Any], lams: list[float] | None = None) -> list[Solution]:
+    arguments = checked(solve, values)
+    given = SimpleNamespace(**arguments)
+    _refuse_misfits(call, given)
+    operator, data = as_operator(given.A), numeric(given.y, "y")
+    if call == "solve_each" and (data.ndim < 2 or data.shape[:-1] not in (operator.output_shape, operator.shape[:1])):
+        raise ValueError(f"Y has shape {data.shape} and A has shape {operator.shape}: Y needs a column for each solve")
+    if call == "solve_each" and data.shape[-1] == 0:
+        return []
+    sparsifier = None if given.analysis is None else as_operator(given.analysis)
+    first = data[..., 0] if call == "solve_each" else data
+    layout = Layout(operator, first, sparsifier, is_real=given.real or given.nonnegative, wants_grid=is_sigpy(given.A))
+    labels = None if given.groups is None else layout.per_unknown(whole_numbers(given.groups, "groups"), "groups")
+    is_validated = isinstance(given.lam, str) and bool(choice(given.lam, "lam", ["cv"]))
+
+    def vectors(convert: Callable[[ArrayLike, str], Array], name: str) -> Array | None:
+        if arguments[name] is None or call != "solve_each":
+            return None if arguments[name] is None else convert(arguments[name], name)
+        columns = np.moveaxis(np.atleast_2d(numeric(arguments[name], name)), -1, 0)
+        return np.concatenate([convert(column, f"a column of {name}") for column in columns])
 
     arguments |= {
-        "y": layout.rows(data, "y"),
-        "x0": None if x0 is None else layout.columns(x0, "x0"),
-        "dual0": None if dual0 is None else layout.rows(dual0, "dual0"),
+        "call": call,
+        "lams": lams,
+        "lam": None if is_validated else real_number(given.lam, "lam"),
+        "seed": given.seed if is_validated else None,
+        "y": vectors(layout.rows, "y"),
+        "x0": vectors(layout.columns, "x0"),
+        "dual0": vectors(layout.rows, "dual0"),
         "vectors": layout.vectors,
-        "weights": None if weights is None else _weights(weights, labels, operator.shape[1]),
+        "weights": None if given.weights is None else _weights(given.weights, labels, operator.shape[1]),
         "groups": labels,
-        "analysis": None if sparsifier is None else layout.sparsifier(sparsifier),
-        "start_weights": None if start_weights is None else flat(start_weights, np.float64, "start_weights"),
-        "preconditioner": None if preconditioner is None else layout.preconditioner(as_operator(preconditioner)),
-        "callback": None if callback is None else lambda _done, _frames, row: callback(Iteration(*row)),
+        "callback": None if given.callback is None else lambda _done, _frames, row: given.callback(Iteration(*row)),
     }
-    solution = layout.solution(_native.solve(layout.operator(), arguments))
-    if warn and not solution.success:
-        errors = f"a gap of {solution.gap:.1e} and an infeasibility of {solution.infeasibility:.1e}"
-        hint = ". If y is noisy, give sigma or lam" if solution.status == "infeasible" and sigma is None else ""
-        warnings.warn(f"the solve ended as {solution.status!r}, with {errors}{hint}", ConvergenceWarning, stacklevel=2)
-    return solution
+    if sparsifier is not None:
+        arguments["analysis"] = layout.sparsifier(sparsifier)
+        arguments["bands"] = max(sparsifier._bands, 1) if given.bands is None else given.bands
+    if given.start_weights is not None:
+        arguments["start_weights"] = flat(given.start_weights, np.float64, "start_weights")
+    if given.preconditioner is not None:
+        arguments["preconditioner"] = layout.preconditioner(as_operator(given.preconditioner))
+
+    results = _native.solve(layout.operator(), arguments)
+    solutions = [layout.failure(one) if isinstance(one, Exception) else layout.solution(one) for one in results]
+    errors = [solution.error for solution in solutions if solution.error is not None]
+    if errors and len(errors) == len(solutions):
+        raise errors[0]
+    if given.warn:
+        _warn_of_setbacks(solutions, is_single=call == "solve", has_sigma=given.sigma is not None)
+    return solutions
 
 
-def _refuse_with_analysis(**given: bool) -> None:
-    if names := [name for name, is_given in given.items() if is_given]:
+def _refuse_misfits(call: str, given: SimpleNamespace) -> None:
+    if given.method == "textbook" and given.sparsity is None:
+        raise ValueError('method="textbook" needs sparsity, an estimate from above of the number of nonzeros')
+    if given.method != "textbook" and given.sparsity is not None:
+        raise ValueError('sparsity goes with method="textbook": the default method needs none')
+    if given.analysis is None and given.bands is not None:
+        raise ValueError("bands goes with analysis")
+    if call == "path" and given.lam is not None:
+        raise ValueError("path takes lams, and no lam")
+    if call != "solve" and given.dual0 is not None:
+        raise ValueError(f"{call} takes no dual0")
+    others = ["tau", "weights", "groups", "dual0", "start_weights", "preconditioner"]
+    names = [name for name in others if getattr(given, name) is not None] + ["power"] * (given.power != 1)
+    if given.analysis is not None and names:
         hint = ". To weight the rows of D, pass Diagonal(weights) @ D" if "weights" in names else ""
         raise ValueError(f"the analysis form does not take {' or '.join(names)}{hint}")
+
+
+def _warn_of_setbacks(solutions: list[Solution], *, is_single: bool, has_sigma: bool) -> None:
+    setbacks = [index for index, solution in enumerate(solutions) if not solution.success]
+    if not setbacks:
+        return
+    first = solutions[setbacks[0]]
+    which = "the solve" if is_single else f"{len(setbacks)} of {len(solutions)} solves fell short: number {setbacks[0]}"
+    cause = first.error or f"with a gap of {first.gap:.1e} and an infeasibility of {first.infeasibility:.1e}"
+    hint = ". If y is noisy, give sigma or lam" if first.status == "infeasible" and not has_sigma else ""
+    warnings.warn(f"{which} ended as {first.status!r}, {cause}{hint}", ConvergenceWarning, stacklevel=4)
 
 
 def _weights(weights: ArrayLike, labels: Array | None, unknowns: int) -> Array:
@@ -161,80 +226,3 @@ def _weights(weights: ArrayLike, labels: Array | None, unknowns: int) -> Array:
     if np.ndim(weights) > 0:
         return vector
     return np.repeat(vector, unknowns if labels is None else min(int(labels.max(initial=0)) + 1, labels.size))
-
-
-class _Layout:
-    """Translates between the caller's arrays and the solver's flat vectors of one type.
-
-    The solver has several vectors one after another, and sees complex measurements of a real x as pairs of reals.
-    """
-
-    def __init__(self, A: Operator, y: Array, D: Operator | None, *, is_real: bool, wants_grid: bool) -> None:
-        self.A, self.y_shape = A, y.shape
-        m, n = A.shape
-        self.x_shape: tuple[int, ...]
-        if y.shape in (A.output_shape, (m,)):
-            self.vectors, self.x_shape = 1, A.input_shape if wants_grid or y.ndim > 1 else (n,)
-        elif y.ndim == 2 and y.shape[0] == m and y.shape[1] > 0:
-            self.vectors, self.x_shape = y.shape[1], (n, y.shape[1])
-        else:
-            raise ValueError(f"y has shape {y.shape} and A has shape {A.shape}: y needs {m} rows")
-        if D is not None and self.vectors > 1:
-            raise ValueError(f"the analysis form takes one vector of data, and y has {self.vectors} columns")
-        parts = [A] if D is None else [A, D]
-        dtypes = [y.dtype, *(dtype for part in parts for dtype in part._dtypes)]
-        self.y_dtype = common_dtype(dtypes, is_complex=any(part._is_complex for part in parts))
-        self.x_dtype: Dtype = np.finfo(self.y_dtype).dtype if is_real else self.y_dtype
-
-    def operator(self) -> Native:
-        native = self.A._native(self.y_dtype)
-        if self.x_dtype != self.y_dtype:
-            native = Native(self.x_dtype.name, "real_signal", native)
-        return self._repeated(native)
-
-    def sparsifier(self, D: Operator) -> Native:
-        if D._dtype_with().kind == "c" and self.x_dtype.kind != "c":
-            raise ValueError("with real=True the analysis operator must be real")
-        return D._native(self.x_dtype)
-
-    def preconditioner(self, P: Operator) -> Native:
-        m, inner, outer = self.A.shape[0], self.y_dtype, self.x_dtype
-        if P.shape != (m, m):
-            raise ValueError(f"the preconditioner has shape {P.shape}, and must have shape {(m, m)}")
-        if P._dtype_with().kind == "c" and inner.kind != "c":
-            raise TypeError("the preconditioner is complex and the problem is real")
-        native = P._native(inner)
-        if inner == outer:
-            return self._repeated(native)
-
-        def on_pairs(vector: Array) -> Array:
-            return native.product(vector.view(inner), False).view(outer)
-
-        return self._repeated(Native(outer.name, "python", (2 * m, 2 * m), on_pairs, on_pairs))
-
-    def _repeated(self, native: Native) -> Native:
-        return native if self.vectors == 1 else Native(self.x_dtype.name, "repeated", native, self.vectors)
-
-    def rows(self, value: ArrayLike, name: str) -> Array:
-        return self._flatten(value, name, self.y_shape, self.y_dtype).view(self.x_dtype)
-
-    def columns(self, value: ArrayLike, name: str) -> Array:
-        return self._flatten(value, name, self.x_shape, self.x_dtype)
-
-    def per_unknown(self, labels: Array, name: str) -> Array:
-        if labels.size != self.A.shape[1]:
-            raise ValueError(f"{name} has {labels.size} entries and A has {self.A.shape[1]} columns")
-        return np.tile(labels.reshape(-1), self.vectors)
-
-    def _flatten(self, value: ArrayLike, name: str, shape: tuple[int, ...], dtype: Dtype) -> Array:
-        array = numeric(value, name)
-        if array.shape != shape and (self.vectors > 1 or array.size != np.prod(shape)):
-            raise ValueError(f"{name} has shape {array.shape}, and must have shape {shape}")
-        return flat(array.T if self.vectors > 1 else array, dtype, name)
-
-    def solution(self, fields: dict[str, Any]) -> Solution:
-        order: Literal["C", "F"] = "F" if self.vectors > 1 else "C"
-        fields["x"] = fields["x"].reshape(self.x_shape, order=order)
-        fields["dual"] = fields["dual"].view(self.y_dtype).reshape(self.y_shape, order=order)
-        fields["history"] = [Iteration(*row) for row in fields["history"]]
-        return Solution(**fields)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ._arguments import Dtype, Shape, choice, count, flat, grid, numeric, real_number, sample_indices
 from ._operator import Operator
 
+BOUNDARIES = ("periodic", "zero", "reflect")
 WAVELETS = ("haar", *(f"db{moments}" for moments in range(1, 11)))
 
 
@@ -21,6 +22,23 @@ class Diagonal(Operator):
 
     def _native_arguments(self, dtype: Dtype) -> Sequence[object]:
         return [flat(self._entries, dtype, "entries")]
+
+
+class Convolution(Operator):
+    """`scipy.ndimage.convolve(x, kernel)` on a grid of `shape`, by direct sums or by FFT as is faster.
+
+    `boundary` is "periodic", "zero" or "reflect", for SciPy's modes "wrap", "constant" and "reflect".
+    """
+
+    def __init__(self, shape: Shape, kernel: ArrayLike, boundary: str = "periodic") -> None:
+        sizes, self._kernel = grid(shape), numeric(kernel, "kernel").copy()
+        if self._kernel.ndim != len(sizes) or self._kernel.size == 0:
+            raise ValueError(f"the kernel has shape {self._kernel.shape}, and needs as many axes as the grid {sizes}")
+        arguments = [choice(boundary, "boundary", BOUNDARIES)]
+        super().__init__("convolution", arguments, sizes, sizes, dtypes=[self._kernel.dtype])
+
+    def _native_arguments(self, dtype: Dtype) -> Sequence[object]:
+        return self.input_shape, flat(self._kernel, dtype, "kernel"), self._kernel.shape, *self._arguments
 
 
 class Restriction(Operator):

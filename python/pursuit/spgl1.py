@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import lsmr
 
 from ._arguments import Array, numeric
-from ._norms import norm_l1nn_dual, norm_l1nn_primal, norm_l1nn_project, oneprojector
+from ._norms import norm_l1nn_dual, norm_l1nn_primal, norm_l1nn_project, norm_l12nn_dual, norm_l12nn_primal, norm_l12nn_project, oneprojector
 from ._operator import Operator, as_operator
 from ._results import Iteration, Solution
 from ._solve import solve
@@ -21,6 +21,9 @@ __all__ = [
     "norm_l1nn_dual",
     "norm_l1nn_primal",
     "norm_l1nn_project",
+    "norm_l12nn_dual",
+    "norm_l12nn_primal",
+    "norm_l12nn_project",
     "oneprojector",
     "spg_bp",
     "spg_bpdn",
@@ -37,9 +40,14 @@ EXIT_LEAST_SQUARES = 3
 EXIT_OPTIMAL = 4
 EXIT_ITERATIONS = 5
 EXIT_LINE_ERROR = 6
+EXIT_SUBOPTIMAL_BP = 7
 EXIT_MATVEC_LIMIT = 8
+EXIT_ACTIVE_SET = 9
 
-_EARLY_STOPS = {"iteration_limit": EXIT_ITERATIONS, "interrupted": EXIT_MATVEC_LIMIT}
+# An iteration of SPGL1 takes two products, and now and then more for its line search.
+_PRODUCTS_AN_ITERATION = 3
+# The package allows ten iterations for each row. A small problem may have more here.
+_DEFAULT_ITERATIONS = (10, 10000)
 _TUNING = frozenset(
     {"n_prev_vals", "ls_tol", "dec_tol", "step_min", "step_max", "active_set_niters", "subspace_min", "iscomplex"}
 )
@@ -74,10 +82,10 @@ def spgl1(
 
     Returns (x, r, g, info), with r = b − Ax and g = −A*r. `info["stat"]` tells how the solve ended, and nothing warns.
 
-    `weights` makes the norm Σ wᵢ|xᵢ|. `opt_tol` bounds the relative gap, and with `bp_tol` the residual. `iter_lim` and
-    `max_matvec` limit pursuit's own iterations and products. `verbosity` 1 prints a summary to `fid`, and 2 each
-    iteration. `project`, `primal_norm` and `dual_norm` may be this module's three `norm_l1nn_*`, for x ≥ 0; any others
-    raise `NotImplementedError`.
+    `weights` makes the norm Σ wᵢ|xᵢ|. `opt_tol` bounds the relative gap, and with `bp_tol` the residual. `iter_lim`
+    allows three products for each iteration, and `max_matvec` limits them directly. `verbosity` 1 prints a summary to
+    `fid`, and 2 each iteration. `project`, `primal_norm` and `dual_norm` may be this module's three `norm_l1nn_*`, or in
+    `spg_mmv` its `norm_l12nn_*`, for x ≥ 0; any others raise `NotImplementedError`.
 
     `n_prev_vals`, `ls_tol`, `dec_tol`, `step_min`, `step_max`, `active_set_niters` and `subspace_min` tune SPGL1's own
     iteration, and have no effect. Nor has `iscomplex`: the dtypes decide.
@@ -157,36 +165,41 @@ def _run(
     started = time.perf_counter()
     if unknown := sorted(tuning.keys() - _TUNING):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
-    nonnegative = _is_nonnegative(project, primal_norm, dual_norm)
+    nonnegative = _is_nonnegative((project, primal_norm, dual_norm), is_grouped=b.ndim == 2)
     operator, size = as_operator(A), _norm(b)
     is_single = np.finfo(operator._dtype_with(b.dtype)).bits == 32
+    iterations = max(_DEFAULT_ITERATIONS[0] * b.size, _DEFAULT_ITERATIONS[1]) if iter_lim is None else iter_lim
+    budget = min(max_matvec, _PRODUCTS_AN_ITERATION * iterations)
+    solves: list[Solution] = []
 
     def watch(step: Iteration) -> bool:
         if verbosity > 1:
             print(f"{step.products:7d} products  objective {step.objective:.7e}  error {step.error:.1e}", file=fid)
-        return step.products >= max_matvec
+        return step.products + sum(earlier.products for earlier in solves) >= budget
 
     options: dict[str, Any] = {
         "weights": weights,
         "nonnegative": nonnegative,
         "tol": _tolerance(opt_tol, bp_tol, sigma, size if tau is None else 0, is_single),
-        "max_iterations": None if iter_lim is None or iter_lim == np.inf else int(iter_lim),
-        "callback": watch if verbosity > 1 or max_matvec < np.inf else None,
+        "max_iterations": int(min(iterations, 2**62)),
+        "callback": watch,
         "warn": False,
     }
     if x0 is not None and b.ndim == 2:
         x0 = np.reshape(x0, (-1, b.shape[1]))
-    solves = [solve(operator, b, tau=tau, sigma=sigma if tau is None else None, x0=x0, **options)]
+    solves.append(solve(operator, b, tau=tau, sigma=sigma if tau is None else None, x0=x0, **options))
     is_least_squares = solves[0].status == "infeasible"
     if is_least_squares and not nonnegative:
         solves.append(solve(operator, _nearest_consistent(operator, b), **options))
 
     last = solves[-1]
+    scale = np.asarray(1.0 if weights is None else weights, np.float64).reshape(-1)
     x = last.x if b.ndim == 2 else last.x.reshape(-1)
+    x = x if tau is None else _into_ball(x, scale, tau)
     r = b - operator @ x
     g = -(operator.H @ r)
-    if last.status in _EARLY_STOPS:
-        stat = _EARLY_STOPS[last.status]
+    if last.status in ("iteration_limit", "interrupted"):
+        stat = EXIT_MATVEC_LIMIT if last.status == "interrupted" and budget == max_matvec else EXIT_ITERATIONS
     elif is_least_squares:
         stat = EXIT_LINE_ERROR if nonnegative else EXIT_LEAST_SQUARES
     elif not last.success and not max(last.gap, last.infeasibility) <= max(opt_tol, 1e-4 if is_single else 0):
@@ -196,7 +209,6 @@ def _run(
     else:
         stat = EXIT_ROOT_FOUND if sigma > 0 else EXIT_BPSOL_FOUND
 
-    scale = np.asarray(1.0 if weights is None else weights, np.float64).reshape(-1)
     correlation = _row_norms(np.maximum(-g.real, 0) if nonnegative else g)
     gnorm = float(np.max(np.divide(correlation, scale, out=np.zeros(len(correlation)), where=scale > 0)))
     info = _info(solves, tau, xnorm=float(np.sum(scale * _row_norms(x))), rnorm=_norm(r), gnorm=gnorm)
@@ -207,13 +219,20 @@ def _run(
     return x, r, g, info
 
 
-def _is_nonnegative(*norms: object) -> bool:
-    if norms == (norm_l1nn_project, norm_l1nn_primal, norm_l1nn_dual):
+def _into_ball(x: Array, weights: Array, tau: float) -> Array:
+    """Shrinks an x that `solve` has left outside the ball, as its tolerance allows. SPGL1's iterates are all inside."""
+    size, room = np.sum(weights * np.abs(x)), tau * (1 - 8 * float(np.finfo(x.dtype).eps))
+    return x if size <= room else np.where(weights > 0, x * float(room / size), x)
+
+
+def _is_nonnegative(norms: tuple[object, ...], *, is_grouped: bool) -> bool:
+    grouped = (norm_l12nn_project, norm_l12nn_primal, norm_l12nn_dual)
+    if norms == (norm_l1nn_project, norm_l1nn_primal, norm_l1nn_dual) or (is_grouped and norms == grouped):
         return True
     if any(norm is not None for norm in norms):
         raise NotImplementedError(
-            "project, primal_norm and dual_norm must be left out, or be the three norm_l1nn_* of pursuit.spgl1. "
-            "For group norms, use pursuit.solve with groups"
+            "project, primal_norm and dual_norm must be left out, or be the three norm_l1nn_* of pursuit.spgl1, "
+            "or in spg_mmv its norm_l12nn_*. For other group norms, use pursuit.solve with groups"
         )
     return False
 

@@ -3,6 +3,7 @@
 //! The Python side checks and converts arguments. What arrives here is flat, contiguous and of one element type.
 
 mod arguments;
+mod borrows;
 mod element;
 mod error;
 mod operator;

@@ -6,14 +6,16 @@ use std::sync::Arc;
 use numpy::PyArray1;
 use pursuit::operators::sprs::{CompressedStorage, CsMatViewI};
 use pursuit::operators::{
-    self, Adjoint, Composition, Dense, Diagonal, Fft, FnOperator, Gradient, Nufft, RealSignal, Repeated, Restriction,
-    Scaled, Sparse, Stack, SubsampledDct, SubsampledFft, UndecimatedWavelet, Wavelet, WaveletTransform,
+    self, Adjoint, Composition, Convolution, Dense, Diagonal, Fft, FnOperator, Gradient, Nufft, RealSignal, Repeated,
+    Restriction, Scaled, Sparse, Stack, SubsampledDct, SubsampledFft, SubsampledRealFft, UndecimatedWavelet, Wavelet,
+    WaveletTransform,
 };
 use pursuit::{Complex, LinearOperator, Real};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
+use crate::borrows::Borrows;
 use crate::element::{Dtype, Element, Vector, for_dtype};
 use crate::error::{raise, unknown};
 use crate::pool;
@@ -30,7 +32,7 @@ pub struct Native {
     #[pyo3(get)]
     shape: (usize, usize),
     /// Keeps the arrays that `operator` borrows, directly or through its parts. It is dropped after it.
-    _arguments: Py<PyTuple>,
+    arguments: Py<PyTuple>,
 }
 
 #[pymethods]
@@ -39,6 +41,7 @@ impl Native {
     #[pyo3(signature = (dtype, kind, *arguments))]
     fn new(dtype: &str, kind: &str, arguments: &Bound<'_, PyTuple>) -> PyResult<Self> {
         let dtype = Dtype::named(dtype)?;
+        let _borrows = borrow_arrays(arguments, Borrows::default())?;
         Ok(match dtype {
             Dtype::Float32 => Self::holding(real::<f32>(kind, arguments)?, dtype, arguments),
             Dtype::Float64 => Self::holding(real::<f64>(kind, arguments)?, dtype, arguments),
@@ -48,10 +51,12 @@ impl Native {
     }
 
     fn product<'py>(&self, vector: &Bound<'py, PyAny>, adjoint: bool) -> PyResult<Bound<'py, PyAny>> {
+        let _borrows = self.borrow_arrays(vector.py())?;
         for_dtype!(self.dtype, product(self, vector, adjoint))
     }
 
     fn check_adjoint(&self, py: Python<'_>) -> PyResult<()> {
+        let _borrows = self.borrow_arrays(py)?;
         for_dtype!(self.dtype, check_adjoint(self, py))
     }
 }
@@ -59,13 +64,29 @@ impl Native {
 impl Native {
     fn holding<T: Element>(operator: Shared<T>, dtype: Dtype, arguments: &Bound<'_, PyTuple>) -> Self {
         let shape = (operator.rows(), operator.cols());
-        Self { operator: Box::new(operator), dtype, shape, _arguments: arguments.clone().unbind() }
+        Self { operator: Box::new(operator), dtype, shape, arguments: arguments.clone().unbind() }
+    }
+
+    /// Hold these while the operator is in use. They keep other Rust extensions from writing to its arrays.
+    pub fn borrow_arrays<'py>(&self, py: Python<'py>) -> PyResult<Borrows<'py>> {
+        borrow_arrays(self.arguments.bind(py), Borrows::default())
     }
 
     /// The operator. A clone of it may be kept only together with a reference to `self`.
     pub fn typed<T: Element>(&self) -> PyResult<&Shared<T>> {
         self.operator.downcast_ref().ok_or_else(|| PyTypeError::new_err("the operators' element types differ"))
     }
+}
+
+/// Borrows the arrays among `arguments`, and those of the operators among them.
+fn borrow_arrays<'py>(arguments: &Bound<'py, PyTuple>, mut borrows: Borrows<'py>) -> PyResult<Borrows<'py>> {
+    for value in arguments {
+        match value.cast::<Native>() {
+            Ok(part) => borrows = borrow_arrays(part.get().arguments.bind(value.py()), borrows)?,
+            Err(_) => borrows.add(&value)?,
+        }
+    }
+    Ok(borrows)
 }
 
 fn product<'py, T: Element>(native: &Native, vector: &Bound<'py, PyAny>, adjoint: bool) -> PyResult<Bound<'py, PyAny>> {
@@ -99,7 +120,7 @@ fn part<T: Element>(arguments: &Bound<'_, PyTuple>, index: usize) -> PyResult<Sh
 fn lend<T: numpy::Element>(arguments: &Bound<'_, PyTuple>, index: usize) -> PyResult<&'static [T]> {
     let array: Vector<T> = arguments.get_item(index)?.extract()?;
     // SAFETY: the `Native` being built owns `arguments`, and so the array, for longer than the operator,
-    // and NumPy does not move the buffer of an array that is referred to.
+    // and NumPy does not move the buffer of an array that is referred to. Each use holds `borrow_arrays`.
     Ok(unsafe { &*std::ptr::from_ref(array.as_slice()?) })
 }
 
@@ -109,6 +130,12 @@ where
 {
     match kind {
         "real_signal" => Ok(Arc::new(RealSignal::new(part::<Complex<R>>(arguments, 0)?))),
+        "subsampled_fft" => {
+            let (shape, samples, centered): (Shape, Vector<usize>, bool) = arguments.extract()?;
+            let samples = samples.as_slice()?;
+            let constructor = if centered { SubsampledRealFft::<R>::centered } else { SubsampledRealFft::<R>::new };
+            build(arguments.py(), || constructor(&shape, samples))
+        }
         _ => any(kind, arguments),
     }
 }
@@ -174,6 +201,11 @@ fn any<T: Element>(kind: &str, arguments: &Bound<'_, PyTuple>) -> PyResult<Share
                 let frame = UndecimatedWavelet::<T>::new(&shape, name.parse::<Wavelet>()?, levels)?;
                 if let Some(falloff) = falloff { frame.details(falloff) } else { Ok(frame) }
             })
+        }
+        "convolution" => {
+            let (shape, kernel, widths, boundary): (Shape, Vector<T>, Shape, String) = arguments.extract()?;
+            let kernel = kernel.as_slice()?;
+            build(py, || Convolution::new(&shape, kernel, &widths, boundary.parse()?))
         }
         "gradient" => {
             let (shape,): (Shape,) = arguments.extract()?;

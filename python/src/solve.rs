@@ -13,12 +13,18 @@ use crate::error::raise;
 use crate::operator::Native;
 use crate::pool;
 
+/// For each solve the fields of its solution, or for a column that has failed its exception.
+type Results<'py> = Vec<Bound<'py, PyAny>>;
+
 #[pyfunction]
-pub fn solve<'py>(operator: &Native, given: Arguments<'py>) -> PyResult<Bound<'py, PyDict>> {
+pub fn solve<'py>(operator: &Native, given: Arguments<'py>) -> PyResult<Results<'py>> {
+    let others = [given.get::<Py<Native>>("analysis")?, given.get("preconditioner")?];
+    let natives = others.iter().flatten().map(Py::get).chain([operator]);
+    let _borrows = natives.map(|native| native.borrow_arrays(given.0.py())).collect::<PyResult<Vec<_>>>()?;
     for_dtype!(operator.dtype, solve_typed(operator, &given))
 }
 
-fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> PyResult<Bound<'py, PyDict>> {
+fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> PyResult<Results<'py>> {
     let (py, threads, a) = (given.0.py(), given.get("threads")?.unwrap_or(0), operator.typed::<T>()?);
     let (y, x0) = (given.get("y")?, given.get("x0")?);
     let y = slice_of(&y)?.unwrap_or_default();
@@ -34,6 +40,7 @@ fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> Py
                 given,
                 sigma: given.get("sigma")?,
                 lambda: given.get("lam")?,
+                cross_validate: given.get("seed")?,
                 warm_start: slice_of(&x0)?,
                 on_progress: given.callback()?.map(|callback| move |step: &Iteration| callback(0, 1, step)),
                 $($more)*
@@ -44,12 +51,27 @@ fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> Py
             }
         }};
     }
+    let (call, lambdas) = (given.get::<String>("call")?, given.get::<Vec<f64>>("lams")?);
+    macro_rules! solved {
+        ($problem:expr, $fields:expr) => {{
+            let answers = pool::run(py, threads, |cancel| {
+                let problem = $problem.cancel_on(cancel);
+                match call.as_deref() {
+                    Some("path") => problem.path(lambdas.as_deref()).map(|path| path.into_iter().map(Ok).collect()),
+                    Some("solve_each") => problem.solve_each(),
+                    _ => problem.solve().map(|answer| vec![Ok(answer)]),
+                }
+                .map_err(raise)
+            })?;
+            let exception = |error| Ok(raise(error).into_value(py).into_bound(py).into_any());
+            answers.into_iter().map(|answer| answer.map_or_else(exception, $fields)).collect()
+        }};
+    }
     let is_nonnegative = given.get("nonnegative")? == Some(true);
     if let Some(d) = given.get::<Py<Native>>("analysis")? {
         let problem = configured!(Analysis::new(&**a, y, &**d.get().typed::<T>()?), group_bands: given.get("bands")?);
         let problem = if is_nonnegative { problem.nonnegative() } else { problem };
-        let found = pool::run(py, threads, |cancel| problem.cancel_on(cancel).solve().map_err(raise))?;
-        return fields(py, found.solution, Some(found.subgradient));
+        return solved!(problem, |found| fields(py, found.solution, Some(found.subgradient)));
     }
     let (weights, start_weights) = (given.get("weights")?, given.get("start_weights")?);
     let (groups, dual0) = (given.get("groups")?, given.get("dual0")?);
@@ -66,7 +88,7 @@ fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> Py
         preconditioner: preconditioner.as_ref().map(|given| given.get().typed::<T>()).transpose()?.map(|given| given as _),
     );
     let problem = if is_nonnegative { problem.nonnegative() } else { problem };
-    fields(py, pool::run(py, threads, |cancel| problem.cancel_on(cancel).solve().map_err(raise))?, None)
+    solved!(problem, |found| fields(py, found, None))
 }
 
 /// The fields of `pursuit.Solution`.
@@ -74,7 +96,7 @@ fn fields<T: Element>(
     py: Python<'_>,
     solution: Solution<T>,
     subgradient: Option<Vec<T>>,
-) -> PyResult<Bound<'_, PyDict>> {
+) -> PyResult<Bound<'_, PyAny>> {
     let fields = PyDict::new(py);
     for (name, value) in [
         ("objective", solution.objective),
@@ -95,5 +117,5 @@ fn fields<T: Element>(
     fields.set_item("iterations", solution.iterations)?;
     fields.set_item("products", solution.products)?;
     fields.set_item("history", solution.history.iter().map(row).collect::<Vec<_>>())?;
-    Ok(fields)
+    Ok(fields.into_any())
 }

@@ -28,8 +28,9 @@ def test_seismic_gaps_restores_dipping_events(tmp_path: Path, monkeypatch: pytes
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("page", ["docs/python.md", "python/README.md"])
-def test_the_code_of_a_page_runs(page: str) -> None:
+@pytest.mark.parametrize("page", ["docs/gallery.md", "docs/python.md", "python/README.md"])
+def test_the_code_of_a_page_runs(page: str, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     assert blocks
     exec("\n".join(blocks), {})

@@ -84,3 +84,16 @@ def test_the_callback_sees_frames_and_can_stop() -> None:
 def test_bad_input_is_named(options: dict[str, Any], text: str) -> None:
     with pytest.raises(ValueError, match=text):
         pursuit.recon(KSPACE, **options)
+
+
+def test_a_series_is_solved_together_and_returns_its_maps() -> None:
+    masks = np.stack([normal(SHAPE, seed=frame) > 0.8 for frame in range(6)])
+    masks[:, 26:38, 18:30] = True
+    series, truth = FULL * masks[:, np.newaxis], np.stack(6 * [abs(IMAGE)])
+    joint, apart = (
+        pursuit.recon(series, axes="tcyx", penalty=penalty, noise_scan=1e-3 * normal((4, 200), complex))
+        for penalty in (["low-rank", "time-tv"], "local")
+    )
+    assert error(abs(joint.image), truth) < 0.7 * error(abs(apart.image), truth)
+    assert joint.fits
+    assert joint.maps.shape[-3:] == MAPS.shape

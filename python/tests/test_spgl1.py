@@ -9,6 +9,7 @@ import pylops
 import pytest
 import spgl1 as package
 
+import pursuit
 from problems import error, gaussian, normal
 from pursuit import spgl1
 
@@ -26,7 +27,7 @@ def assert_agree(ours: tuple, theirs: tuple) -> None:
         assert ours[3][key] == pytest.approx(theirs[3][key], rel=2e-3)
 
 
-@pytest.mark.parametrize("name", spgl1.__all__)
+@pytest.mark.parametrize("name", package.__all__)
 def test_the_parameters_are_the_same(name: str) -> None:
     ours, theirs = (list(inspect.signature(getattr(module, name)).parameters) for module in (spgl1, package))
     assert ours == theirs
@@ -60,6 +61,39 @@ def test_nonnegative_norms() -> None:
     assert spgl1.norm_l1nn_primal(abs(x), WEIGHTS) == pytest.approx(package.norm_l1nn_primal(abs(x), WEIGHTS))
     assert spgl1.norm_l1nn_dual(x, WEIGHTS) == pytest.approx(package.norm_l1nn_dual(x, WEIGHTS))
     assert error(spgl1.norm_l1nn_project(x, WEIGHTS, 0.1), package.norm_l1nn_project(x, WEIGHTS, 0.1)) < 1e-10
+
+
+def test_nonnegative_groups() -> None:
+    A, x, _ = gaussian()
+    B, v = A @ ((x != 0)[:, np.newaxis] * abs(normal((100, 3)))), normal(300)
+    ours, theirs = (
+        m.spg_mmv(
+            A, B, 1.0, project=m.norm_l12nn_project, primal_norm=m.norm_l12nn_primal, dual_norm=m.norm_l12nn_dual
+        )[0]
+        for m in (spgl1, package)
+    )
+    assert ours.min() >= 0
+    assert error(ours, theirs) < 1e-2
+    for name, arguments in [("primal", [abs(v)]), ("primal", [v]), ("dual", [v]), ("project", [v, 2.0])]:
+        mine, reference = (
+            getattr(m, f"norm_l12nn_{name}")(3, arguments[0], WEIGHTS, *arguments[1:]) for m in (spgl1, package)
+        )
+        assert mine == pytest.approx(reference)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, float, complex])
+def test_the_lasso_stays_in_its_ball(dtype: type) -> None:
+    A, _, b = gaussian(dtype, noise=0.05)
+    for tau in np.linspace(0.2, 3, 15):
+        assert np.sum(WEIGHTS * abs(spgl1.spg_lasso(A, b, tau, weights=WEIGHTS)[0])) <= tau
+
+
+def test_iter_lim_bounds_the_products() -> None:
+    rng = np.random.default_rng(0)
+    A = pursuit.SubsampledDct(20000, rng.choice(20000, 8000, replace=False))
+    info = spgl1.spg_bp(A, rng.normal(size=8000), iter_lim=100, opt_tol=1e-9)[3]
+    assert info["stat"] == 5
+    assert info["nprodA"] + info["nprodAt"] < 500
 
 
 @pytest.mark.parametrize("weights", [1, WEIGHTS])
