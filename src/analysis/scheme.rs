@@ -19,6 +19,8 @@ use crate::{Error, Iteration, Status, System};
 const GAP_SHARE: [f64; 2] = [0.9, 0.6];
 /// After one has failed, what held it back must fall by a factor in this range.
 const RETRY: [f64; 2] = [0.02, 0.5];
+/// The steps that balance splitting's duals, once a certificate without them has failed. More gain little.
+const BALANCING: usize = 24;
 /// The least CG steps that a repair may take. A quarter of the products so far come on top.
 const REPAIR_STEPS: usize = 1000;
 /// An interior-point solve costs about as much as so many steps of splitting, up to so many unknowns. Past them it costs
@@ -177,7 +179,9 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
         let budget = REPAIR_STEPS + model.a.counter.products / 4;
         let duals = match &mut self.method {
             Method::Idle => return Ok(certificate::bounds(model, self.proof.as_ref(), measures)),
-            Method::Splitting(splitting) => splitting.duals(model)?,
+            Method::Splitting(splitting) => {
+                splitting.duals(model, if self.attempt_below.is_finite() { BALANCING } else { 0 })?
+            }
             Method::Interior(interior) => interior.duals(model, budget)?,
         };
         let objective = measures[0].max(self.last.objective);
@@ -250,7 +254,9 @@ impl<'a, T: Scalar> AnalysisScheme<'a, T> {
             if proven <= tolerance {
                 return Ok(Some(Status::Optimal));
             }
-            self.attempt_below = obstacle * (tolerance / proven).clamp(RETRY[0], RETRY[1]);
+            let will_balance = !is_interior && self.attempt_below.is_infinite();
+            self.attempt_below =
+                obstacle * if will_balance { RETRY[1] } else { (tolerance / proven).clamp(RETRY[0], RETRY[1]) };
         }
         if let Method::Interior(interior) = &mut self.method
             && (is_stalled || self.model.a.counter.products > DENSE_AFTER * self.model.a.cols)

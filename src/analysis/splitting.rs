@@ -150,17 +150,48 @@ impl Splitting {
         self.steps[0] = 0.0;
     }
 
-    /// A copy of the duals.
-    pub fn duals(&self, model: &Model) -> Result<Duals, Error> {
-        let [x, u, z] = &self.point;
-        let mut duals = Duals { z: zeros(z.len())?, u: zeros(u.len())?, w: Vec::new() };
-        assign(&mut duals.z, 1.0, z);
-        assign(&mut duals.u, 1.0, u);
-        if model.is_nonnegative {
-            duals.w = zeros(x.len())?;
-            for ((w, x), force) in duals.w.iter_mut().zip(x).zip(&self.directions[0]) {
-                *w = if *x > 0.0 { 0.0 } else { (-force).max(0.0) };
+    /// A copy of the duals, after so many `steps` of FISTA (Beck and Teboulle 2009) on ½‖A*z − D*u + w‖² with u in its balls.
+    ///
+    /// A repair of what is left ignores the balls, and the one group that it pushes out furthest scales the whole bound. These
+    /// steps spread a local imbalance to where there is room for it.
+    pub fn duals(&mut self, model: &mut Model, steps: usize) -> Result<Duals, Error> {
+        let ([x, u, z], [force, coefficients, image]) = (&self.point, &mut self.directions);
+        let copy = |vector: &[f64]| {
+            let mut copy = zeros(vector.len())?;
+            assign(&mut copy, 1.0, vector);
+            Ok::<_, Error>(copy)
+        };
+        let mut duals = Duals { z: copy(z)?, u: copy(u)?, w: Vec::new() };
+        let mut measure = |model: &mut Model, u: &[f64], z: &[f64], force: &mut [f64]| {
+            model.a.adjoint(z, &mut self.spare)?;
+            model.d.adjoint(u, force).map(|()| combine(-1.0, force, 1.0, &self.spare))
+        };
+        // Where x is 0, w takes up a negative force.
+        let multiplier = |x: f64, force: f64| if x > 0.0 { 0.0 } else { (-force).max(0.0) };
+        let (mut u_ahead, mut z_ahead) = if steps > 0 { (copy(u)?, copy(z)?) } else { Default::default() };
+        for step in 0..steps {
+            measure(model, &u_ahead, &z_ahead, force)?;
+            if model.is_nonnegative {
+                update(force, x, |force, x| force + multiplier(x, force));
             }
+            model.a.apply(force, image)?;
+            combine(1.0, &mut z_ahead, -self.shares[1], image);
+            model.d.apply(force, coefficients)?;
+            combine(self.shares[0], coefficients, 1.0, &u_ahead);
+            // With a length of 0 this only cuts, and what it does to the coefficients is not used.
+            project(&mut u_ahead, coefficients, u, 0.0, [model.groups, model.d.width]);
+            let momentum = step as f64 / (step as f64 + 3.0);
+            for (last, next) in [(&mut duals.u, &mut u_ahead), (&mut duals.z, &mut z_ahead)] {
+                combine(-momentum, last, 1.0 + momentum, next);
+                std::mem::swap(last, next);
+            }
+        }
+        if model.is_nonnegative {
+            if steps > 0 {
+                measure(model, &duals.u, &duals.z, force)?;
+            }
+            duals.w = copy(force)?;
+            update(&mut duals.w, x, |force, x| multiplier(x, force));
         }
         Ok(duals)
     }
