@@ -3,8 +3,8 @@
     pip install ./python celer clarabel scikit-learn scikit-image spgl1 PyWavelets
     python benches/race_real.py
 
-pursuit must certify its answer, and is timed as the best of three runs. A peer need only reach the same objective, and is
-timed at the loosest of its settings that does.
+pursuit must certify its answer, and is timed as the best of three runs. A peer need only reach the same objective, and
+is timed at the loosest of its settings that does.
 """
 
 import logging
@@ -116,7 +116,9 @@ def total_variation(name: str, y: Any, d: Any, bands: int, lam: float) -> Race:
     def objective(x: Any) -> float:
         return float(np.sum((x - y) ** 2) / 2 + lam * np.linalg.norm((d @ x).reshape(bands, -1), axis=0).sum())
 
-    return Race(name, lambda: pursuit.solve(eye, y, lam=lam, analysis=d, bands=bands), "Clarabel", conic, [0], objective)
+    return Race(
+        name, lambda: pursuit.solve(eye, y, lam=lam, analysis=d, bands=bands), "Clarabel", conic, [0], objective
+    )
 
 
 def gradient(side: int) -> Any:
@@ -169,7 +171,10 @@ def main() -> None:
         attempts = (timed(race.peer, setting) for setting in race.settings)
         goal = solution.objective * (1 + race.tolerance)
         theirs = next((took for took, x in attempts if race.objective(x) <= goal), np.inf)
-        print(f"| {race.name} | {seconds:.3g} s | {race.peer_name} | {theirs:.3g} s | {theirs / seconds:.1f}× |", flush=True)
+        print(
+            f"| {race.name} | {seconds:.3g} s | {race.peer_name} | {theirs:.3g} s | {theirs / seconds:.1f}× |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

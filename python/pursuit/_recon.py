@@ -75,7 +75,7 @@ def recon(
     """
     arguments = checked(recon, locals())
     data, is_bart = numeric(kspace, "kspace"), axes == "bart"
-    names = penalty if isinstance(penalty, list | tuple) else [penalty]
+    names: Sequence[Any] = penalty if isinstance(penalty, list | tuple) else [penalty]
 
     def tensor(value: ArrayLike | None, dtype: DTypeLike, name: str) -> Array | None:
         if value is None:

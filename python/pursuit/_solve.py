@@ -117,9 +117,9 @@ def solve(
 def path(A: Any, y: ArrayLike, lams: ArrayLike | None = None, **options: Any) -> list[Solution]:
     """The Lasso's solution for each λ in `lams`, in that order. Each starts from that of the next larger λ.
 
-    The default is 40 values that fall a thousandfold from the least λ with x = 0, or under `analysis` from ‖A*y‖∞ / ‖D‖.
-    The `options` are those of `solve`, but for `sigma`, `lam`, `tau`, `dual0` and `checkpoint`. `time_limit` is for the
-    whole path.
+    The default is 40 values that fall a thousandfold from the least λ with x = 0, or under `analysis` from ‖A*y‖∞ /
+    ‖D‖. The `options` are those of `solve`, but for `sigma`, `lam`, `tau`, `dual0` and `checkpoint`. `time_limit` is
+    for the whole path.
     """
     values = None if lams is None else flat(lams, np.float64, "lams").tolist()
     return _solve("path", _with_defaults(A, y, options), values)
@@ -128,8 +128,8 @@ def path(A: Any, y: ArrayLike, lams: ArrayLike | None = None, **options: Any) ->
 def solve_each(A: Any, Y: ArrayLike, **options: Any) -> list[Solution]:
     """Solves for each column of Y on its own, in parallel. With more axes, those are `Y[..., k]`.
 
-    The `options` are those of `solve`, but for `dual0` and `checkpoint`. `x0` has a column for each, and `time_limit` is for
-    all together. A column that cannot be solved, as when it holds a NaN, has the status "failed" and an `error`.
+    The `options` are those of `solve`, but for `dual0` and `checkpoint`. `x0` has a column for each, and `time_limit`
+    is for all together. A column that cannot be solved, as when it holds a NaN, has the status "failed" and an `error`.
     """
     return _solve("solve_each", _with_defaults(A, Y, options))
 

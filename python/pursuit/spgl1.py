@@ -12,7 +12,15 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import lsmr
 
 from ._arguments import Array, numeric
-from ._norms import norm_l1nn_dual, norm_l1nn_primal, norm_l1nn_project, norm_l12nn_dual, norm_l12nn_primal, norm_l12nn_project, oneprojector
+from ._norms import (
+    norm_l1nn_dual,
+    norm_l1nn_primal,
+    norm_l1nn_project,
+    norm_l12nn_dual,
+    norm_l12nn_primal,
+    norm_l12nn_project,
+    oneprojector,
+)
 from ._operator import Operator, as_operator
 from ._results import Iteration, Solution
 from ._solve import solve
@@ -84,8 +92,8 @@ def spgl1(
 
     `weights` makes the norm Σ wᵢ|xᵢ|. `opt_tol` bounds the relative gap, and with `bp_tol` the residual. `iter_lim`
     allows three products for each iteration, and `max_matvec` limits them directly. `verbosity` 1 prints a summary to
-    `fid`, and 2 each iteration. `project`, `primal_norm` and `dual_norm` may be this module's three `norm_l1nn_*`, or in
-    `spg_mmv` its `norm_l12nn_*`, for x ≥ 0; any others raise `NotImplementedError`.
+    `fid`, and 2 each iteration. `project`, `primal_norm` and `dual_norm` may be this module's three `norm_l1nn_*`, or
+    in `spg_mmv` its `norm_l12nn_*`, for x ≥ 0; any others raise `NotImplementedError`.
 
     `n_prev_vals`, `ls_tol`, `dec_tol`, `step_min`, `step_max`, `active_set_niters` and `subspace_min` tune SPGL1's own
     iteration, and have no effect. Nor has `iscomplex`: the dtypes decide.
