@@ -13,6 +13,8 @@ pub(crate) struct Counted<'a, T> {
     pub operator: Operator<'a, T>,
     pub counter: Counter,
     pub accuracy: Accuracy,
+    /// Whether the operator has reported a failure of one of these products, even one that was not used.
+    pub has_failed: bool,
     columns: Box<dyn ActiveColumns<T> + 'a>,
     scratch: &'a mut [T],
 }
@@ -39,6 +41,7 @@ impl<'a, T: Scalar> Counted<'a, T> {
             operator,
             counter: Counter::default(),
             accuracy: Accuracy::Full,
+            has_failed: false,
             columns,
             scratch: fit(scratch, scratch_len)?,
         })
@@ -55,14 +58,22 @@ impl<'a, T: Scalar> Counted<'a, T> {
         elements * size_of::<T>() as f64 + (capacity * size_of::<usize>()) as f64
     }
 
+    /// A product that has failed is NaN throughout.
+    fn watch(&mut self, product: &[T]) {
+        self.has_failed |=
+            product.first().is_some_and(|entry| !entry.all_finite()) && self.operator.failure().is_some();
+    }
+
     /// y = Ax, at full accuracy.
     pub fn apply(&mut self, x: &[T], y: &mut [T]) {
         self.counter.count(1, || self.operator.apply(x, y, self.scratch));
+        self.watch(y);
     }
 
     /// x = A*y, at full accuracy.
     pub fn adjoint(&mut self, y: &[T], x: &mut [T]) {
         self.counter.count(1, || self.operator.adjoint(y, x, self.scratch));
+        self.watch(x);
     }
 
     /// Sets the accuracy of the products below.
@@ -81,18 +92,22 @@ impl<'a, T: Scalar> Counted<'a, T> {
 
     pub fn apply_selected(&mut self, v: &[T], y: &mut [T]) {
         self.counter.count(1, || self.columns.apply(v, y, self.scratch));
+        self.watch(y);
     }
 
     pub fn adjoint_selected(&mut self, y: &[T], v: &mut [T]) {
         self.counter.count(1, || self.columns.adjoint(y, v, self.scratch));
+        self.watch(v);
     }
 
     pub fn normal_selected(&mut self, v: &[T], out: &mut [T], rows: &mut [T]) {
         self.counter.count(2, || self.columns.normal(v, out, rows, self.scratch));
+        self.watch(out);
     }
 
     pub fn adjoint_all(&mut self, y: &[T], x: &mut [T]) {
         self.counter.count(1, || self.columns.adjoint_all(y, x, self.scratch));
+        self.watch(x);
     }
 }
 

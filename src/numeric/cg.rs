@@ -65,7 +65,7 @@ pub(crate) fn conjugate_gradient<T: Scalar>(
         steps += 1;
         let curvature = space.dot(direction, product);
         if curvature.is_nan() && space.dot(direction, direction).is_finite() {
-            return Err(Error::NotFinite("a product of the operator".into()));
+            return Err(Error::NotFinite("the operator's product".into()));
         }
         let step = energy / curvature;
         if !(step > 0.0 && step.is_finite()) {

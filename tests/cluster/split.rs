@@ -23,6 +23,19 @@ fn an_fft_is_recovered() {
 }
 
 #[test]
+fn an_inverse_fft_of_conjugated_data_gives_the_conjugate() {
+    let folder = Folder::on(2);
+    let mut planted = fft(&folder, "fft");
+    planted.solve(&folder, "").optimal();
+    let conjugated = |name| Vec::from_iter(folder.load(name).iter().map(|entry| entry.conj()));
+    let expected = conjugated("x.npy");
+    folder.save("y.npy", &conjugated("y.npy"));
+    planted.operator = planted.operator.replace("fft", "ifft");
+    assert_eq!(planted.solve(&folder, "").optimal().number("ranks"), 2.0);
+    assert!(folder.load("x.npy").iter().zip(expected).all(|(found, expected)| (found - expected).norm() < 1e-4));
+}
+
+#[test]
 fn a_long_fft_is_recovered_in_single_precision() {
     let folder = Folder::on(3);
     let planted = Planted::transform(&folder, "fft", [1, 4096], 600, 50);

@@ -116,6 +116,9 @@ impl<T: Scalar> Engine<'_, T> {
 
     /// Recomputes the residual, the dual's feasibility and the gap. It leaves y − Ax in `image`.
     pub fn verify(&mut self, x: &[T]) -> Result<Verification, Error> {
+        if self.columns.space.any(self.products.counted.has_failed) {
+            return Err(Error::NotFinite("the operator's product".into()));
+        }
         let (penalty, rows, columns, factor) =
             (&self.problem.penalty, self.rows.space, self.columns.space, 1.0 / self.unit);
         let dual = rows.norm(self.keep_dual());
