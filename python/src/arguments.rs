@@ -12,6 +12,8 @@ use pyo3::prelude::*;
 use crate::error::unknown;
 use crate::pool;
 
+type Callback = Box<dyn Fn(usize, usize, &Iteration) -> ControlFlow<()> + Send + Sync>;
+
 /// The mapping that the Python side has checked.
 #[derive(FromPyObject)]
 pub struct Arguments<'py>(pub Bound<'py, PyAny>);
@@ -41,15 +43,15 @@ impl<'py> Arguments<'py> {
 
     /// The user's callback, which takes the frames done, the frames in all and the iteration. A true
     /// result or an exception stops the solve.
-    pub fn callback(&self) -> PyResult<Option<impl Fn(usize, usize, &Iteration) -> ControlFlow<()> + use<>>> {
+    pub fn callback(&self) -> PyResult<Option<Callback>> {
         Ok(self.get::<Py<PyAny>>("callback")?.map(Arc::new).map(|callback| {
-            move |done, frames, step: &Iteration| {
+            Box::new(move |done, frames, step: &Iteration| {
                 let (callback, row) = (Arc::clone(&callback), row(step));
                 match pool::ask(move |py| callback.bind(py).call1((done, frames, row))?.is_truthy()) {
                     Some(false) => ControlFlow::Continue(()),
                     _ => ControlFlow::Break(()),
                 }
-            }
+            }) as Callback
         }))
     }
 }

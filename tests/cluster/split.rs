@@ -119,10 +119,14 @@ fn ill_conditioned_rows_are_factored_as_on_one_process() {
     let entries: Vec<f64> = planted.rows.iter().flatten().map(|entry| entry.re).collect();
     folder.save_view("a.npy", View::new(&entries, &[40, 121], Order::C));
     let planted = planted.map_signal(&folder, |entry| entry.re);
+    // One process would factor the columns instead, which cannot be split. It does not for a nonconvex penalty.
     let [alone, shared] = [1, 3].map(|ranks| {
         folder.ranks = ranks;
-        planted.solve(&folder, "").optimal().number("products")
+        let ending = planted.solve(&folder, "--power 0.9");
+        assert_eq!(ending.code, Some(0), "{ending:?}");
+        ending.number("products")
     });
+    planted.solve(&folder, "--max-iterations 1000").optimal();
     planted.certify(&folder, 0.0, 1e-6);
     assert!(shared < 1.5 * alone, "{shared} products against {alone}");
 }
