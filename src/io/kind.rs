@@ -15,6 +15,7 @@ pub(super) const TASK: usize = 1 << 19;
 /// The type of an array's elements. `C32` is `Complex32` and `C64` is `Complex64`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Kind {
     Bool,
     I8,
