@@ -74,3 +74,13 @@ fn impossible_counts_are_bad_usage() {
         Folder::new().run(&format!("bench -n 100 {options}")).refused(2, &[word]);
     }
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_tight_address_space_is_a_refusal_and_never_an_abort() {
+    for kilobytes in (60_000..200_000).step_by(7_000) {
+        let line = format!("ulimit -v {kilobytes}; exec \"$0\" bench --sizes 2^21 --threads 2");
+        let output = std::process::Command::new("sh").args(["-c", &line, crate::support::PURSUIT]).output().unwrap();
+        assert!(output.status.code() == Some(1) && output.stderr.ends_with(b"is available\n"), "{output:?}");
+    }
+}

@@ -6,7 +6,7 @@ mod demo;
 mod endings;
 mod options;
 mod refusals;
-#[cfg(unix)]
 mod restore;
+#[cfg(unix)]
 mod signals;
 mod support;

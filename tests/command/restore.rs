@@ -97,13 +97,3 @@ fn the_lambda_of_cross_validation_repeats_the_solve() {
     planted.solve(&folder, &format!("--lambda {chosen}")).optimal();
     assert!(chosen > 0.0 && x == folder.bytes("x.npy"));
 }
-
-#[test]
-#[cfg(target_os = "linux")]
-fn a_tight_address_space_is_a_refusal_and_never_an_abort() {
-    for kilobytes in (60_000..200_000).step_by(7_000) {
-        let line = format!("ulimit -v {kilobytes}; exec \"$0\" bench --sizes 2^21 --threads 2");
-        let output = std::process::Command::new("sh").args(["-c", &line, PURSUIT]).output().unwrap();
-        assert!(output.status.code() == Some(1) && output.stderr.ends_with(b"is available\n"), "{output:?}");
-    }
-}
