@@ -7,7 +7,6 @@ use std::sync::{Mutex, PoisonError};
 
 use pursuit_operators::memory::zeroed;
 use pursuit_operators::{Complex32, LinearOperator};
-use rayon::prelude::*;
 
 use super::axes::Role;
 use super::calibration::{Calibration, describe};
@@ -25,7 +24,7 @@ use super::series::Series;
 use crate::analysis::image::{ImageScheme, ImageSystem, ImageUnits, Maps, Sampling, Strength};
 use crate::run::clock::Clock;
 use crate::run::controls::Controls;
-use crate::run::driver;
+use crate::run::{driver, workers};
 use crate::{Error, Iteration, Solution};
 
 /// A λ above this many times the automatic one leaves a residual that says nothing of the model.
@@ -109,25 +108,23 @@ impl Worker<'_> {
         self.share_out(runs, workers, &|run| self.run(run, maps, Some(settled)).map(drop))
     }
 
-    /// Works through `items`, `workers` at a time. A parallel iterator would let a waiting thread
-    /// begin ever more of them, and so take ever more memory.
+    /// Works through `items`, `workers` at a time, and begins no more after a failure or a stop.
     pub fn share_out<T: Sync>(
         &self,
         items: &[T],
         workers: usize,
         work: &(dyn Fn(&T) -> Result<(), Error> + Sync),
     ) -> Result<(), Error> {
-        let next = AtomicUsize::new(0);
-        (0..workers).into_par_iter().try_for_each(|_| {
-            while let Some(item) = items.get(next.fetch_add(1, Ordering::Relaxed)) {
-                if self.declined.load(Ordering::Relaxed) || self.clock.stop_reason().is_some() {
-                    self.declined.store(true, Ordering::Relaxed);
-                    break;
-                }
-                work(item).inspect_err(|_| next.store(items.len(), Ordering::Relaxed))?;
+        let has_failed = AtomicBool::new(false);
+        let attempt = |index: usize| {
+            if self.declined.load(Ordering::Relaxed) || self.clock.stop_reason().is_some() {
+                self.declined.store(true, Ordering::Relaxed);
+            } else if !has_failed.load(Ordering::Relaxed) {
+                work(&items[index]).inspect_err(|_| has_failed.store(true, Ordering::Relaxed))?;
             }
             Ok(())
-        })
+        };
+        workers::share_out(items.len(), workers, &attempt).into_iter().collect()
     }
 
     /// Reconstructs a run onto the canvas. The first has nothing `settled`, and returns what it settles.

@@ -1,14 +1,14 @@
 //! Many solves of one statement: along a path of λ, or for many vectors of data.
 
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use pursuit_operators::{Scalar, memory};
-use rayon::prelude::*;
 
 use super::controls::{Controls, Limits, in_pool};
+use super::workers::share_out;
 use crate::model::checks::{require, require_len, require_not_negative};
 use crate::numeric::Operator;
 use crate::numeric::vector::require_finite;
@@ -123,10 +123,13 @@ impl<'a, T: Scalar, S: Statement<T>> Family<'a, T, S> {
         self.require_plain_controls("a path")?;
         require(!self.statement.has_form(), || "a path sets lambda itself: give no sigma, lambda or tau".into())?;
         self.in_pool(|| {
-            let lambdas = lambdas.map(|lambdas| Ok(lambdas.to_vec())).unwrap_or_else(|| {
-                let (largest, (count, last)) = (self.largest_lambda("a default path")?, DEFAULT_PATH);
-                Ok::<_, Error>((0..count).map(|k| largest * last.powf(k as f64 / (count - 1) as f64)).collect())
-            })?;
+            let lambdas = match lambdas {
+                Some(lambdas) => lambdas.to_vec(),
+                None => {
+                    let (largest, (count, last)) = (self.largest_lambda("a default path")?, DEFAULT_PATH);
+                    (0..count).map(|k| largest * last.powf(k as f64 / (count - 1) as f64)).collect()
+                }
+            };
             lambdas.iter().try_for_each(|&lambda| require_not_negative(Some(lambda), "lambda"))?;
             let mut order = Vec::from_iter(0..lambdas.len());
             order.sort_by(|&a, &b| lambdas[b].total_cmp(&lambdas[a]));
@@ -160,22 +163,15 @@ impl<'a, T: Scalar, S: Statement<T>> Family<'a, T, S> {
             let member = self.member(None, self.start.map(|start| &start[index * columns..][..columns]));
             self.statement.solve(Member { y: &self.y[index * rows..][..rows], ..member })
         };
-        self.in_pool(|| self.in_parallel(count, &solve))
+        self.in_pool(|| Ok(share_out(count, self.workers()?, &solve)))
     }
 
-    /// `work` for each index, on as many threads as there is memory for solves. A parallel iterator would let a waiting
-    /// thread begin ever more of them.
-    pub fn in_parallel<R: Send>(&self, count: usize, work: &(dyn Fn(usize) -> R + Sync)) -> Result<Vec<R>, Error> {
+    /// As many of the pool's threads as there is memory for solves.
+    pub fn workers(&self) -> Result<usize, Error> {
         let zeros = memory::zeroed(self.operator.rows(), "y")?;
         let bytes = self.statement.memory_estimate(Member { y: &zeros, ..self.member(None, None) })?;
         let room = memory::available().map_or(usize::MAX, |room| (room / bytes.max(1)) as usize);
-        let next = AtomicUsize::new(0);
-        let take = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < count);
-        let worker = |_| std::iter::from_fn(take).map(|index| (index, work(index))).collect::<Vec<_>>();
-        let mut results: Vec<_> =
-            (0..room.clamp(1, rayon::current_num_threads())).into_par_iter().flat_map_iter(worker).collect();
-        results.sort_by_key(|(index, _)| *index);
-        Ok(results.into_iter().map(|(_, result)| result).collect())
+        Ok(room.clamp(1, rayon::current_num_threads()))
     }
 }
 

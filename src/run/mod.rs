@@ -9,3 +9,4 @@ pub(crate) mod family;
 pub(crate) mod scheme;
 pub(crate) mod state;
 mod validation;
+pub(crate) mod workers;

@@ -9,6 +9,7 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::family::{Answer, Family, Member, Statement};
+use super::workers::share_out;
 use crate::model::checks::require;
 use crate::numeric::reduce::Space;
 use crate::numeric::vector::combine;
@@ -34,6 +35,8 @@ struct Fold<T> {
 struct Search<'f, 'a, T, S> {
     family: &'f Family<'a, T, S>,
     folds: Vec<Fold<T>>,
+    /// How many folds are solved at once.
+    workers: usize,
     /// The λ of the least error so far, and that error.
     best: [f64; 2],
     /// Whether any λ has predicted otherwise than the rest.
@@ -90,6 +93,7 @@ impl<'f, 'a, T: Scalar, S: Statement<T>> Search<'f, 'a, T, S> {
         Ok(Self {
             family,
             folds,
+            workers: family.workers()?,
             best: [0.0, f64::INFINITY],
             has_varied: false,
             products: 0,
@@ -136,7 +140,7 @@ impl<'f, 'a, T: Scalar, S: Statement<T>> Search<'f, 'a, T, S> {
             Ok::<_, Error>((answer, Space::default().norm(&miss)))
         };
         let (unit, mut error) = (Space::default().norm(family.y).max(f64::MIN_POSITIVE), 0.0);
-        for (result, start) in family.in_parallel(FOLDS, &predict)?.into_iter().zip(starts) {
+        for (result, start) in share_out(FOLDS, self.workers, &predict).into_iter().zip(starts) {
             let (mut answer, miss) = result?;
             let solution = answer.solution();
             (error, *start) = (error + (miss / unit).powi(2), Some(std::mem::take(&mut solution.x)));
