@@ -79,7 +79,7 @@ pub fn run(args: &Args) -> Outcome {
     say!("{}", summary(&solution));
     say!("relative error: {before:.1e} zero-filled, {after:.1e} recovered");
     say!("{}: truth, mask, zero-filled, recovered", output.name());
-    Ok(exit_code(solution.status))
+    Ok(exit_code(solution.status.is_success()))
 }
 
 fn phantom(row: usize, column: usize) -> f64 {

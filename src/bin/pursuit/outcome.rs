@@ -75,6 +75,6 @@ pub fn summary<T>(solution: &Solution<T>) -> String {
     )
 }
 
-pub fn exit_code(status: Status) -> ExitCode {
-    if status.is_success() { ExitCode::SUCCESS } else { ExitCode::from(STOPPED_EARLY) }
+pub fn exit_code(is_success: bool) -> ExitCode {
+    if is_success { ExitCode::SUCCESS } else { ExitCode::from(STOPPED_EARLY) }
 }

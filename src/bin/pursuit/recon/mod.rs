@@ -5,7 +5,6 @@ mod files;
 mod image;
 
 use std::ops::ControlFlow;
-use std::process::ExitCode;
 
 use pursuit::io::{self, Output};
 use pursuit::mri::Reconstruction;
@@ -16,7 +15,8 @@ pub use self::args::Args;
 use self::files::Files;
 use self::image::Image;
 use crate::common::{self, Progress, Shape, note, say, with_given};
-use crate::failure::{Failure, Outcome, STOPPED_EARLY};
+use crate::failure::{Failure, Outcome};
+use crate::outcome::exit_code;
 
 pub fn run(args: &Args) -> Outcome {
     args.threads.install()?;
@@ -67,7 +67,7 @@ pub fn run(args: &Args) -> Outcome {
     }
     report.commit(&report_of(&result, &files.notes), finished)?;
     summarise(&result);
-    Ok(if result.status.is_success() { ExitCode::SUCCESS } else { ExitCode::from(STOPPED_EARLY) })
+    Ok(exit_code(result.status.is_success()))
 }
 
 fn report_of(result: &Reconstruction, file_notes: &[String]) -> Value {

@@ -1,7 +1,5 @@
 //! The files that a solve writes, and its last words.
 
-use std::process::ExitCode;
-
 use pursuit::io::{self, Array, Finished, Format, Kind, Order, Output, View};
 use pursuit::{Scalar, Solution};
 use serde_json::{Value, json};
@@ -9,8 +7,8 @@ use serde_json::{Value, json};
 use super::args::Args;
 use super::inputs::{Sizes, Source};
 use crate::common::{Report, say};
-use crate::failure::{Failure, Outcome, STOPPED_EARLY};
-use crate::outcome::{solution_report, summary};
+use crate::failure::{Failure, Outcome};
+use crate::outcome::{exit_code, solution_report, summary};
 use crate::team::Team;
 
 /// Outputs that are known to be writable.
@@ -50,7 +48,7 @@ impl Outputs {
     pub fn commit(&self, ending: Ending, files: [Option<Finished>; 2]) -> Outcome {
         self.report.commit(&ending.report, files.into_iter().flatten())?;
         say!("{}", ending.summary);
-        Ok(if ending.is_success { ExitCode::SUCCESS } else { ExitCode::from(STOPPED_EARLY) })
+        Ok(exit_code(ending.is_success))
     }
 }
 
