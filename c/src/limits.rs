@@ -44,16 +44,9 @@ impl PursuitLimits {
 
 /// Applies the `limits`, the `pool` and each `method` whose value is `Some` to a builder.
 macro_rules! configured {
-    (@each $builder:expr, $($method:ident: $value:expr),*) => {{
-        let mut builder = $builder;
-        $(if let Some(value) = $value {
-            builder = builder.$method(value);
-        })*
-        builder
-    }};
     ($builder:expr, $limits:expr, $pool:expr, $($method:ident: $value:expr),* $(,)?) => {
-        configured!(
-            @each $builder,
+        pursuit::with_given!(
+            $builder,
             tolerance: given($limits.tolerance),
             max_iterations: given($limits.max_iterations),
             time_limit: $limits.duration()?,

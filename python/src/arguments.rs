@@ -64,16 +64,9 @@ pub fn row(step: &Iteration) -> (f64, &'static str, f64, f64, f64, usize, usize,
 
 /// Applies the limits among `arguments` to a builder, and each of its methods whose value is given.
 macro_rules! with_given {
-    (@each $builder:expr, $($method:ident: $value:expr),*) => {{
-        let mut builder = $builder;
-        $(if let Some(value) = $value {
-            builder = builder.$method(value);
-        })*
-        builder
-    }};
     ($builder:expr, $arguments:expr, $($method:ident: $value:expr),* $(,)?) => {
-        with_given!(
-            @each $builder,
+        pursuit::with_given!(
+            $builder,
             tolerance: $arguments.get("tol")?,
             max_iterations: $arguments.get("max_iterations")?,
             time_limit: $arguments.seconds("time_limit")?

@@ -3,6 +3,7 @@
 pub(crate) mod checks;
 pub(crate) mod choice;
 pub(crate) mod form;
+mod given;
 #[cfg(feature = "serde")]
 pub(crate) mod number;
 pub(crate) mod options;

@@ -53,16 +53,3 @@ pub fn choice<C: Choice>() -> impl TypedValueParser<Value = C> {
     let values = C::ALL.iter().map(|&(_, name, help)| PossibleValue::new(name).help(help.trim()));
     PossibleValuesParser::new(values).try_map(|name| C::named(&name).ok_or("unknown name"))
 }
-
-/// Calls each `method` of a builder whose value is `Some`.
-macro_rules! with_given {
-    ($builder:expr, $($method:ident: $value:expr),* $(,)?) => {{
-        let mut builder = $builder;
-        $(if let Some(value) = $value {
-            builder = builder.$method(value);
-        })*
-        builder
-    }};
-}
-
-pub(crate) use with_given;

@@ -13,8 +13,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 pub use completions::{CompletionArgs, completions};
 pub use interrupt::{catch_interrupts, interrupt_flag, interrupted};
-pub(crate) use limits::{LimitArgs, choice, not_negative, number, seconds, with_given};
+pub(crate) use limits::{LimitArgs, choice, not_negative, number, seconds};
 pub use progress::Progress;
+pub(crate) use pursuit::with_given;
 pub use report::{Report, ReportArg};
 pub use shape::Shape;
 pub use threads::ThreadsArg;
