@@ -1,11 +1,11 @@
 //! The root of an increasing function, which is what a line search on a convex objective needs.
 
 /// The search ends once the value is this share of the first. A closer root does not save a step.
-const FLAT: f64 = 0.05;
+pub(crate) const FLAT: f64 = 0.05;
 /// A trial lies at least this share into its bracket, so that a steep far end cannot pin it to the near one.
 const INSET: f64 = 0.1;
 /// Enough for the insets to span twelve decades.
-const MAX_TRIALS: usize = 12;
+pub(crate) const MAX_TRIALS: usize = 12;
 
 /// Roughly the t in [0, `longest`] at which the increasing `slope` is zero, expected near 1. It is 0
 /// unless `slope(0)` is negative.

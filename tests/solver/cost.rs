@@ -155,3 +155,21 @@ fn most_products_run_in_single_precision_and_the_answer_is_still_exact() {
         assert!(least_share < share && share < 1.0, "{share} of the products at a tolerance of {tolerance}");
     }
 }
+
+#[test]
+fn sigma_and_tau_cost_about_what_the_lasso_does() {
+    let a = SubsampledDct::<f64>::new(&[8192], &quarter(8192)).unwrap();
+    let clean = a.matvec(&sparse(8192, 150, &mut rng(9))).unwrap();
+    for level in [0.1, 0.01] {
+        let y = with_noise(&clean, level, 10);
+        let by_sigma = BasisPursuit::new(&a, &y).sigma(level * norm(&clean)).solve().unwrap();
+        let residual: Vec<f64> = y.iter().zip(a.matvec(&by_sigma.x).unwrap()).map(|(y, fit)| y - fit).collect();
+        let lambda = a.rmatvec(&residual).unwrap().iter().fold(0.0, |largest: f64, c| largest.max(c.abs()));
+        let by_lambda = BasisPursuit::new(&a, &y).lambda(lambda).solve().unwrap();
+        let by_tau = BasisPursuit::new(&a, &y).tau(l1(&by_sigma.x)).solve().unwrap();
+        for solution in [&by_sigma, &by_tau] {
+            assert!(solution.status == Status::Optimal && relative_error(&solution.x, &by_lambda.x) < 1e-3);
+            assert!(2 * solution.products <= 3 * by_lambda.products, "{} to {}", solution.products, by_lambda.products);
+        }
+    }
+}

@@ -53,8 +53,12 @@ impl<T: Scalar> Best<T> {
 
     /// Keeps `dual` if it is the best. Returns whether the x of `bounds` is, which the caller must then store.
     pub fn offer(&mut self, bounds: &Bounds, dual: &[T], engine: &Engine<T>) -> bool {
-        self.offer_dual(bounds, dual);
         let primal = [bounds.objective, bounds.violation];
+        // No true bound lies above a feasible x. One that does owes its size to rounding or to its stray.
+        if self.bound[0] > bounds.objective && bounds.error < self.error_of(primal, engine) && bounds.violation == 0.0 {
+            self.bound = [0.0; 2];
+        }
+        self.offer_dual(bounds, dual);
         let is_best = self.error_of(primal, engine) <= self.error(engine);
         self.primal = if is_best { primal } else { self.primal };
         is_best

@@ -11,12 +11,11 @@
 
 use pursuit_operators::Scalar;
 
-use super::common::adapt_damping;
+use super::common::{FIRST_DAMPING, GUESS, ONE_STEP, adapt_damping};
 use crate::Error;
 use crate::irls::engine::{Diagnostics, Engine, StepSummary, WeightRule, Weighting};
 use crate::numeric::cg::CgGoal;
 use crate::numeric::stall::Stall;
-use crate::numeric::vector::width_of;
 
 /// Off the support A*z aims at the first of these, and at the second if it cannot get there.
 /// The room below 1 lets the last, long solve ignore those blocks.
@@ -26,18 +25,10 @@ const MARGINS: [f64; 2] = [0.97, 0.997];
 const NEGLIGIBLE: f64 = 0.15;
 /// The dual may use this share of the tolerance. The residual and the negligible blocks have the rest.
 const GAP_SHARE: f64 = 0.6;
-/// The factor by which the error must fall to count as progress.
-const PROGRESS: f64 = 0.8;
 /// The iterations without progress after which the margin narrows, and after which the search fails.
 const WAITS: [usize; 2] = [2, 8];
-/// A set of this many blocks for each real measurement asks more of z than it has entries for.
-const OVERFULL: f64 = 1.5;
-/// The pinned blocks have no kink to cross, so steps start nearly undamped.
-const FIRST_DAMPING: f64 = 1e-3;
-/// A solve while blocks off the support still come and go. It takes 2 steps, and more without progress.
-const LOOSE: CgGoal = CgGoal { reduction: 0.2, floor: 0.0, max_steps: 64 };
-/// The last solve, on the support alone. Its reduction is a share of what the tolerance asks for.
-const LAST: CgGoal = CgGoal { reduction: 0.8, floor: 0.0, max_steps: 100 };
+/// The most steps of a solve. While blocks off the support still come and go it takes 2, and more without progress.
+const CG_STEPS: usize = 64;
 
 /// The state of the search.
 #[derive(Clone, Copy, Default)]
@@ -85,23 +76,22 @@ impl Certifier {
         let mut progress =
             CertifierStep { summary: None, active: diagnostics.blocks, error, is_ready: false, has_failed: false };
         let is_last = highest + 0.5 * mismatch <= 1.0 && !is_fresh;
-        let waited = self.errors.note(error, PROGRESS);
-        let densest = (engine.rows.global_len * width_of::<T>()) as f64;
+        let waited = self.errors.note(error, GUESS);
         if error <= GAP_SHARE * goal {
             engine.form_dual();
             return Ok(CertifierStep { is_ready: true, ..progress });
-        } else if waited > WAITS[1] || diagnostics.blocks > OVERFULL * densest + WAITS[1] as f64 {
+        } else if waited > WAITS[1] {
             return Ok(CertifierStep { has_failed: true, ..progress });
         } else if waited > WAITS[0] {
             self.margin = MARGINS[1];
         }
-        let mut cg = CgGoal { max_steps: (2 << waited).min(LOOSE.max_steps), ..LOOSE };
+        let mut cg = CgGoal { max_steps: (2 << waited).min(CG_STEPS), ..ONE_STEP };
         if is_last {
             engine.screen_for(x, self.cut, 1.0, true)?;
             diagnostics = self.reweight(engine);
-            cg = CgGoal { reduction: LAST.reduction * goal / mismatch, ..LAST };
+            cg = CgGoal { reduction: GAP_SHARE * goal / mismatch, floor: 0.0, max_steps: CG_STEPS };
         }
-        let summary = engine.descend(&diagnostics, cg)?;
+        let summary = engine.descend(&diagnostics, cg, None)?;
         self.damping = adapt_damping(self.damping, summary.length);
         progress.summary = Some(summary);
         progress.is_ready = is_last && summary.cg_steps < cg.max_steps;

@@ -3,8 +3,8 @@
 use pursuit_operators::{Accuracy, Scalar, memory};
 
 use super::best::Best;
-use crate::irls::engine::{Diagnostics, Engine, StepSummary, Verification, WeightRule, Weighting};
-use crate::model::form::{Bounds, Pair};
+use crate::irls::engine::{Bounded, Constraint, Diagnostics, Engine, StepSummary, Verification, WeightRule, Weighting};
+use crate::model::form::{Bounds, Form, Pair};
 use crate::model::penalty::DualNorm;
 use crate::numeric::cg::CgGoal;
 use crate::numeric::stall::Stall;
@@ -13,13 +13,23 @@ use crate::{Error, Status};
 
 /// The limit on the CG steps of a converging phase. It grows from the first towards the second
 /// while solves keep reaching it.
-pub(super) const CG_STEPS: [usize; 2] = [60, 1000];
+pub(super) const CG_STEPS: [usize; 2] = [10, 1000];
 /// Solves are this loose, because the next thresholding changes the system.
 pub(super) const CG_REDUCTION: f64 = 0.3;
 /// One CG step between thresholdings does best while the support is still changing.
 pub(super) const ONE_STEP: CgGoal = CgGoal { reduction: CG_REDUCTION, floor: 0.0, max_steps: 1 };
+/// The least and the most of ε that an iteration keeps while ε follows the level at which blocks enter.
+pub(super) const FALL: [f64; 2] = [0.02, 0.95];
+/// A converging phase has made progress once its error has fallen by this factor.
+pub(super) const PROGRESS: f64 = 0.9;
+/// A right guess of the support lowers the error by more than this factor in each iteration.
+pub(super) const GUESS: f64 = 0.7;
+/// A residual that stands for zero takes this share of the tolerance, and leaves the rest to the dual.
+pub(super) const RESIDUAL_SHARE: f64 = 0.25;
 /// A converging phase starts near Newton's method.
 pub(super) const FIRST_DAMPING: f64 = 0.01;
+/// The iterations without progress that a phase waits for before it hands over to a slower one.
+pub(super) const PATIENCE: usize = 3;
 /// A support above this share of what the data can determine is not a sparse minimiser's.
 pub(super) const CROWDED: f64 = 0.7;
 /// A sparse minimiser under incoherent columns is found within this many products. A solve that needs more may pay for
@@ -43,6 +53,8 @@ pub(super) enum Next {
     Lasso,
     /// They are not getting there.
     Halpern,
+    /// A support of this many blocks has made the factored phase too dear for now.
+    Outgrown(f64),
     /// The factored phase has met rounding.
     Rescale,
     End(Status),
@@ -60,6 +72,8 @@ pub(super) struct Common<'a, T> {
     pub engine: Engine<'a, T>,
     /// ε.
     pub smoothing: f64,
+    /// The least that ε may be for now. Under σ or τ, a step that reaches the bound leaves ε above it.
+    pub floor: f64,
     pub damping: f64,
     pub iterations: usize,
     /// About how many columns act as one, as they do under a blur. The continuation measures it.
@@ -83,6 +97,7 @@ impl<'a, T: Scalar> Common<'a, T> {
             best: Best::new(dual),
             engine,
             smoothing: 0.0,
+            floor: 0.0,
             damping: 0.0,
             iterations: 0,
             coherence: 1.0,
@@ -108,7 +123,20 @@ impl<'a, T: Scalar> Common<'a, T> {
 
     /// Takes the step. `error` is that of γ before it.
     pub fn descend(&mut self, goal: CgGoal, error: f64) -> Result<PhaseStep, Error> {
-        let summary = self.engine.descend(&self.diagnostics, goal)?;
+        let Self { engine, diagnostics, smoothing, floor, .. } = self;
+        // ℓp's weights above the knee grow as ε to this power.
+        let degree = 2.0 - engine.problem.penalty.power;
+        let (residual, least) = (engine.residual_norms[0], (*floor / *smoothing).powf(degree));
+        let bound = match engine.form {
+            Form::Denoising(sigma) => Some((Bounded::Residual, 0.5 * (residual - sigma) * (residual + sigma))),
+            Form::Ball(tau) => Some((Bounded::Penalty, *smoothing * (diagnostics.penalty - tau))),
+            Form::Equality | Form::Lasso(_) => None,
+        };
+        let constraint = bound.map(|(bounded, excess)| Constraint { bounded, excess, least });
+        let summary = engine.descend(diagnostics, goal, constraint)?;
+        if constraint.is_some() {
+            *smoothing = if summary.ratio > least { *smoothing * summary.ratio.powf(degree.recip()) } else { *floor };
+        }
         if self.damping > 0.0 {
             self.damping = adapt_damping(self.damping, summary.length);
         }
@@ -227,7 +255,7 @@ impl<'a, T: Scalar> Common<'a, T> {
         /// The iterations allowed near rounding, and elsewhere, where twice those before them are allowed on top.
         const STALL: [usize; 2] = [50, 3000];
         let is_near_rounding = errors.best < 1e3 * T::PRECISION;
-        let waited = errors.note(error, 0.9);
+        let waited = errors.note(error, PROGRESS);
         waited > if is_near_rounding { STALL[0] } else { STALL[1] + 2 * self.iterations.saturating_sub(waited) }
     }
 

@@ -6,10 +6,10 @@
 
 use pursuit_operators::{Complex64, Gram, Scalar, memory};
 
-use super::common::{Common, Next, PhaseStep, SLOW};
+use super::common::{Common, Next, PROGRESS, PhaseStep, SLOW};
 use super::target::PathPoint;
 use crate::irls::engine::{CheckedProblem, Engine, StepSummary};
-use crate::irls::factored::{GramMatrix, Subproblem};
+use crate::irls::factored::{GramMatrix, MAX_STEPS, Subproblem};
 use crate::model::form::{Form, Pair};
 use crate::numeric::stall::Stall;
 use crate::numeric::vector::{clear, combine, require_finite, width_of};
@@ -24,17 +24,14 @@ const FALL: f64 = 0.2;
 const LEAST_ADMITTED: [usize; 2] = [10, 40];
 /// A round solves its problem to this share of the error that it starts from, or of the tolerance if it may be the last.
 const ROUND_ACCURACY: f64 = 0.3;
-/// The values of λ that one round may try.
-const MAX_TRIALS: usize = 40;
 /// The rounds that may pass with no block admitted, no fall of λ and no fall of the error.
 const STALL: usize = 6;
-/// A whole solve holds about this many times the blocks of its support, and factors about so many times.
+/// A whole solve holds about this many times the blocks of its support.
 const TURNOVER: f64 = 2.0;
-const FACTORISATIONS: f64 = 100.0;
-/// The share of its cost that matrix-free steps may spend first.
+/// Its factorisations take the time of this many multiply-adds of a product, times the cube of the order.
+const FACTORING: f64 = 2.0;
+/// The share of its cost that matrix-free steps may spend first. It gives way to them again if its support grows too dear for that.
 const SHARE: f64 = 0.25;
-/// Dense kernels do this many multiply-adds in the time that a product, which waits for memory, takes for one.
-const DENSE_SPEED: f64 = 8.0;
 
 pub(super) struct Factored<'a, T> {
     gram: GramMatrix,
@@ -52,6 +49,11 @@ pub(super) struct Factored<'a, T> {
 /// The order of G that there is room for. It is 0 where the operator is split over processes or the full system is forced.
 fn capacity<T: Scalar>(problem: &CheckedProblem<T>) -> usize {
     if problem.can_factor_columns() { MAX_ORDER.min(problem.operator.cols() * width_of::<T>()) } else { 0 }
+}
+
+/// Whether A is a dense matrix, one product with which outweighs a round on any set that is likely.
+fn is_dense<T>(engine: &Engine<T>) -> bool {
+    engine.gram_costs.is_some_and(|[_, product]| 2.0 * product >= engine.rows.len as f64 * engine.columns.len as f64)
 }
 
 fn supplier<'a, T: Scalar>(engine: &Engine<'a, T>) -> Option<Box<dyn Gram + 'a>> {
@@ -76,14 +78,13 @@ impl<'a, T: Scalar> Factored<'a, T> {
     }
 
     /// Whether to leave the matrix-free steps: once they have cost a fair share of what this phase would, and look like
-    /// costing that again. So a solve takes at most a few times the cheaper of the two ways.
-    pub fn is_due(common: &Common<T>) -> bool {
+    /// costing that again. For a support that has `outgrown` it before, they must have cost all of that. So a solve takes at
+    /// most a few times the cheaper of the two ways.
+    pub fn is_due(common: &Common<T>, outgrown: f64) -> bool {
         let engine = &common.engine;
-        let cost = Self::cost(engine, common.diagnostics.support / common.coherence);
-        // One product with a dense matrix outweighs a round on any set that is likely.
-        let entries = engine.rows.len as f64 * engine.columns.len as f64;
-        let is_dense = engine.gram_costs.is_some_and(|[_, product]| 2.0 * product >= entries);
-        cost.is_finite() && (is_dense || common.outlook() >= (SHARE * cost).max(SLOW))
+        let cost = SHARE * Self::cost(engine, common.diagnostics.support / common.coherence);
+        let cost = cost.max(if outgrown.is_finite() { Self::cost(engine, outgrown) } else { outgrown });
+        cost.is_finite() && (is_dense(engine) || common.outlook() >= cost.max(SLOW))
     }
 
     /// About what a whole solve would cost in this phase, in products, if its support has this many `blocks`.
@@ -100,7 +101,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
             // An operator that says nothing is taken for a pair of fast transforms.
             _ => (2.0 * TURNOVER * entries, 5.0 * width * columns * columns.log2().max(1.0)),
         };
-        gram + FACTORISATIONS * (entries * width).powi(3) / 6.0 / (DENSE_SPEED * product)
+        gram + FACTORING * (entries * width).powi(3) / product
     }
 
     /// `None` if there is no memory for it.
@@ -127,6 +128,10 @@ impl<'a, T: Scalar> Factored<'a, T> {
         if let Some(step) = common.try_to_end(x, error, norm.largest.max(norm.unpenalised))? {
             return Ok(step);
         }
+        let (blocks, spent) = (support.len() as f64, common.engine.products.counted.counter.products as f64);
+        if !is_dense(&common.engine) && SHARE * Self::cost(&common.engine, blocks) > spent.max(SLOW) {
+            return Ok(PhaseStep { next: Some(Next::Outgrown(blocks)), ..common.without_step(error, None) });
+        }
         let floor = (FALL * norm.largest.max(norm.unpenalised)).min(self.floor);
         let floor = floor.max(T::PRECISION.powi(2) * common.engine.orthogonal());
         // Until a penalised block enters, the path is flat and λ says nothing.
@@ -146,7 +151,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
         let is_floored = common.smoothing <= std::mem::replace(&mut self.floor, floor);
         if self.gram.blocks.len() != held || is_floored && floor < ROUND_ACCURACY * common.smoothing {
             self.errors = Stall::default();
-        } else if self.errors.note(error, 0.9) > STALL {
+        } else if self.errors.note(error, PROGRESS) > STALL {
             return Ok(PhaseStep { next: Some(Next::Rescale), ..common.without_step(error, None) });
         }
 
@@ -172,6 +177,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
             system: System::Reduced,
             cg_steps: problem.cg_steps,
             length: 1.0,
+            ratio: 1.0,
             objective: engine.form.objective(penalty, engine.residual_norms[0]),
             penalty,
             smoothed_objective,
@@ -289,7 +295,7 @@ fn find_lambda<T: Scalar>(
     goal: f64,
 ) -> Result<f64, Error> {
     let (mut accuracy, mut bracket) = (goal, [0.0, f64::INFINITY]);
-    for _ in 0..MAX_TRIALS {
+    for _ in 0..MAX_STEPS {
         if !problem.solve(lambda, accuracy, engine.clock)? {
             break;
         }

@@ -5,7 +5,7 @@
 
 use pursuit_operators::Scalar;
 
-use super::common::{CROWDED, Common, Next, ONE_STEP, PhaseStep};
+use super::common::{CROWDED, Common, FALL, GUESS, Next, ONE_STEP, PhaseStep, RESIDUAL_SHARE};
 use crate::Error;
 use crate::irls::engine::WeightRule;
 use crate::numeric::cg::CgGoal;
@@ -14,15 +14,10 @@ use crate::numeric::stall::Stall;
 /// The blocks that enter in an iteration, as a share of those that the data can determine, or for a
 /// small problem of their square root. They are few, because a false block that loses its penalty is slow to leave.
 const NEWCOMERS: [f64; 2] = [0.012, 0.3];
-/// ε lies just below the level at which they would enter, and keeps at least the second share of itself.
-const FALL: [f64; 2] = [0.97, 0.01];
 /// A block loses its penalty at this many times the size at which it enters.
 const KNEE: f64 = 2.0;
-/// The finish ends at this share of the tolerance, which leaves the rest for the certificate.
-const RESIDUAL_SHARE: f64 = 0.25;
-/// On the right support the residual falls by more than this factor in each iteration. The finish
-/// gives up after so many that it does not.
-const PROGRESS: (f64, usize) = (0.7, 5);
+/// The iterations without the progress of a right guess after which it gives up.
+const WAIT: usize = 5;
 
 #[derive(Default)]
 pub(super) struct Finish {
@@ -35,7 +30,7 @@ impl Finish {
         common.engine.correlate();
         let most = common.engine.max_support;
         let level = common.engine.entry_threshold((NEWCOMERS[0] * most).max(NEWCOMERS[1] * most.sqrt()));
-        common.smoothing = (FALL[0] * level).clamp(FALL[1] * common.smoothing, common.smoothing);
+        common.smoothing = (FALL[1] * level).clamp(FALL[0] * common.smoothing, common.smoothing);
         common.prepare(WeightRule::Firm { knee: KNEE })?;
         let goal = CgGoal { max_steps: 1 + 2 * self.residuals.waited.saturating_sub(1), ..ONE_STEP };
         let step = common.descend(goal, 0.0)?;
@@ -44,7 +39,7 @@ impl Finish {
             Some(Next::Certificate)
         } else {
             let is_crowded = common.is_crowded(common.diagnostics.unpenalised, CROWDED);
-            (is_crowded || self.residuals.note(error, PROGRESS.0) > PROGRESS.1).then_some(Next::Abandon)
+            (is_crowded || self.residuals.note(error, GUESS) > WAIT).then_some(Next::Abandon)
         };
         Ok(PhaseStep { error, next, ..step })
     }

@@ -14,7 +14,7 @@
 use pursuit_operators::parallel::{self, GRAIN};
 use pursuit_operators::{Scalar, memory};
 
-use super::common::{Common, Next, PhaseStep};
+use super::common::{Common, Next, PROGRESS, PhaseStep};
 use crate::irls::engine::{Engine, StepSummary};
 use crate::model::checks::not_finite;
 use crate::model::form::{Form, Pair};
@@ -26,11 +26,11 @@ use crate::{Error, System};
 
 /// The steps in an outer iteration. The last is measured.
 const BATCH: usize = 8;
-/// It restarts when the fixed-point residual has fallen to the first share, or to the second and rises again, or when
-/// the third share of all steps have passed since the last restart. These are the values of Lu and Yang.
-const RESTART: [f64; 3] = [0.2, 0.8, 0.36];
+/// It restarts when the fixed-point residual has fallen to the first share, or when the second share of all steps have
+/// passed since the last restart. These are the values of Lu and Yang.
+const RESTART: [f64; 2] = [0.2, 0.36];
 /// The steps between restarts, at least. Shorter runs say too little about the balance of the steps.
-const LEAST_RUN: f64 = 16.0;
+const LEAST_RUN: f64 = (2 * BATCH) as f64;
 /// The phases before it leave x nearer its limit than z, by about this factor.
 const FIRST_BALANCE: f64 = 0.1;
 /// The power iterations for ‖A‖², and the margin on their result unless they converge.
@@ -59,8 +59,8 @@ pub(super) struct Schedule {
     pub primal_step: f64,
     /// The steps since the last restart, and in all.
     pub steps: [f64; 2],
-    /// The fixed-point residual after the last restart, and in the last step.
-    pub residuals: [f64; 2],
+    /// The fixed-point residual after the last restart.
+    pub first_residual: f64,
 }
 
 pub(super) struct Halpern<T> {
@@ -191,6 +191,7 @@ impl<T: Scalar> Halpern<T> {
             system: System::Full,
             cg_steps: 0,
             length: 1.0,
+            ratio: 1.0,
             objective: bounds.objective,
             penalty: pair.penalty,
             smoothed_objective,
@@ -198,7 +199,7 @@ impl<T: Scalar> Halpern<T> {
         let error = common.best.error(engine);
         common.last = Some(summary);
         let mut step = common.try_to_end(x, error, f64::INFINITY)?.unwrap_or(common.without_step(error, None));
-        let waited = self.errors.note(error, 0.9);
+        let waited = self.errors.note(error, PROGRESS);
         if step.next.is_none() && 3 * waited > STALL + 2 * (self.schedule.steps[1] as usize / BATCH) {
             step.next = Some(Next::Lasso);
         }
@@ -240,11 +241,9 @@ impl<T: Scalar> Halpern<T> {
             primal.average(share, primal_step, &engine.correlation, columns),
             dual.average(share, -dual_step, residual, rows),
         ];
-        let (now, [first, last]) = ((squares[0] / primal_step + squares[1] / dual_step).sqrt(), schedule.residuals);
-        schedule.residuals = [if schedule.steps[0] == 1.0 { now } else { first }, now];
-        let is_due = now <= RESTART[0] * first
-            || (now <= RESTART[1] * first && now > last)
-            || schedule.steps[0] >= RESTART[2] * schedule.steps[1];
+        let (now, first) = ((squares[0] / primal_step + squares[1] / dual_step).sqrt(), schedule.first_residual);
+        schedule.first_residual = if schedule.steps[0] == 1.0 { now } else { first };
+        let is_due = now <= RESTART[0] * first || schedule.steps[0] >= RESTART[1] * schedule.steps[1];
         if schedule.steps[0] >= LEAST_RUN && (is_due || now > DIVERGING * first) {
             schedule.squared_norm *= if now > DIVERGING * first { 2.0 } else { 1.0 };
             // The steps move halfway, in the logarithm, to the ratio in which x and z have moved.

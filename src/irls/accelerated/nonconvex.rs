@@ -7,9 +7,9 @@
 use pursuit_operators::Scalar;
 
 use super::common::{Common, FIRST_DAMPING, PhaseStep};
-use super::lasso::Lasso;
 use crate::irls::engine::{Engine, WeightRule};
 use crate::model::form::Form;
+use crate::numeric::stall::Stall;
 use crate::{Error, Status};
 
 /// The least and the most of ε that a stage keeps. The slow end is for when blocks compete.
@@ -20,10 +20,6 @@ const NEWCOMERS: f64 = 0.02;
 const SETTLED: f64 = 0.1;
 /// At this error the support is fixed, and the weights become exact below the knee too.
 const EXACT_FROM: f64 = 1e-3;
-/// The search for σ takes over from the stages within this factor of it.
-const NEAR: f64 = 1.5;
-/// The iterations spent on meeting σ exactly.
-const SEARCH: usize = 150;
 /// Under Ax = y the error in x is a few times the relative residual.
 const RESIDUAL_GAIN: f64 = 3.0;
 
@@ -31,10 +27,7 @@ const RESIDUAL_GAIN: f64 = 3.0;
 pub(super) struct Nonconvex {
     /// Whether the weights are those of tᵖ at every size.
     pub is_exact: bool,
-    /// The search for σ, and the errors.
-    pub root: Lasso,
-    /// The iterations of that search.
-    pub searched: usize,
+    pub errors: Stall,
 }
 
 impl Nonconvex {
@@ -42,43 +35,41 @@ impl Nonconvex {
         common.engine.correlate();
         if common.engine.curvature == 0.0 {
             common.smoothing *= FALL[1];
+            common.floor = common.smoothing;
             common.prepare(WeightRule::Convex)?;
         }
         common.prepare(rule(common, self.is_exact))?;
         let (residual, data) = (common.engine.residual_norms[0], common.engine.data_norms[0]);
         let stationarity = common.diagnostics.gradient / data;
-        let (mut seeks_root, mut least) = (false, f64::MIN_POSITIVE.sqrt().sqrt());
+        let mut least = f64::MIN_POSITIVE.sqrt().sqrt();
         let (error, is_far) = match common.engine.form {
             Form::Lasso(lambda) => {
                 least = smoothing_for(&common.engine, lambda);
                 (stationarity.max((common.smoothing / least - 1.0).abs()), common.smoothing != least)
             }
             Form::Denoising(sigma) => {
-                // The residual jumps as blocks come and go, so there may be no ε at which it is σ.
-                // After a fair search, or with no penalised block left, any feasible point will do.
-                let is_near = residual <= NEAR * sigma || self.is_exact;
-                self.searched += usize::from(is_near);
-                seeks_root = self.searched < SEARCH && common.diagnostics.penalty > 0.0;
-                let miss = if seeks_root { (residual - sigma).abs() } else { (residual - sigma).max(0.0) };
-                (stationarity.max(miss / data), if seeks_root { !is_near } else { residual > sigma })
+                // With no penalised block left, any feasible point will do.
+                let miss = if common.diagnostics.penalty > 0.0 { (residual - sigma).abs() } else { residual - sigma };
+                (stationarity.max(miss / data), residual > sigma && common.smoothing <= common.floor)
             }
             Form::Equality | Form::Ball(_) => (RESIDUAL_GAIN * residual / data, true),
         };
         let is_exact = self.is_exact;
         if error <= common.engine.goal().max(EXACT_FROM) && !is_far && !is_exact {
-            (self.is_exact, self.root, common.damping) = (true, Lasso::default(), FIRST_DAMPING);
+            (self.is_exact, self.errors, common.damping) = (true, Stall::default(), FIRST_DAMPING);
             common.prepare(rule(common, true))?;
         } else if let Some(step) =
             common.try_to_end(x, error, common.diagnostics.correlation.largest.max(common.smoothing))?
         {
             return Ok(step);
-        } else if common.has_stalled(&mut self.root.errors, error) {
+        } else if common.has_stalled(&mut self.errors, error) {
             return Ok(common.without_step(error, Some(Status::Stalled)));
-        } else if seeks_root && !is_far {
-            self.root.move_towards_root(common, 1.0 / FALL[1], &|common| rule(common, is_exact))?;
+        } else if common.smoothing > common.floor {
+            common.floor = common.floor.min(FALL[1] * common.smoothing);
         } else if is_far && common.diagnostics.gradient <= SETTLED * common.smoothing * stage_size(common) {
             let level = common.engine.entry_threshold(NEWCOMERS * common.engine.max_support);
             common.smoothing = level.clamp(FALL[0] * common.smoothing, FALL[1] * common.smoothing).max(least);
+            common.floor = common.smoothing;
             common.prepare(rule(common, is_exact))?;
         }
         common.descend(common.converging(), error)

@@ -43,7 +43,7 @@ impl Stored {
     fn read_version_1(loader: &mut Loader) -> Result<(Self, bool), Error> {
         let [phase, iterations, products, has_multiplier, is_conditioned, is_accurate] = loader.numbers()?;
         let [unit, smoothing, _, cut, margin, curvature, step_size, damping] = loader.numbers()?;
-        let [_, _, best, waited, _, _, place, value, last_change, trust_radius, accuracy] = loader.numbers()?;
+        let [_, _, best, waited, _, _, _, _, _, _, _] = loader.numbers()?;
         let [penalty, smoothed_objective, cg_steps] = loader.numbers()?;
         let stored = Self {
             counts: [if phase == 3.0 { 4.0 } else { phase }, iterations, products],
@@ -54,7 +54,7 @@ impl Stored {
             phase: if phase == 2.0 {
                 [best, waited, cut, margin, damping, 0.0, 0.0, 0.0]
             } else {
-                [best, waited, place, value, last_change, trust_radius, accuracy, 0.0]
+                [best, waited, smoothing, 0.0, 0.0, 0.0, 0.0, 0.0]
             },
         };
         Ok((stored, has_multiplier > 0.0))
@@ -69,21 +69,17 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
     fn save(&mut self, x: &mut [T], saver: &mut Saver) {
         self.common.best.bring_back(x);
         let stall = |stall: Stall, rest: &[f64]| [&[stall.best, stall.waited as f64], rest].concat();
-        let search = |root: &Lasso, searched: usize| {
-            let [place, value] = root.previous.unwrap_or([f64::NAN; 2]);
-            stall(root.errors, &[place, value, root.last_change, root.trust_radius, root.accuracy, searched as f64])
-        };
         let (phase, mut own) = match &self.phase {
             Phase::Continuation(phase) => (0, stall(phase.residuals, &[])),
             Phase::Finish(phase) => (1, stall(phase.residuals, &[])),
             Phase::Certificate(phase) => (2, stall(phase.errors, &[phase.cut, phase.margin, phase.damping])),
             Phase::Halpern(Halpern {
-                schedule: Schedule { squared_norm, primal_step, steps, residuals },
+                schedule: Schedule { squared_norm, primal_step, steps, first_residual },
                 errors,
                 ..
-            }) => (3, stall(*errors, &[*squared_norm, *primal_step, steps[0], steps[1], residuals[0], residuals[1]])),
-            Phase::Lasso(phase) => (4, search(phase, 0)),
-            Phase::Nonconvex(phase) => (5 + u8::from(phase.is_exact), search(&phase.root, phase.searched)),
+            }) => (3, stall(*errors, &[*squared_norm, *primal_step, steps[0], steps[1], *first_residual])),
+            Phase::Lasso(phase) => (4, stall(phase.errors, &[self.common.floor, phase.refreshed_at])),
+            Phase::Nonconvex(phase) => (5 + u8::from(phase.is_exact), stall(phase.errors, &[self.common.floor])),
             Phase::Factored(phase) => (7, stall(Stall::default(), &[phase.floor, phase.step])),
         };
         own.resize(8, 0.0);
@@ -91,7 +87,8 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
         let (engine, best) = (&mut common.engine, &common.best);
         let counted = &engine.products.counted;
         saver.numbers(&[phase.into(), common.iterations as f64, counted.counter.products as f64]);
-        saver.numbers(&[row_norms, column_norms, factor, halpern, counted.accuracy == Accuracy::Full].map(f64::from));
+        let is_accurate = counted.accuracy == Accuracy::Full;
+        saver.numbers(&[row_norms.into(), column_norms.into(), factor, halpern.into(), is_accurate.into()]);
         saver.numbers(&[
             engine.unit,
             common.smoothing,
@@ -124,12 +121,19 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
         if ![unit, smoothing, step_size].iter().all(|number| number.is_normal() && *number > 0.0) {
             return Err(loader.malformed());
         }
-        let [row_norms, column_norms, factor, halpern, is_accurate] = stored.flags.map(|flag| flag > 0.0);
-        self.tried = Tried { row_norms, column_norms, factor, halpern };
+        let [row_norms, column_norms, _, halpern, is_accurate] = stored.flags.map(|flag| flag > 0.0);
+        self.tried = Tried { row_norms, column_norms, factor: stored.flags[2], halpern };
         let (common, [objective, penalty, smoothed_objective, cg_steps]) = (&mut self.common, stored.last);
         let cg_steps = (cg_steps as usize).min(CG_STEPS[1]);
-        let last =
-            StepSummary { system: System::Reduced, cg_steps, length: 1.0, objective, penalty, smoothed_objective };
+        let last = StepSummary {
+            system: System::Reduced,
+            cg_steps,
+            length: 1.0,
+            ratio: 1.0,
+            objective,
+            penalty,
+            smoothed_objective,
+        };
         (common.last, common.iterations) = ((!penalty.is_nan()).then_some(last), iterations as usize);
         (common.smoothing, common.damping, common.coherence) = (smoothing, damping, coherence);
         (common.best.primal, common.best.bound) = ([stored.best[0], stored.best[1]], [stored.best[2], stored.best[3]]);
@@ -160,9 +164,9 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
             loader.vector(x, engine.columns)?;
         }
 
-        let [best, waited, a, b, c, d, e, f] = stored.phase;
-        let (errors, previous) = (Stall { best, waited: waited as usize }, (!a.is_nan()).then_some([a, b]));
-        let root = Lasso { errors, previous, last_change: c, trust_radius: d.abs().min(f64::MAX), accuracy: e };
+        let [best, waited, a, b, c, d, e, _] = stored.phase;
+        let errors = Stall { best, waited: waited as usize };
+        common.floor = if (4.0..7.0).contains(&phase) && a > 0.0 { a.min(smoothing) } else { smoothing };
         // A phase for which there is now no memory, or no longer one process, goes on as Lasso steps.
         let fallback = || Phase::Lasso(Lasso::default());
         self.phase = match phase as usize {
@@ -175,7 +179,7 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
             3 => match Halpern::new(engine) {
                 Some(mut phase) => {
                     (phase.schedule, phase.errors) =
-                        (Schedule { squared_norm: a, primal_step: b, steps: [c, d], residuals: [e, f] }, errors);
+                        (Schedule { squared_norm: a, primal_step: b, steps: [c, d], first_residual: e }, errors);
                     phase
                         .vectors(engine.columns, engine.rows)
                         .try_for_each(|(vector, layout)| loader.vector(vector, layout))?;
@@ -183,8 +187,8 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
                 }
                 None => fallback(),
             },
-            4 => Phase::Lasso(root),
-            phase @ (5 | 6) => Phase::Nonconvex(Nonconvex { is_exact: phase == 6, root, searched: f as usize }),
+            4 => Phase::Lasso(Lasso { errors, refreshed_at: b }),
+            phase @ (5 | 6) => Phase::Nonconvex(Nonconvex { is_exact: phase == 6, errors }),
             7 => Factored::new(engine).map_or_else(fallback, |mut phase| {
                 (phase.floor, phase.step) = (a, b);
                 Phase::Factored(phase)

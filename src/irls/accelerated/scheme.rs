@@ -26,12 +26,13 @@ pub(super) enum Phase<'a, T> {
     Nonconvex(Nonconvex),
 }
 
-/// What is done at most once in a solve.
+/// What is done a bounded number of times in a solve.
 #[derive(Default, Clone, Copy)]
 pub(super) struct Tried {
     pub row_norms: bool,
     pub column_norms: bool,
-    pub factor: bool,
+    /// The support that last outgrew the factored phase: 0 before it, and ∞ if it is not to be entered again.
+    pub factor: f64,
     pub halpern: bool,
 }
 
@@ -71,6 +72,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         let norm = common.engine.problem.penalty.dual_norm(&common.engine.correlation, common.engine.columns.space);
         // Where only unpenalised blocks correlate, any ε will do to start from.
         (common.smoothing, common.last) = (if norm.largest > 0.0 { norm.largest } else { norm.unpenalised }, None);
+        common.floor = common.smoothing;
         (self.phase, common.damping) = match common.engine.problem.penalty.is_convex() {
             true => (Phase::Continuation(Continuation::default()), 0.0),
             false => (Phase::Nonconvex(Nonconvex::default()), FIRST_DAMPING),
@@ -110,6 +112,10 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
             }
             Next::Rescale => return Ok((!self.rescale()?).then_some(Status::Stalled)),
             Next::Abandon => self.abandon(x)?,
+            Next::Outgrown(blocks) => {
+                (self.tried.factor, self.tried.halpern) = (blocks, false);
+                return self.enter(Next::Lasso, x);
+            }
             Next::Lasso => {
                 if let Phase::Halpern(_) = self.phase {
                     common.smoothing = self.left_at;
@@ -117,6 +123,9 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
                 }
                 if self.common.damping == 0.0 {
                     self.common.damping = FIRST_DAMPING;
+                }
+                if !matches!(self.phase, Phase::Continuation(_)) || self.common.last.is_none() {
+                    self.common.floor = self.common.smoothing;
                 }
                 self.phase = Phase::Lasso(Lasso::default());
             }
@@ -154,7 +163,11 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
     fn try_row_norms(&mut self) -> Result<bool, Error> {
         let is_changed =
             !std::mem::replace(&mut self.tried.row_norms, true) && self.common.engine.equilibrate_rows()?;
-        if is_changed { self.start_over().map(|()| true) } else { Ok(false) }
+        if is_changed {
+            self.common.engine.forget_curvature();
+            self.start_over()?;
+        }
+        Ok(is_changed)
     }
 
     /// Starts the factored phase again in a metric that follows the dual, if the last such start halved the error.
@@ -175,9 +188,10 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
     /// matrix-free steps, whose support is blurred over many neighbours.
     pub(super) fn try_factor(&mut self, best: Option<&mut [T]>) -> Result<bool, Error> {
         let engine = &self.common.engine;
-        if !Factored::is_due(&self.common) || std::mem::replace(&mut self.tried.factor, true) {
+        if !Factored::is_due(&self.common, self.tried.factor) {
             return Ok(false);
         }
+        self.tried.factor = f64::INFINITY;
         let Some(factored) = Factored::new(engine) else { return Ok(false) };
         if let Some(x) = best {
             self.common.offer_measured(x);
@@ -189,7 +203,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
     }
 
     fn step_phase(&mut self, x: &mut [T]) -> Result<PhaseStep, Error> {
-        if matches!(self.phase, Phase::Lasso(_) | Phase::Halpern(_)) && !self.tried.factor {
+        if matches!(self.phase, Phase::Lasso(_) | Phase::Halpern(_)) {
             self.try_factor(Some(x))?;
         }
         if matches!(self.phase, Phase::Nonconvex(_)) && self.common.outlook() >= SLOW {

@@ -99,6 +99,7 @@ impl<T: Scalar> Accelerated<'_, T> {
         // At a minimiser, c is ε times the signs on the support.
         let implied = common.diagnostics.alignment / common.diagnostics.penalty;
         common.smoothing = level.max(implied).clamp(common.smoothing * T::PRECISION, common.smoothing);
+        common.floor = common.smoothing;
         Ok((is_convex && implied >= level).then_some(Next::Lasso))
     }
 }

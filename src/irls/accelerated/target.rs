@@ -9,11 +9,9 @@
 
 use pursuit_operators::Scalar;
 
+use super::common::RESIDUAL_SHARE;
 use crate::irls::engine::Engine;
 use crate::model::form::Form;
-
-/// A residual that stands for zero takes this share of the tolerance, and leaves the rest to the Lasso's own error.
-const RESIDUAL_SHARE: f64 = 0.25;
 
 /// A point on the path, or near it.
 #[derive(Clone, Copy)]

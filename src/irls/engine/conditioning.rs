@@ -14,7 +14,7 @@ const PROBES: u64 = 24;
 /// Mean squares of so many probes differ from their median by less than this factor, if the rows are alike.
 const CHANCE: f64 = 10.0;
 /// Rows count as well-conditioned if CG on AA* meets this in time.
-const QUICK: CgGoal = CgGoal { reduction: 1e-3, floor: 0.0, max_steps: 21 };
+const QUICK: CgGoal = CgGoal { reduction: 1e-6, floor: 0.0, max_steps: 42 };
 
 impl<T: Scalar> Engine<'_, T> {
     /// Evens out the rows, if the operator has not said how large they are. A split or nonconvex solve has no factored
@@ -50,6 +50,9 @@ impl<T: Scalar> Engine<'_, T> {
 
     /// Gives CG the norms of the columns, by estimating them if the operator does not supply them.
     pub fn precondition_columns(&mut self) -> Result<(), Error> {
+        if self.problem.operator.has_orthonormal_rows() {
+            return Ok(());
+        }
         let entries = self.set.columns().len();
         self.select()?;
         let is_known =

@@ -49,10 +49,11 @@ impl<T: Scalar> PositiveSystem<T> for FullSystem<'_, '_, T> {
 
 impl<T: Scalar> Engine<'_, T> {
     /// Solves for δ, and finds A_I* M A_I δ. Returns the steps taken.
-    pub(super) fn solve_full(&mut self) -> Result<usize, Error> {
+    pub(super) fn solve_full(&mut self, keeps_penalty: bool) -> Result<usize, Error> {
         let (space, clock, rows) = (self.columns.space, self.clock, self.rows);
         let SetVectors {
             layout,
+            weight,
             curvature,
             radial,
             tangential,
@@ -64,7 +65,15 @@ impl<T: Scalar> Engine<'_, T> {
             gram_step,
             ..
         } = self.set.vectors(space);
-        let diagonal = BlockWeights { layout, curvature, radial, tangential, floor, sign };
+        let diagonal = BlockWeights {
+            layout,
+            curvature,
+            radial,
+            tangential,
+            floor,
+            sign,
+            kept_penalty: keeps_penalty.then_some(weight),
+        };
         space.agree(fit(&mut self.full_vectors, FULL_VECTORS * rows.len).map(drop))?;
         let [solution, residual, direction, product] = crate::numeric::vector::split(&mut self.full_vectors, rows.len);
         diagonal.divide(SHIFT, gradient, step);

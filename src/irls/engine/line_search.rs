@@ -5,10 +5,11 @@
 //! length of the step: it is the forward-backward envelope (Patrinos and Bemporad 2013). With Δ(α) the
 //! thresholded change after a step αδ, its slope is Re⟨αδ − Δ(α), δ/t − A*Aδ⟩.
 
+use super::constraint::{Bounded, Constraint};
 use super::lanes::{Lanes, inner};
 use super::sweep::sweep;
 use super::working_set::SetVectors;
-use crate::numeric::root::root_of_increasing;
+use crate::numeric::root::{FLAT, MAX_TRIALS, root_of_increasing};
 
 /// The step size stays within this share of one over the largest curvature that has been seen.
 pub(crate) const STABLE: f64 = 0.9;
@@ -19,6 +20,8 @@ pub(crate) const LONGEST: f64 = 1.5;
 pub(crate) struct Proposal {
     /// The share of δ that it takes.
     pub length: f64,
+    /// The ratio of its threshold to the weights.
+    pub ratio: f64,
     /// Re⟨c, Δ⟩, for the change Δ in γ.
     pub alignment: f64,
     /// The rise of the step's penalty.
@@ -34,7 +37,7 @@ pub(crate) struct Proposal {
 /// Searches along δ, up to `longest` times it, and writes the change in γ, without making it.
 ///
 /// `step_size` is t times a block's curvature. It is lowered if δ shows that it is too long.
-pub(crate) fn propose(set: SetVectors, step_size: &mut f64, longest: f64) -> Proposal {
+pub(crate) fn propose(set: SetVectors, step_size: &mut f64, longest: f64, constraint: Option<Constraint>) -> Proposal {
     let SetVectors {
         layout,
         weight,
@@ -48,66 +51,80 @@ pub(crate) fn propose(set: SetVectors, step_size: &mut f64, longest: f64) -> Pro
         change,
         ..
     } = set;
-    let ([curved, squared], []) =
-        sweep!(layout, ([curvature], [], [step, image], []), |[curvature], [step, image], []| {
-            ([], ([inner(step, image), curvature * inner(step, step)], []))
-        });
+    let ([curved, squared, aligned], []) = sweep!(
+        layout,
+        ([curvature], [], [step, image, correlation], []),
+        |[curvature], [step, image, correlation], []| {
+            ([], ([inner(step, image), curvature * inner(step, step), inner(correlation, step)], []))
+        }
+    );
     if curved * *step_size > STABLE * squared {
         *step_size = STABLE * squared / curved;
     }
     let step_size = *step_size;
     let (given, reads): ([&[f64]; 3], [&[f64]; 4]) = ([weight, curvature, floor], [value, correlation, step, image]);
+    let mut ratio = 1.0;
     let mut slope = |length: f64| {
-        let ([slope], []) = sweep!(
-            layout,
-            (given, [], reads, [scratch]),
-            |given @ [_, curvature, _], reads @ [_, _, step, image], [change]| {
-                threshold(given, reads, length, step_size, change);
-                let mut slope = Lanes::from(0.0);
-                for part in 0..step.len() {
-                    slope = slope
-                        + (step[part] * length - change[part]) * (curvature * step[part] - image[part] * step_size);
+        let Some(constraint) = constraint else {
+            let ([slope], []) =
+                sweep!(layout, (given, [], reads, [scratch]), |given, reads @ [_, _, step, image], [change]| {
+                    threshold(given, reads, [length, step_size, 1.0], change);
+                    ([], ([envelope_slope(given[1], [step, image, change], length, step_size)], []))
+                });
+            return slope;
+        };
+        let is_residual = constraint.bounded == Bounded::Residual;
+        let searched = if is_residual { length * (0.5 * length * curved - aligned) } else { 0.0 };
+        let mut sums = [0.0; 4];
+        for _ in 0..MAX_TRIALS {
+            (sums, []) = sweep!(layout, (given, [], reads, [scratch]), |given, reads, [change]| {
+                let ([weight, curvature, _], [value, correlation, step, image]) = (given, reads);
+                let mobility = threshold(given, reads, [length, step_size, ratio], change);
+                let mut rise = if is_residual { Lanes::from(0.0) } else { weight * growth(value, change) };
+                for part in (0..step.len()).filter(|_| is_residual) {
+                    let added = change[part] - step[part] * length;
+                    rise = rise
+                        + added * (added * curvature * (0.5 / step_size) - correlation[part] + image[part] * length);
                 }
-                ([], ([slope], []))
+                let slope = envelope_slope(curvature, [step, image, change], length, step_size);
+                ([], ([slope, rise, mobility, curvature * inner(change, change)], []))
+            });
+            let [_, rise, mobility, size] = sums;
+            let next = constraint.next_ratio(ratio, searched + rise, mobility);
+            // The ratio is settled once its last move is a small part of the change.
+            if (std::mem::replace(&mut ratio, next) - next).powi(2) * mobility * step_size <= FLAT * FLAT * size
+                && mobility > 0.0
+            {
+                break;
             }
-        );
-        slope
+        }
+        sums[0]
     };
     let length = if squared > 0.0 && squared.is_finite() { root_of_increasing(&mut slope, longest) } else { 0.0 };
-    let (sums, []) =
-        sweep!(layout, (given, [], reads, [change]), |given @ [weight, curvature, _],
-                                                      reads @ [value, correlation, step, image],
-                                                      [change]| {
-            threshold(given, reads, length, step_size, change);
-            let (mut after, mut correction) = (Lanes::from(0.0), Lanes::from(0.0));
-            for part in 0..value.len() {
-                after = after + (value[part] + change[part]).squared();
-                correction = correction + (change[part] - step[part] * length).squared();
-            }
-            // The difference of two nearly equal norms, without cancellation.
-            let squared = inner(change, change);
-            let growth = squared.above(
-                0.0,
-                (inner(value, change) * 2.0 + squared) / (inner(value, value).sqrt() + after.sqrt()),
-                0.0,
-            );
-            (
-                [],
-                (
-                    [
-                        inner(correlation, change),
-                        weight * growth,
-                        curvature * squared,
-                        curvature * correction,
-                        inner(change, image),
-                    ],
-                    [],
-                ),
-            )
-        });
+    if constraint.is_some() {
+        slope(length);
+    }
+    let (sums, []) = sweep!(layout, (given, [], reads, [change]), |given, reads, [change]| {
+        let ([weight, curvature, _], [value, correlation, step, image]) = (given, reads);
+        threshold(given, reads, [length, step_size, ratio], change);
+        let mut correction = Lanes::from(0.0);
+        for part in 0..value.len() {
+            correction = correction + (change[part] - step[part] * length).squared();
+        }
+        let (rise, squared) = (weight * growth(value, change), curvature * inner(change, change));
+        ([], ([inner(correlation, change), rise, squared, curvature * correction, inner(change, image)], []))
+    });
     let [alignment, penalty_rise, squared_size, squared_correction, crossed] = sums;
     let cross_terms = length * (length * curved - 2.0 * crossed);
-    Proposal { length, alignment, penalty_rise, squared_size, squared_correction, cross_terms }
+    Proposal {
+        length,
+        ratio,
+        alignment,
+        penalty_rise: ratio * penalty_rise,
+        squared_size,
+        squared_correction,
+        cross_terms,
+    }
 }
 
 /// Makes the proposed change. Returns the problem's penalty, of degree `power`, and the step's.
@@ -128,24 +145,49 @@ pub(crate) fn accept(set: SetVectors, power: f64) -> [f64; 2] {
 }
 
 /// Writes the change that takes γ to the soft threshold of x, after a step of `length`. The change
-/// is formed directly, so it keeps its digits however small it is.
+/// is formed directly, so it keeps its digits however small it is. Returns tw² if the block is kept.
 #[inline(always)]
 fn threshold<const N: usize>(
     [weight, curvature, floor]: [Lanes<N>; 3],
     [value, correlation, step, image]: [&[Lanes<N>]; 4],
-    length: f64,
-    step_size: f64,
+    [length, step_size, ratio]: [f64; 3],
     change: &mut [Lanes<N>],
-) {
+) -> Lanes<N> {
     let (t, mut squared) = (Lanes::from(step_size) / curvature, Lanes::from(0.0));
     for part in 0..value.len() {
         change[part] = step[part] * length + t * (correlation[part] - image[part] * length);
         squared = squared + (value[part] + change[part]).max(floor).squared();
     }
-    let shrink = t * weight / squared.sqrt();
+    let shrink = t * weight * ratio / squared.sqrt();
     for part in 0..value.len() {
         let iterate = value[part] + change[part];
         let kept = iterate.above(floor, change[part] - shrink * iterate, -value[part]);
         change[part] = Lanes::from(1.0).above(shrink, kept, -value[part]);
     }
+    Lanes::from(1.0).above(shrink, t * weight * weight, 0.0)
+}
+
+/// The block's part of the envelope's slope, times the step size.
+#[inline(always)]
+fn envelope_slope<const N: usize>(
+    curvature: Lanes<N>,
+    [step, image, change]: [&[Lanes<N>]; 3],
+    length: f64,
+    step_size: f64,
+) -> Lanes<N> {
+    let mut slope = Lanes::from(0.0);
+    for part in 0..step.len() {
+        slope = slope + (step[part] * length - change[part]) * (curvature * step[part] - image[part] * step_size);
+    }
+    slope
+}
+
+/// ‖γᵦ + Δᵦ‖ − ‖γᵦ‖, without cancellation.
+#[inline(always)]
+fn growth<const N: usize>(value: &[Lanes<N>], change: &[Lanes<N>]) -> Lanes<N> {
+    let (squared, mut after) = (inner(change, change), Lanes::from(0.0));
+    for part in 0..value.len() {
+        after = after + (value[part] + change[part]).squared();
+    }
+    squared.above(0.0, (inner(value, change) * 2.0 + squared) / (inner(value, value).sqrt() + after.sqrt()), 0.0)
 }

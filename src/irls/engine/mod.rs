@@ -11,6 +11,7 @@
 //! ‖y‖ is near 1. The phases in `accelerated` choose the rest.
 
 mod conditioning;
+mod constraint;
 mod full;
 mod lanes;
 mod line_search;
@@ -27,6 +28,7 @@ mod weights;
 mod working_set;
 mod workspace;
 
+pub(super) use constraint::{Bounded, Constraint};
 pub(super) use products::Products;
 pub(super) use state::{CheckedProblem, Engine};
 pub(super) use step::StepSummary;

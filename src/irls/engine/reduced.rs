@@ -34,7 +34,13 @@ impl PositiveSystem<f64> for ReducedSystem<'_, '_> {
 }
 
 /// Solves for δ from γ as the start, and finds A_I* M A_I δ. Returns the steps taken.
-pub(crate) fn solve(set: SetVectors, clock: Clock, gram: Gram, goal: CgGoal) -> Result<usize, Error> {
+pub(crate) fn solve(
+    set: SetVectors,
+    clock: Clock,
+    gram: Gram,
+    goal: CgGoal,
+    keeps_penalty: bool,
+) -> Result<usize, Error> {
     let diagonal = BlockWeights {
         layout: set.layout,
         curvature: set.curvature,
@@ -42,6 +48,7 @@ pub(crate) fn solve(set: SetVectors, clock: Clock, gram: Gram, goal: CgGoal) -> 
         tangential: set.tangential,
         floor: set.floor,
         sign: set.sign,
+        kept_penalty: keeps_penalty.then_some(set.weight),
     };
     let vectors =
         CgVectors { solution: set.step, residual: set.residual, direction: set.scratch, product: set.gram_step };

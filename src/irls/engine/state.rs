@@ -227,6 +227,11 @@ impl<'a, T: Scalar> Engine<'a, T> {
         Ok(())
     }
 
+    /// Forgets what steps have shown of the columns, as it no longer holds in a new metric.
+    pub fn forget_curvature(&mut self) {
+        (self.curvature, self.step_size) = (0.0, MAX_STEP_SIZE);
+    }
+
     /// γ = 0 for the data y = 0.
     pub fn restart_without_data(&mut self) {
         self.set.clear();

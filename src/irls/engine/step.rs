@@ -2,19 +2,19 @@
 
 use pursuit_operators::Scalar;
 
+use super::constraint::Constraint;
 use super::products::Products;
 use super::state::{Engine, MAX_STEP_SIZE};
 use super::weights::{self, Diagnostics, Weighting};
 use super::{line_search, reduced};
 use crate::numeric::cg::CgGoal;
+use crate::numeric::root::MAX_TRIALS;
 use crate::numeric::vector::{clear, width_of};
 use crate::{Error, System};
 
 /// The full system is the smaller once the set has this many blocks for each real measurement. The
 /// factor above 1 allows for its tighter solve.
 const FULL_FROM: f64 = 2.0;
-/// Each failed attempt at least halves the step or the step size, so this many reach rounding.
-const ATTEMPTS: usize = 12;
 /// Below this share of the squared change, rounding in the products hides the curvature along the
 /// part that thresholding added.
 const MEASURABLE: f64 = 1e-4;
@@ -30,6 +30,8 @@ pub(crate) struct StepSummary {
     pub cg_steps: usize,
     /// The share of the least-squares step that the line search took.
     pub length: f64,
+    /// The ratio of its threshold to the weights. It is 1 without a constraint.
+    pub ratio: f64,
     /// The problem's objective after it.
     pub objective: f64,
     /// The problem's penalty after it.
@@ -51,7 +53,13 @@ impl<T: Scalar> Engine<'_, T> {
 
     /// Solves the weighted least-squares system as far as `goal`, searches along its solution and
     /// thresholds. The step's objective does not rise.
-    pub fn descend(&mut self, diagnostics: &Diagnostics, goal: CgGoal) -> Result<StepSummary, Error> {
+    pub fn descend(
+        &mut self,
+        diagnostics: &Diagnostics,
+        goal: CgGoal,
+        constraint: Option<Constraint>,
+    ) -> Result<StepSummary, Error> {
+        let keeps_penalty = constraint.is_some_and(Constraint::is_tight);
         let system = match self.problem.system {
             System::Auto
                 if diagnostics.blocks > FULL_FROM * (self.rows.global_len * width_of::<T>()) as f64
@@ -63,23 +71,25 @@ impl<T: Scalar> Engine<'_, T> {
             forced => forced,
         };
         let cg_steps = if system == System::Full {
-            self.solve_full()?
+            self.solve_full(keeps_penalty)?
         } else {
             reduced::solve(
                 self.set.vectors(self.columns.space),
                 self.clock,
                 &mut |v, out| self.products.gram(v, out),
                 goal,
+                keeps_penalty,
             )?
         };
-        let length = self.threshold()?;
+        let [length, ratio] = self.threshold(constraint)?;
         let [penalty, weighted] = line_search::accept(self.set.vectors(self.columns.space), self.problem.penalty.power);
         self.subtract_image()?;
-        let smoothed_objective = 0.5 * self.residual_norms[1].powi(2) + weighted;
+        let smoothed_objective = 0.5 * self.residual_norms[1].powi(2) + ratio * weighted;
         Ok(StepSummary {
             system,
             cg_steps,
             length,
+            ratio,
             objective: self.form.objective(penalty, self.residual_norms[0]),
             penalty,
             smoothed_objective,
@@ -87,11 +97,13 @@ impl<T: Scalar> Engine<'_, T> {
     }
 
     /// Leaves a change that lowers the objective in the set, and its image in `image`. Returns the
-    /// length of the step.
-    fn threshold(&mut self) -> Result<f64, Error> {
+    /// length of the step, and the ratio of its threshold to the weights.
+    fn threshold(&mut self, constraint: Option<Constraint>) -> Result<[f64; 2], Error> {
         let mut longest = line_search::LONGEST;
-        for _ in 0..ATTEMPTS {
-            let proposal = line_search::propose(self.set.vectors(self.columns.space), &mut self.step_size, longest);
+        // Each failed attempt at least halves the step or the step size.
+        for _ in 0..MAX_TRIALS {
+            let proposal =
+                line_search::propose(self.set.vectors(self.columns.space), &mut self.step_size, longest, constraint);
             self.products.apply_into_image(self.set.vectors(self.columns.space).change);
             let Products { metric, image, spare, .. } = &mut self.products;
             let curved = self.rows.space.dot(metric.weigh(image, spare), image);
@@ -110,11 +122,11 @@ impl<T: Scalar> Engine<'_, T> {
                 .min(MAX_STEP_SIZE)
                 .min(line_search::STABLE / curvature.max(f64::MIN_POSITIVE));
             if rise <= rounding {
-                return Ok(proposal.length);
+                return Ok([proposal.length, proposal.ratio]);
             }
         }
         self.set.vectors(self.columns.space).change.fill(0.0);
         clear(self.products.image);
-        Ok(0.0)
+        Ok([0.0, 1.0])
     }
 }

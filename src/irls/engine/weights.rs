@@ -191,6 +191,8 @@ pub(crate) struct BlockWeights<'d> {
     pub tangential: &'d [f64],
     pub floor: &'d [f64],
     pub sign: &'d [f64],
+    /// The weights w of a penalty that the solve must not change to first order: ⟨ws, δ⟩ = 0.
+    pub kept_penalty: Option<&'d [f64]>,
 }
 
 impl BlockWeights<'_> {
@@ -206,9 +208,11 @@ impl BlockWeights<'_> {
         );
     }
 
-    /// out = (D + `shift` · curvature)⁻¹ vector, and zero where a sign constraint holds a number.
+    /// out = (D + `shift` · curvature)⁻¹ vector, and zero where a sign constraint holds a number. With a kept
+    /// penalty it is the inverse on the vectors that keep it.
     pub fn divide(self, shift: f64, vector: &[f64], out: &mut [f64]) {
-        let operands = ([self.curvature, self.radial, self.tangential, self.floor], [], [self.sign, vector], [out]);
+        let operands =
+            ([self.curvature, self.radial, self.tangential, self.floor], [], [self.sign, vector], [&mut *out]);
         sweep!(self.layout, operands, |[curvature, radial, tangential, floor], [sign, vector], [out]| {
             scale_along_sign(
                 sign,
@@ -219,6 +223,26 @@ impl BlockWeights<'_> {
             );
             for part in 0..vector.len() {
                 out[part] = floor.above(-1.0, sign[part].abs().above(0.0, out[part], 0.0), out[part]);
+            }
+            ([], ([], []))
+        });
+        let Some(weight) = self.kept_penalty else { return };
+        let given = [self.curvature, self.radial, weight];
+        let ([along, squared], []) =
+            sweep!(self.layout, (given, [], [self.sign, out], []), |[curvature, radial, weight], [sign, out], []| {
+                (
+                    [],
+                    (
+                        [weight * inner(sign, out), weight * weight * inner(sign, sign) / (curvature * shift + radial)],
+                        [],
+                    ),
+                )
+            });
+        let multiplier = if squared > 0.0 { along / squared } else { 0.0 };
+        sweep!(self.layout, (given, [], [self.sign], [out]), |[curvature, radial, weight], [sign], [out]| {
+            let factor = weight * multiplier / (curvature * shift + radial);
+            for part in 0..sign.len() {
+                out[part] = out[part] - factor * sign[part];
             }
             ([], ([], []))
         });

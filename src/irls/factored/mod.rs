@@ -5,4 +5,4 @@ mod gram;
 mod subproblem;
 
 pub(super) use gram::GramMatrix;
-pub(super) use subproblem::Subproblem;
+pub(super) use subproblem::{MAX_STEPS, Subproblem};

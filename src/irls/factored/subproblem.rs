@@ -37,7 +37,7 @@ const GROWTH: f64 = 6.0;
 /// The centre moves once the proximal problem's duality gap is below this multiple of the move's own term.
 const INEXACTNESS: f64 = 4.0;
 /// The Newton steps of one call. A solve that needs more goes on in the next.
-const MAX_STEPS: usize = 100;
+pub(crate) const MAX_STEPS: usize = 100;
 /// The factor is exact but for rounding, which a second step removes if it matters.
 const REFINED: CgGoal = CgGoal { reduction: 1e-6, floor: 0.0, max_steps: 2 };
 

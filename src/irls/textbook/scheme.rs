@@ -9,7 +9,7 @@
 use pursuit_operators::parallel::GRAIN;
 use pursuit_operators::{Scalar, memory};
 
-use super::woodbury::{ACCURATE, Woodbury};
+use super::woodbury::{ACCURATE, Woodbury, max_cg_steps};
 use crate::irls::accelerated::Certifier;
 use crate::irls::engine::{Engine, Products, Verification};
 use crate::irls::row_system::RowSystem;
@@ -105,7 +105,7 @@ impl<'a, T: Scalar> Textbook<'a, T> {
         let floor = ACCURATE * T::PRECISION * engine.rows.space.dot(residual, product).sqrt();
         system.apply(&self.z, product)?;
         combine(1.0, residual, -1.0, product);
-        let goal = CgGoal { reduction: 0.0, floor, max_steps: 10 * engine.rows.global_len + 100 };
+        let goal = CgGoal { reduction: 0.0, floor, max_steps: max_cg_steps(engine.rows.global_len) };
         let vectors = CgVectors { solution: &mut self.z, residual, direction, product };
         let steps = conjugate_gradient(&mut system, engine.rows.space, vectors, goal)?;
         system.lift(&self.z);

@@ -15,6 +15,11 @@ use crate::numeric::vector::{assign, clear, combine, scale};
 /// An accurate solve ends at this many units of rounding.
 pub(crate) const ACCURATE: f64 = 8.0;
 
+/// Far more steps than CG needs for a system of this order, unless rounding defeats it.
+pub(super) fn max_cg_steps(order: usize) -> usize {
+    10 * order + 100
+}
+
 /// The vectors of the reduced system.
 pub(crate) struct Woodbury<T> {
     active: Vec<usize>,
@@ -87,8 +92,11 @@ impl<T: Scalar> Woodbury<T> {
         system.engine.products.counted.adjoint_selected(system.solved, residual);
         add_diagonal(&self.diagonal, -1.0, gamma, residual);
         let floor = ACCURATE * T::PRECISION * leverage.sqrt() * space.norm(gamma);
-        let goal =
-            CgGoal { reduction: ACCURATE * T::PRECISION, floor, max_steps: 10 * system.engine.rows.global_len + 100 };
+        let goal = CgGoal {
+            reduction: ACCURATE * T::PRECISION,
+            floor,
+            max_steps: max_cg_steps(system.engine.rows.global_len),
+        };
         let steps =
             conjugate_gradient(&mut system, space, CgVectors { solution: gamma, residual, direction, product }, goal)?;
         system.solve_for_misfit(gamma)?;
@@ -130,7 +138,7 @@ impl<T: Scalar> ExactReducedSystem<'_, '_, T> {
                 clock: engine.clock,
             };
             let goal =
-                CgGoal { reduction: ACCURATE * T::PRECISION, floor, max_steps: 10 * engine.rows.global_len + 100 };
+                CgGoal { reduction: ACCURATE * T::PRECISION, floor, max_steps: max_cg_steps(engine.rows.global_len) };
             let vectors = CgVectors { solution: self.solved, residual: self.image, direction, product };
             conjugate_gradient(&mut system, engine.rows.space, vectors, goal)?;
         }
