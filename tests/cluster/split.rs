@@ -126,7 +126,9 @@ fn ill_conditioned_rows_are_factored_as_on_one_process() {
         assert_eq!(ending.code, Some(0), "{ending:?}");
         ending.number("products")
     });
-    planted.solve(&folder, "--max-iterations 1000").optimal();
+    let convex = planted.solve(&folder, "");
+    assert_eq!(convex.code, Some(0), "{convex:?}");
+    assert!(convex.number("products") < 600.0, "without the factor it takes thousands: {convex:?}");
     planted.certify(&folder, 0.0, 1e-6);
     assert!(shared < 1.5 * alone, "{shared} products against {alone}");
 }
