@@ -12,7 +12,7 @@ use crate::{Complex64, Real, Scalar};
 pub const TASK: usize = 1 << 16;
 /// Reals in a vector register.
 const LANES: usize = 8;
-/// MatrixLines that are read together, to share loads and keep several memory streams going.
+/// Lines that are read together, to share loads and keep several memory streams going.
 const GROUP: usize = 4;
 /// Reals of the output that are summed at a time: few enough for the first-level cache.
 const WINDOW: usize = 2048;
@@ -24,7 +24,7 @@ pub const fn parts<T: Scalar>() -> usize {
     if T::IS_COMPLEX { 2 } else { 1 }
 }
 
-/// MatrixLines of `len` reals each. Complex entries are pairs of reals.
+/// Lines of `len` reals each. Complex entries are pairs of reals.
 #[derive(Clone, Copy)]
 pub struct MatrixLines<'a, S> {
     pub reals: &'a [S],

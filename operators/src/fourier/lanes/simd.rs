@@ -164,7 +164,8 @@ macro_rules! float {
                 const BITS: [$word; LANES] =
                     [1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, 32768];
                 let own = simd.$and(simd.$splat_word(bits.into()), pulp::cast_lossy(BITS));
-                simd.$select(simd.$greater(own, simd.$splat_word(0)), a, simd.$splat(0.0))
+                // Selecting between `a` and zero compiles to a masked store, which is slow on AMD's processors.
+                simd.$mul(a, simd.$select(simd.$greater(own, simd.$splat_word(0)), simd.$splat(1.0), simd.$splat(0.0)))
             }
         }
     };
