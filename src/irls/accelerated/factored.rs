@@ -175,7 +175,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
         let smoothed_objective = 0.5 * engine.residual_norms[1].powi(2) + common.smoothing * penalty;
         let summary = StepSummary {
             system: System::Reduced,
-            cg_steps: problem.cg_steps,
+            cg_steps: problem.system.cg_steps,
             length: 1.0,
             ratio: 1.0,
             objective: engine.form.objective(penalty, engine.residual_norms[0]),
@@ -314,7 +314,7 @@ fn find_lambda<T: Scalar>(
         if engine.form.bounds(&pair, 0.5 * engine.goal()).error <= goal {
             break;
         }
-        let (tangent, slope) = problem.tangent();
+        let (tangent, slope) = problem.system.tangent();
         let target = PathPoint { lambda, residual: squared.sqrt(), penalty }.target(slope, engine);
         let next = target.clamp(floor.min(lambda), lambda / FALL);
         bracket[usize::from(next < lambda)] = lambda;

@@ -17,16 +17,17 @@ pub(crate) struct GramMatrix {
     starts: Vec<usize>,
     /// The real numbers in an entry.
     width: usize,
-    /// The order that there is room for, and the distance between columns.
+    /// The order that there is room for.
     capacity: usize,
+    /// The distance between columns. It grows with the order, so that pages of the room that are not needed are not touched.
+    stride: usize,
     values: Vec<f64>,
 }
 
 impl GramMatrix {
-    /// Pages of the room that are never used are never touched.
     pub fn new(capacity: usize, width: usize) -> Result<Self, Error> {
         let values = memory::zeroed(capacity * capacity, "the Gram matrix")?;
-        Ok(Self { blocks: Vec::new(), entries: Vec::new(), starts: vec![0], width, capacity, values })
+        Ok(Self { blocks: Vec::new(), entries: Vec::new(), starts: vec![0], width, capacity, stride: 0, values })
     }
 
     pub fn order(&self) -> usize {
@@ -38,6 +39,11 @@ impl GramMatrix {
         self.capacity / self.width - self.entries.len()
     }
 
+    /// The numbers of the block at `place`.
+    pub fn span(&self, place: usize) -> Range<usize> {
+        self.starts[place]..self.starts[place + 1]
+    }
+
     /// The numbers of each block.
     pub fn spans(&self) -> impl Iterator<Item = Range<usize>> + Clone {
         self.starts.windows(2).map(|ends| ends[0]..ends[1])
@@ -45,9 +51,18 @@ impl GramMatrix {
 
     /// Adds a block. Each of its columns must then be set.
     pub fn push(&mut self, block: usize, members: impl Iterator<Item = usize>) {
+        let old = self.order();
         self.blocks.push(block);
         self.entries.extend(members);
         self.starts.push(self.order());
+        if self.order() > self.stride {
+            // An odd stride keeps the entries of a row from sharing one set of the cache.
+            let stride = ((2 * self.order()) | 1).min(self.capacity);
+            for column in (0..old).rev() {
+                self.values.copy_within(column * self.stride..column * self.stride + old, column * stride);
+            }
+            self.stride = stride;
+        }
     }
 
     /// Sets the column of the entry at `place`, and its mirror image, from `product(i)` = ⟨aᵢ, M a_place⟩ for
@@ -56,14 +71,14 @@ impl GramMatrix {
         for other in 0..=place {
             let entry = if other == place { product(other).re.into() } else { product(other) };
             for (row, column, value) in real_form(self.width, [other, place], entry) {
-                self.values[column * self.capacity + row] = value;
-                self.values[row * self.capacity + column] = value;
+                self.values[column * self.stride + row] = value;
+                self.values[row * self.stride + column] = value;
             }
         }
     }
 
     pub fn column(&self, column: usize) -> &[f64] {
-        &self.values[column * self.capacity..][..self.order()]
+        &self.values[column * self.stride..][..self.order()]
     }
 
     /// G · vector. Its zeros cost nothing.
@@ -94,7 +109,7 @@ impl GramMatrix {
         // Each value moves towards the start, past values that have already moved.
         for (to_column, column) in numbers.iter().enumerate() {
             for (to_row, row) in numbers.iter().enumerate() {
-                self.values[to_column * self.capacity + to_row] = self.values[column * self.capacity + row];
+                self.values[to_column * self.stride + to_row] = self.values[column * self.stride + row];
             }
         }
         let entries = std::mem::take(&mut self.entries);

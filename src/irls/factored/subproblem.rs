@@ -9,41 +9,31 @@
 //! ```
 //!
 //! The fixed point minimises the convex dual function ½⟨w, Gw⟩ + ½‖x(w)‖²_{1/T}, whose gradient is G(w − x(w)). So
-//! Newton's method with a line search finds it from anywhere. On the support J of x(w), Newton's system is the
-//! Woodbury system of IRLS, with the weights D = 1/T + (λω / ‖xᵦ‖)(I − ssᵀ) for a block of sign s:
-//!
-//! ```text
-//! (D + G_JJ) d_J = D e_J − G_JN e_N,    d_N = e_N,    where e = x(w) − w.
-//! ```
+//! Newton's method with a line search finds it from anywhere.
 //!
 //! All is kept as a difference from w, so that steps far below the rounding of w still count.
 
-use pursuit_operators::factors;
-use pursuit_operators::parallel::sum_pairs;
-
+use super::dot;
 use super::gram::GramMatrix;
+use super::newton::NewtonSystem;
 use crate::Error;
 use crate::model::penalty::{BlockPenalty, DualNorm};
-use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
-use crate::numeric::reduce::Space;
 use crate::numeric::root::root_of_increasing;
 use crate::run::clock::Clock;
 
 /// The range of t. The first is safe far from the answer. Past the last, D is lost in the rounding of G.
 const STEPS: [f64; 2] = [10.0, 1e14];
-/// t grows by this factor with each centre, which makes the convergence superlinear, and falls back by it
-/// when λ or W changes.
+/// t changes by this factor.
 const GROWTH: f64 = 6.0;
-/// The centre moves once the proximal problem's duality gap is below this multiple of the move's own term.
-const INEXACTNESS: f64 = 4.0;
-/// The Newton steps of one call. A solve that needs more goes on in the next.
-pub(crate) const MAX_STEPS: usize = 100;
-/// The factor is exact but for rounding, which a second step removes if it matters.
-const REFINED: CgGoal = CgGoal { reduction: 1e-6, floor: 0.0, max_steps: 2 };
+/// A longer t needs fewer centres, and more Newton steps for each. It grows after a centre that took at most the first
+/// number of them, which makes the convergence superlinear, and falls after each run of the second.
+const NEWTON_STEPS: [usize; 2] = [3, 10];
+/// The Newton steps of one call. A solve that needs more starts again in the next.
+pub(crate) const MAX_STEPS: usize = 300;
 
 pub(crate) struct Subproblem<'s> {
     gram: &'s GramMatrix,
-    factor: &'s mut [f64],
+    pub system: NewtonSystem<'s>,
     /// Each block's weight ω and curvature.
     blocks: Vec<[f64; 2]>,
     /// The least that a number may be: 0 or −∞.
@@ -57,20 +47,12 @@ pub(crate) struct Subproblem<'s> {
     pub squared_residual: f64,
     /// t.
     pub step: f64,
-    pub cg_steps: usize,
-    /// J, and ωs on it, as of the factor.
-    support: Vec<usize>,
-    signs: Vec<f64>,
 }
 
 /// A soft thresholding: x(w), and x(w) − w.
 struct Thresholded {
     point: Vec<f64>,
     offset: Vec<f64>,
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    sum_pairs(a, b, |a, b| a * b)
 }
 
 impl<'s> Subproblem<'s> {
@@ -92,15 +74,12 @@ impl<'s> Subproblem<'s> {
             floor: if penalty.nonnegative { 0.0 } else { f64::NEG_INFINITY },
             change: vec![0.0; value.len()],
             gram,
-            factor,
+            system: NewtonSystem::new(gram, factor),
             heaviest_weight,
             value,
             correlation,
             squared_residual,
             step,
-            cg_steps: 0,
-            support: Vec::new(),
-            signs: Vec::new(),
         }
     }
 
@@ -138,24 +117,31 @@ impl<'s> Subproblem<'s> {
         if self.value.iter().all(|&value| value == 0.0) && self.error(lambda) <= accuracy {
             return Ok(true);
         }
-        self.step = (self.step / GROWTH).clamp(STEPS[0], STEPS[1]);
+        let mut taken = 0;
         // x̄ − w.
         let mut centre: Vec<f64> = self.value.iter().map(|value| value.max(self.floor) - value).collect();
         let zero = vec![0.0; centre.len()];
         for _ in 0..MAX_STEPS {
+            self.step = self.step.clamp(STEPS[0], STEPS[1]);
             let now = self.threshold(lambda, &centre, 0.0, [&zero; 2]);
-            let Some([direction, image]) = self.newton_direction(lambda, &now)? else {
+            if !self.system.factor(&now.point, self.floor, &self.blocks, [lambda, self.step]) {
                 // G is indefinite at the level of D, as it is when its entries come from single precision.
                 self.step /= GROWTH.powi(3);
                 continue;
-            };
+            }
+            let [direction, image] = self.system.direction(&now.offset)?;
             let along = |length| self.threshold(lambda, &centre, length, [&direction, &image]);
-            let mut slope = |length| -dot(&image, &along(length).offset);
+            let whole = along(1.0).offset;
+            let ends = [&now.offset, &whole].map(|offset| -dot(&image, offset));
+            let mut slope = |length| match length {
+                0.0 => ends[0],
+                1.0 => ends[1],
+                _ => -dot(&image, &along(length).offset),
+            };
             // Only a step that changes nothing in the range of G can fail to descend.
-            let length = if slope(0.0) < 0.0 && slope(1.0) > 0.0 { root_of_increasing(&mut slope, 1.0) } else { 1.0 };
+            let length = if ends[0] < 0.0 && ends[1] > 0.0 { root_of_increasing(&mut slope, 1.0) } else { 1.0 };
             // A step that all but reaches the fixed point is taken whole, which leaves exact zeros off the support.
-            let length = if length > 0.95 { 1.0 } else { length };
-            let next = along(length).offset;
+            let (length, next) = if length > 0.95 { (1.0, whole) } else { (length, along(length).offset) };
             self.advance(length, &direction, &image);
             centre.iter_mut().zip(&direction).for_each(|(centre, step)| *centre -= length * step);
             if self.error(lambda) <= accuracy {
@@ -163,26 +149,20 @@ impl<'s> Subproblem<'s> {
             } else if clock.stop_reason().is_some() {
                 break;
             }
-            // Rockafellar's criterion: the duality gap of the proximal problem is small beside the centre's move.
+            // The centre moves once the proximal problem's duality gap is below the move's own term. The objective then falls.
             let moves = self.gram.spans().zip(&self.blocks);
             let moved: f64 = moves
                 .map(|(span, [_, curvature])| curvature * span.map(|k| (next[k] - centre[k]).powi(2)).sum::<f64>())
                 .sum();
-            if dot(&next, &self.gram.times(&next)) <= INEXACTNESS * moved / self.step {
-                (centre, self.step) = (next, (GROWTH * self.step).min(STEPS[1]));
+            taken += 1;
+            if dot(&next, &self.gram.times(&next)) <= moved / self.step {
+                self.step *= if taken <= NEWTON_STEPS[0] { GROWTH } else { 1.0 };
+                (centre, taken) = (next, 0);
+            } else if taken % NEWTON_STEPS[1] == 0 {
+                self.step /= GROWTH;
             }
         }
-        // Rounding may be the cause, and shorter steps suffer less from it.
-        self.step = self.step.sqrt();
         Ok(false)
-    }
-
-    /// −dw/dλ on the present support, and −dP/dλ for the penalty P.
-    pub fn tangent(&self) -> (Vec<f64>, f64) {
-        let (mut solved, mut tangent) = (self.signs.clone(), vec![0.0; self.value.len()]);
-        factors::solve(&self.factor[..solved.len().pow(2)], &mut solved);
-        self.support.iter().zip(&solved).for_each(|(&k, &entry)| tangent[k] = entry);
-        (tangent, dot(&solved, &self.signs))
     }
 
     /// w += length · direction.
@@ -227,87 +207,5 @@ impl<'s> Subproblem<'s> {
             }
         }
         Thresholded { point, offset }
-    }
-
-    /// Solves Newton's system, unless it cannot be factored. Returns d and Gd.
-    fn newton_direction(
-        &mut self,
-        lambda: f64,
-        Thresholded { point, offset }: &Thresholded,
-    ) -> Result<Option<[Vec<f64>; 2]>, Error> {
-        // The nonzeros of D, as a row and a column on J and a value.
-        let mut weights = Vec::new();
-        (self.support, self.signs) = (Vec::new(), Vec::new());
-        for (span, &[weight, curvature]) in self.gram.spans().zip(&self.blocks) {
-            let (first, size) = (self.support.len(), dot(&point[span.clone()], &point[span.clone()]).sqrt());
-            self.support.extend(span.filter(|&k| size > 0.0 && point[k] > self.floor));
-            let members = &self.support[first..];
-            self.signs.extend(members.iter().map(|&k| weight * point[k] / size));
-            for (i, j) in (0..members.len()).flat_map(|i| (0..members.len()).map(move |j| (i, j))) {
-                let across = f64::from(i == j) - (point[members[i]] / size) * (point[members[j]] / size);
-                weights.push((
-                    first + i,
-                    first + j,
-                    f64::from(i == j) * curvature / self.step + lambda * weight / size * across,
-                ));
-            }
-        }
-        let (support, order) = (&self.support, self.support.len());
-        let factor = &mut self.factor[..order * order];
-        for (column, (entries, &k)) in factor.chunks_exact_mut(order.max(1)).zip(support).enumerate() {
-            let source = self.gram.column(k);
-            entries[column..].iter_mut().zip(&support[column..]).for_each(|(entry, &row)| *entry = source[row]);
-        }
-        weights.iter().for_each(|&(row, column, weight)| factor[column * order + row] += weight);
-        if !factors::cholesky(factor, order) {
-            (self.support, self.signs) = (Vec::new(), Vec::new());
-            return Ok(None);
-        }
-
-        let mut direction = offset.clone();
-        support.iter().for_each(|&k| direction[k] = 0.0);
-        let leaving = self.gram.times(&direction);
-        let mut residual: Vec<f64> = support.iter().map(|&k| -leaving[k]).collect();
-        weights.iter().for_each(|&(row, column, weight)| residual[row] += weight * offset[support[column]]);
-        let [solution, search, product] = &mut [(); 3].map(|()| vec![0.0; order]);
-        let mut system =
-            FactoredSystem { gram: self.gram, support, weights: &weights, factor, images: [leaving, Vec::new()] };
-        let vectors = CgVectors { solution, residual: &mut residual, direction: search, product };
-        self.cg_steps += conjugate_gradient(&mut system, Space::default(), vectors, REFINED)?;
-        support.iter().zip(solution).for_each(|(&k, entry)| direction[k] = *entry);
-        Ok(Some([direction, std::mem::take(&mut system.images[0])]))
-    }
-}
-
-/// D + G_JJ, preconditioned by its factor.
-struct FactoredSystem<'f> {
-    gram: &'f GramMatrix,
-    support: &'f [usize],
-    weights: &'f [(usize, usize, f64)],
-    factor: &'f [f64],
-    /// G times the whole of d so far, and times the last search direction.
-    images: [Vec<f64>; 2],
-}
-
-impl PositiveSystem<f64> for FactoredSystem<'_> {
-    fn apply(&mut self, direction: &[f64], product: &mut [f64]) -> Result<(), Error> {
-        let mut whole = vec![0.0; self.gram.order()];
-        self.support.iter().zip(direction).for_each(|(&k, &entry)| whole[k] = entry);
-        let image = self.gram.times(&whole);
-        product.iter_mut().zip(self.support).for_each(|(out, &k)| *out = image[k]);
-        self.weights.iter().for_each(|&(row, column, weight)| product[row] += weight * direction[column]);
-        self.images[1] = image;
-        Ok(())
-    }
-
-    fn advance(&mut self, step: f64) {
-        let [sum, last] = &mut self.images;
-        sum.iter_mut().zip(last).for_each(|(sum, last)| *sum += step * *last);
-    }
-
-    fn precondition(&mut self, residual: &[f64], out: &mut [f64]) -> Result<(), Error> {
-        out.copy_from_slice(residual);
-        factors::solve(self.factor, out);
-        Ok(())
     }
 }
