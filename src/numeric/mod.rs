@@ -8,6 +8,7 @@ pub(crate) mod lanes;
 pub(crate) mod layout;
 pub(crate) mod reduce;
 pub(crate) mod root;
+pub(crate) mod staggered;
 pub(crate) mod stall;
 pub(crate) mod vector;
 

@@ -42,6 +42,8 @@ const NONCONVEX_ENTRY: f64 = 2.5;
 const SAFETY: [f64; 2] = [0.8, 0.3];
 /// The verifications that may fail without halving the error.
 const FAILED_CHECKS: usize = 4;
+/// The relative error of a product in single precision.
+const SINGLE_REACH: f64 = 5e-7;
 
 /// What follows a phase's iteration, if not more of the same.
 pub(super) enum Next {
@@ -107,6 +109,11 @@ impl<'a, T: Scalar> Common<'a, T> {
             verification: None,
             safety: SAFETY[0],
         })
+    }
+
+    /// Sets ε, and the floor with it.
+    pub fn set_smoothing(&mut self, smoothing: f64) {
+        (self.smoothing, self.floor) = (smoothing, smoothing);
     }
 
     /// Chooses the working set and its weights for the present ε.
@@ -269,11 +276,15 @@ impl<'a, T: Scalar> Common<'a, T> {
         Ok(())
     }
 
-    /// Whether products in single precision, which are good to about 5e-7, are about to hold `error` back.
+    /// Whether products in single precision cannot reach the goal, and are about to hold `error` back.
     pub fn outgrows_single(&self, error: f64) -> bool {
-        const SINGLE_REACH: f64 = 5e-7;
-        self.engine.goal() < SINGLE_REACH && error < 20.0 * SINGLE_REACH
+        self.engine.goal() < SINGLE_REACH && nears_single(error)
     }
+}
+
+/// Whether the rounding of a product in single precision would be a noticeable share of `error`.
+pub(super) fn nears_single(error: f64) -> bool {
+    error < 20.0 * SINGLE_REACH
 }
 
 /// The rule of Levenberg and Marquardt: more damping after a step that the line search cut short, and

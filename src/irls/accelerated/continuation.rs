@@ -32,8 +32,7 @@ impl Continuation {
             // The residual is about proportional to ε.
             Form::Denoising(sigma) => common.smoothing * sigma / common.engine.residual_norms[0],
         };
-        common.smoothing = next.max(target.min(common.smoothing));
-        common.floor = common.smoothing;
+        common.set_smoothing(next.max(target.min(common.smoothing)));
         if target >= next {
             common.damping = FIRST_DAMPING;
         }

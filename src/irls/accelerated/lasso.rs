@@ -6,9 +6,9 @@
 
 use pursuit_operators::{Accuracy, Scalar};
 
-use super::common::{Common, Next, PATIENCE, PhaseStep};
+use super::common::{Common, Next, PATIENCE, PhaseStep, nears_single};
 use super::target::PathPoint;
-use crate::irls::engine::WeightRule;
+use crate::irls::engine::{Engine, WeightRule};
 use crate::model::form::Form;
 use crate::numeric::stall::Stall;
 use crate::{Error, Status};
@@ -36,8 +36,13 @@ impl Lasso {
     pub fn step<T: Scalar>(&mut self, common: &mut Common<T>, x: &mut [T]) -> Result<PhaseStep, Error> {
         // Rounding in single precision may be what holds the error back, and the smaller it is the likelier.
         let is_held_back = self.errors.waited as f64 > self.errors.best.min(1.0) * ROUNDING_WAIT;
-        common.use_full_accuracy(is_held_back || common.outgrows_single(self.errors.best))?;
-        common.engine.correlate();
+        common.use_full_accuracy(is_held_back)?;
+        // Steps need only be roughly right, so the correlation alone is computed in full: iterative refinement.
+        if nears_single(self.errors.best) {
+            common.engine.at_full_accuracy(Engine::correlate);
+        } else {
+            common.engine.correlate();
+        }
         common.prepare(WeightRule::Convex)?;
         let error = common.offer(common.estimate(), x);
         if let Some(step) = common.try_to_end(x, error, common.diagnostics.correlation.largest.max(common.smoothing))? {
@@ -60,9 +65,7 @@ impl Lasso {
         let (engine, gradient) = (&mut common.engine, common.diagnostics.gradient);
         let is_single = engine.products.counted.accuracy == Accuracy::Single;
         if is_single && gradient < f64::from(f32::EPSILON).sqrt() * self.refreshed_at {
-            engine.products.counted.set_accuracy(Accuracy::Full);
-            engine.refresh_residual()?;
-            engine.products.counted.set_accuracy(Accuracy::Single);
+            engine.at_full_accuracy(Engine::refresh_residual)?;
             self.refreshed_at = gradient;
         }
         Ok(())

@@ -34,8 +34,7 @@ impl Nonconvex {
     pub fn step<T: Scalar>(&mut self, common: &mut Common<T>, x: &mut [T]) -> Result<PhaseStep, Error> {
         common.engine.correlate();
         if common.engine.curvature == 0.0 {
-            common.smoothing *= FALL[1];
-            common.floor = common.smoothing;
+            common.set_smoothing(FALL[1] * common.smoothing);
             common.prepare(WeightRule::Convex)?;
         }
         common.prepare(rule(common, self.is_exact))?;
@@ -68,8 +67,7 @@ impl Nonconvex {
             common.floor = common.floor.min(FALL[1] * common.smoothing);
         } else if is_far && common.diagnostics.gradient <= SETTLED * common.smoothing * stage_size(common) {
             let level = common.engine.entry_threshold(NEWCOMERS * common.engine.max_support);
-            common.smoothing = level.clamp(FALL[0] * common.smoothing, FALL[1] * common.smoothing).max(least);
-            common.floor = common.smoothing;
+            common.set_smoothing(level.clamp(FALL[0] * common.smoothing, FALL[1] * common.smoothing).max(least));
             common.prepare(rule(common, is_exact))?;
         }
         common.descend(common.converging(), error)

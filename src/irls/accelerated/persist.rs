@@ -54,7 +54,7 @@ impl Stored {
             phase: if phase == 2.0 {
                 [best, waited, cut, margin, damping, 0.0, 0.0, 0.0]
             } else {
-                [best, waited, smoothing, 0.0, 0.0, 0.0, 0.0, 0.0]
+                [best, waited, smoothing, Lasso::default().refreshed_at, 0.0, 0.0, 0.0, 0.0]
             },
         };
         Ok((stored, has_multiplier > 0.0))

@@ -71,8 +71,8 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         let common = &mut self.common;
         let norm = common.engine.problem.penalty.dual_norm(&common.engine.correlation, common.engine.columns.space);
         // Where only unpenalised blocks correlate, any ε will do to start from.
-        (common.smoothing, common.last) = (if norm.largest > 0.0 { norm.largest } else { norm.unpenalised }, None);
-        common.floor = common.smoothing;
+        common.set_smoothing(if norm.largest > 0.0 { norm.largest } else { norm.unpenalised });
+        common.last = None;
         (self.phase, common.damping) = match common.engine.problem.penalty.is_convex() {
             true => (Phase::Continuation(Continuation::default()), 0.0),
             false => (Phase::Nonconvex(Nonconvex::default()), FIRST_DAMPING),
@@ -180,6 +180,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         if !(is_worthwhile && engine.problem.has_free_metric && engine.products.metric.follow_dual(&best.dual, size)?) {
             return Ok(false);
         }
+        // The curvature stays that of the plain rows, since it says what counts as orthogonal to them.
         self.start_over()?;
         Ok(Factored::new(&self.common.engine).map(|factored| self.phase = Phase::Factored(factored)).is_some())
     }

@@ -71,12 +71,10 @@ impl<T: Scalar> Accelerated<'_, T> {
     fn warm_up(&mut self, start: &[T]) -> Result<Option<Next>, Error> {
         let common = &mut self.common;
         let engine = &mut common.engine;
-        let (accuracy, is_convex) = (engine.products.counted.accuracy, engine.problem.penalty.is_convex());
+        let is_convex = engine.problem.penalty.is_convex();
         engine.load(Some(start), 1.0 / engine.unit)?;
         engine.trim();
-        engine.products.counted.set_accuracy(Accuracy::Full);
-        engine.refresh_residual()?;
-        engine.products.counted.set_accuracy(accuracy);
+        engine.at_full_accuracy(Engine::refresh_residual)?;
         if common.relative_residual() >= 1.0 {
             return common.engine.restart().map(|()| None);
         }
@@ -98,8 +96,7 @@ impl<T: Scalar> Accelerated<'_, T> {
         common.prepare(WeightRule::Convex)?;
         // At a minimiser, c is ε times the signs on the support.
         let implied = common.diagnostics.alignment / common.diagnostics.penalty;
-        common.smoothing = level.max(implied).clamp(common.smoothing * T::PRECISION, common.smoothing);
-        common.floor = common.smoothing;
+        common.set_smoothing(level.max(implied).clamp(common.smoothing * T::PRECISION, common.smoothing));
         Ok((is_convex && implied >= level).then_some(Next::Lasso))
     }
 }

@@ -4,6 +4,8 @@
 //! gives a smaller penalty and a larger model. Under τ, ρ makes the penalty τ: that is the projection onto the ball. Under σ
 //! it makes the model ½σ²: that is the moving balls step of Auslender, Shefi and Teboulle (2010).
 
+use crate::numeric::root::{FLAT, MAX_TRIALS};
+
 /// The quantity that the form bounds.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Bounded {
@@ -22,23 +24,41 @@ pub(crate) struct Constraint {
     pub least: f64,
 }
 
+/// What thresholding at one ratio would do.
+pub(super) struct Outcome {
+    /// What it adds to the bounded quantity.
+    pub rise: f64,
+    /// Σ tᵦwᵦ² over the blocks that it keeps.
+    pub mobility: f64,
+    /// Σ ‖Δᵦ‖² / tᵦ for its change Δ.
+    pub size: f64,
+}
+
 impl Constraint {
     /// Whether the last step reached the bound, so that this one's solve should keep to it.
     pub fn is_tight(self) -> bool {
         self.least < 1.0
     }
 
-    /// Newton's step from a `ratio` at which thresholding adds `rise` to the bounded quantity. `mobility` is Σ tᵦwᵦ² over the
-    /// blocks that it keeps.
+    /// The ratio that meets the bound, by Newton's method from `ratio`.
     ///
     /// The penalty is convex and piecewise linear in ρ, and the model concave and piecewise linear in ρ². So after the first
     /// step the ratios rise to the root, and reach it.
-    pub(super) fn next_ratio(self, ratio: f64, rise: f64, mobility: f64) -> f64 {
-        let step = (self.excess + rise) / mobility;
-        let next = match self.bounded {
-            Bounded::Penalty => ratio + step,
-            Bounded::Residual => (ratio * ratio - 2.0 * step).max(0.0).sqrt(),
-        };
-        if next < f64::INFINITY { next.max(self.least) } else { ratio }
+    pub(super) fn settle(self, mut ratio: f64, mut threshold: impl FnMut(f64) -> Outcome) -> f64 {
+        for _ in 0..MAX_TRIALS {
+            let Outcome { rise, mobility, size } = threshold(ratio);
+            let step = (self.excess + rise) / mobility;
+            let next = match self.bounded {
+                Bounded::Penalty => ratio + step,
+                Bounded::Residual => (ratio * ratio - 2.0 * step).max(0.0).sqrt(),
+            };
+            let next = if next < f64::INFINITY { next.max(self.least) } else { ratio };
+            let moved = next - std::mem::replace(&mut ratio, next);
+            // The ratio is settled once its last move is a small part of the change.
+            if moved == 0.0 || mobility > 0.0 && moved * moved * mobility <= FLAT * FLAT * size {
+                break;
+            }
+        }
+        ratio
     }
 }

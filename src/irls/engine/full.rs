@@ -4,10 +4,8 @@
 
 use pursuit_operators::Scalar;
 
+use super::diagonal::BlockWeights;
 use super::state::{Engine, FULL_VECTORS};
-
-use super::weights::BlockWeights;
-use super::working_set::SetVectors;
 use crate::Error;
 use crate::irls::engine::products::Products;
 use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
@@ -31,7 +29,7 @@ struct FullSystem<'f, 'a, T> {
 impl<T: Scalar> PositiveSystem<T> for FullSystem<'_, '_, T> {
     fn apply(&mut self, direction: &[T], product: &mut [T]) -> Result<(), Error> {
         self.products.adjoint_packed(direction, self.packed);
-        self.diagonal.divide(SHIFT, self.packed, self.divided);
+        self.diagonal.divide(self.packed, self.divided);
         self.products.apply_packed(self.divided, product);
         self.products.metric.add_inverse(direction, product);
         Ok(())
@@ -51,32 +49,11 @@ impl<T: Scalar> Engine<'_, T> {
     /// Solves for δ, and finds A_I* M A_I δ. Returns the steps taken.
     pub(super) fn solve_full(&mut self, keeps_penalty: bool) -> Result<usize, Error> {
         let (space, clock, rows) = (self.columns.space, self.clock, self.rows);
-        let SetVectors {
-            layout,
-            weight,
-            curvature,
-            radial,
-            tangential,
-            floor,
-            sign,
-            step,
-            residual: gradient,
-            scratch: packed,
-            gram_step,
-            ..
-        } = self.set.vectors(space);
-        let diagonal = BlockWeights {
-            layout,
-            curvature,
-            radial,
-            tangential,
-            floor,
-            sign,
-            kept_penalty: keeps_penalty.then_some(weight),
-        };
+        let (diagonal, CgVectors { solution: step, residual: gradient, direction: packed, product: gram_step }) =
+            BlockWeights::of(self.set.vectors(space), SHIFT, keeps_penalty);
         space.agree(fit(&mut self.full_vectors, FULL_VECTORS * rows.len).map(drop))?;
         let [solution, residual, direction, product] = crate::numeric::vector::split(&mut self.full_vectors, rows.len);
-        diagonal.divide(SHIFT, gradient, step);
+        diagonal.divide(gradient, step);
         self.products.apply_packed(step, residual);
         clear(solution);
         let mut system = FullSystem { products: &mut self.products, clock, diagonal, packed, divided: step };
@@ -84,7 +61,7 @@ impl<T: Scalar> Engine<'_, T> {
             conjugate_gradient(&mut system, rows.space, CgVectors { solution, residual, direction, product }, GOAL)?;
         self.products.adjoint_packed(solution, packed);
         combine(-1.0, packed, 1.0, gradient);
-        diagonal.divide(SHIFT, packed, step);
+        diagonal.divide(packed, step);
         self.products.gram(step, gram_step);
         Ok(steps)
     }

@@ -109,3 +109,16 @@ pub(crate) fn inner<const N: usize>(a: &[Lanes<N>], b: &[Lanes<N>]) -> Lanes<N> 
     }
     sum
 }
+
+/// The norms of `N` blocks, each of so many `parts`. A block of one takes no square root.
+#[inline(always)]
+pub(crate) fn norm<const N: usize>(parts: usize, part: impl Fn(usize) -> Lanes<N>) -> Lanes<N> {
+    if parts == 1 {
+        return part(0).abs();
+    }
+    let mut squared = part(0).squared();
+    for index in 1..parts {
+        squared = squared + part(index).squared();
+    }
+    squared.sqrt()
+}

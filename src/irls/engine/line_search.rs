@@ -5,11 +5,11 @@
 //! length of the step: it is the forward-backward envelope (Patrinos and Bemporad 2013). With Δ(α) the
 //! thresholded change after a step αδ, its slope is Re⟨αδ − Δ(α), δ/t − A*Aδ⟩.
 
-use super::constraint::{Bounded, Constraint};
-use super::lanes::{Lanes, inner};
+use super::constraint::{Bounded, Constraint, Outcome};
+use super::lanes::{Lanes, inner, norm};
 use super::sweep::sweep;
 use super::working_set::SetVectors;
-use crate::numeric::root::{FLAT, MAX_TRIALS, root_of_increasing};
+use crate::numeric::root::root_of_increasing;
 
 /// The step size stays within this share of one over the largest curvature that has been seen.
 pub(crate) const STABLE: f64 = 0.9;
@@ -75,9 +75,9 @@ pub(crate) fn propose(set: SetVectors, step_size: &mut f64, longest: f64, constr
         };
         let is_residual = constraint.bounded == Bounded::Residual;
         let searched = if is_residual { length * (0.5 * length * curved - aligned) } else { 0.0 };
-        let mut sums = [0.0; 4];
-        for _ in 0..MAX_TRIALS {
-            (sums, []) = sweep!(layout, (given, [], reads, [scratch]), |given, reads, [change]| {
+        let mut slope = 0.0;
+        ratio = constraint.settle(ratio, |ratio| {
+            let (sums, []) = sweep!(layout, (given, [], reads, [scratch]), |given, reads, [change]| {
                 let ([weight, curvature, _], [value, correlation, step, image]) = (given, reads);
                 let mobility = threshold(given, reads, [length, step_size, ratio], change);
                 let mut rise = if is_residual { Lanes::from(0.0) } else { weight * growth(value, change) };
@@ -89,16 +89,10 @@ pub(crate) fn propose(set: SetVectors, step_size: &mut f64, longest: f64, constr
                 let slope = envelope_slope(curvature, [step, image, change], length, step_size);
                 ([], ([slope, rise, mobility, curvature * inner(change, change)], []))
             });
-            let [_, rise, mobility, size] = sums;
-            let next = constraint.next_ratio(ratio, searched + rise, mobility);
-            // The ratio is settled once its last move is a small part of the change.
-            if (std::mem::replace(&mut ratio, next) - next).powi(2) * mobility * step_size <= FLAT * FLAT * size
-                && mobility > 0.0
-            {
-                break;
-            }
-        }
-        sums[0]
+            slope = sums[0];
+            Outcome { rise: searched + sums[1], mobility: sums[2], size: sums[3] / step_size }
+        });
+        slope
     };
     let length = if squared > 0.0 && squared.is_finite() { root_of_increasing(&mut slope, longest) } else { 0.0 };
     if constraint.is_some() {
@@ -136,7 +130,7 @@ pub(crate) fn accept(set: SetVectors, power: f64) -> [f64; 2] {
             for part in 0..change.len() {
                 value[part] = floor.above(value[part] + change[part], floor, value[part] + change[part]);
             }
-            let size = inner(value, value).sqrt();
+            let size = norm(value.len(), |part| value[part]);
             let raised = if power == 1.0 { size } else { Lanes::from_fn(|k| size.0[k].powf(power)) };
             ([], ([base_weight * raised, weight * size], []))
         }
@@ -153,12 +147,11 @@ fn threshold<const N: usize>(
     [length, step_size, ratio]: [f64; 3],
     change: &mut [Lanes<N>],
 ) -> Lanes<N> {
-    let (t, mut squared) = (Lanes::from(step_size) / curvature, Lanes::from(0.0));
+    let t = Lanes::from(step_size) / curvature;
     for part in 0..value.len() {
         change[part] = step[part] * length + t * (correlation[part] - image[part] * length);
-        squared = squared + (value[part] + change[part]).max(floor).squared();
     }
-    let shrink = t * weight * ratio / squared.sqrt();
+    let shrink = t * weight * ratio / norm(value.len(), |part| (value[part] + change[part]).max(floor));
     for part in 0..value.len() {
         let iterate = value[part] + change[part];
         let kept = iterate.above(floor, change[part] - shrink * iterate, -value[part]);
@@ -185,9 +178,7 @@ fn envelope_slope<const N: usize>(
 /// ‖γᵦ + Δᵦ‖ − ‖γᵦ‖, without cancellation.
 #[inline(always)]
 fn growth<const N: usize>(value: &[Lanes<N>], change: &[Lanes<N>]) -> Lanes<N> {
-    let (squared, mut after) = (inner(change, change), Lanes::from(0.0));
-    for part in 0..value.len() {
-        after = after + (value[part] + change[part]).squared();
-    }
-    squared.above(0.0, (inner(value, change) * 2.0 + squared) / (inner(value, value).sqrt() + after.sqrt()), 0.0)
+    let (squared, parts) = (inner(change, change), value.len());
+    let sizes = norm(parts, |part| value[part]) + norm(parts, |part| value[part] + change[part]);
+    squared.above(0.0, (inner(value, change) * 2.0 + squared) / sizes, 0.0)
 }

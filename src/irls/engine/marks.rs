@@ -43,7 +43,7 @@ impl BlockSet {
         self.ranks[id / WORD] + (self.words[id / WORD] & !(u64::MAX << (id % WORD))).count_ones() as usize
     }
 
-    /// BlockSet those of the ascending `ids` at whose place `wanted` holds, and no others.
+    /// Marks those of the ascending `ids` at whose place `wanted` holds, and no others.
     pub fn set_to(&mut self, ids: &[usize], wanted: impl Fn(usize) -> bool + Sync) {
         parallel::for_each((0..self.words.len(), &mut self.words[..]), 2048, |(range, words)| {
             words.fill(0);

@@ -12,6 +12,7 @@
 
 mod conditioning;
 mod constraint;
+mod diagonal;
 mod full;
 mod lanes;
 mod line_search;

@@ -1,30 +1,31 @@
 //! The Woodbury system on the working set: (D + A_I* M A_I) δ = g.
 
+use pursuit_operators::Scalar;
+
+use super::diagonal::{BlockWeights, scale_along_sign};
+use super::products::Products;
+use super::state::Engine;
 use super::sweep::sweep;
-use super::weights::{BlockWeights, scale_along_sign};
 use super::working_set::SetVectors;
 use crate::Error;
-use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
+use crate::numeric::cg::{CgGoal, PositiveSystem, conjugate_gradient};
 use crate::run::clock::Clock;
 
-/// out = A_I* M A_I v, on the real numbers of the working set.
-pub(crate) type Gram<'g> = &'g mut dyn FnMut(&[f64], &mut [f64]);
-
-struct ReducedSystem<'r, 'g> {
+struct ReducedSystem<'r, 'a, T> {
+    products: &'r mut Products<'a, T>,
+    clock: Clock<'a>,
     diagonal: BlockWeights<'r>,
-    clock: Clock<'r>,
-    gram: Gram<'g>,
 }
 
-impl PositiveSystem<f64> for ReducedSystem<'_, '_> {
+impl<T: Scalar> PositiveSystem<f64> for ReducedSystem<'_, '_, T> {
     fn apply(&mut self, direction: &[f64], product: &mut [f64]) -> Result<(), Error> {
-        (self.gram)(direction, product);
+        self.products.gram(direction, product);
         self.diagonal.add_product(direction, product);
         Ok(())
     }
 
     fn precondition(&mut self, residual: &[f64], out: &mut [f64]) -> Result<(), Error> {
-        self.diagonal.divide(1.0, residual, out);
+        self.diagonal.divide(residual, out);
         Ok(())
     }
 
@@ -33,27 +34,20 @@ impl PositiveSystem<f64> for ReducedSystem<'_, '_> {
     }
 }
 
-/// Solves for δ from γ as the start, and finds A_I* M A_I δ. Returns the steps taken.
-pub(crate) fn solve(
-    set: SetVectors,
-    clock: Clock,
-    gram: Gram,
-    goal: CgGoal,
-    keeps_penalty: bool,
-) -> Result<usize, Error> {
-    let diagonal = BlockWeights {
-        layout: set.layout,
-        curvature: set.curvature,
-        radial: set.radial,
-        tangential: set.tangential,
-        floor: set.floor,
-        sign: set.sign,
-        kept_penalty: keeps_penalty.then_some(set.weight),
-    };
-    let vectors =
-        CgVectors { solution: set.step, residual: set.residual, direction: set.scratch, product: set.gram_step };
-    let steps = conjugate_gradient(&mut ReducedSystem { diagonal, clock, gram }, set.layout.space, vectors, goal)?;
-    // The residual is g − Dδ − A*Aδ, so the last term costs no product.
+impl<T: Scalar> Engine<'_, T> {
+    /// Solves for δ from γ as the start, and finds A_I* M A_I δ. Returns the steps taken.
+    pub(super) fn solve_reduced(&mut self, goal: CgGoal, keeps_penalty: bool) -> Result<usize, Error> {
+        let space = self.columns.space;
+        let (diagonal, vectors) = BlockWeights::of(self.set.vectors(space), 1.0, keeps_penalty);
+        let mut system = ReducedSystem { products: &mut self.products, clock: self.clock, diagonal };
+        let steps = conjugate_gradient(&mut system, space, vectors, goal)?;
+        recover_gram_step(self.set.vectors(space));
+        Ok(steps)
+    }
+}
+
+/// The residual is g − Dδ − A*Aδ, so the last term costs no product.
+fn recover_gram_step(set: SetVectors) {
     sweep!(
         set.layout,
         (
@@ -70,5 +64,4 @@ pub(crate) fn solve(
             ([], ([], []))
         }
     );
-    Ok(steps)
 }

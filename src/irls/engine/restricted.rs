@@ -33,8 +33,8 @@ impl<T: Scalar> Engine<'_, T> {
 
     /// Makes the set `blocks`, which hold γ's support. Returns γ and c on them, in their order.
     pub fn restrict_to(&mut self, blocks: &[usize]) -> Result<[Vec<f64>; 2], Error> {
-        self.set.marks.reset(self.problem.penalty.blocks());
-        blocks.iter().for_each(|&block| self.set.marks.add(block));
+        let marks = self.set.clear_marks(self.problem.penalty.blocks());
+        blocks.iter().for_each(|&block| marks.add(block));
         self.adopt()?;
         let places = self.places(blocks);
         let SetVectors { columns, value, correlation, .. } = self.set.vectors(self.columns.space);

@@ -1,6 +1,6 @@
 //! The iterate γ, its residual and its correlation.
 
-use pursuit_operators::{Scalar, memory};
+use pursuit_operators::{Accuracy, Scalar, memory};
 
 use super::products::Products;
 use super::working_set::WorkingSet;
@@ -255,6 +255,15 @@ impl<'a, T: Scalar> Engine<'a, T> {
         self.products.apply_into_image(self.set.vectors(self.columns.space).value);
         assign(self.residual, 1.0 / self.unit, self.problem.y);
         self.subtract_image()
+    }
+
+    /// Does `work` with products at full accuracy, and then returns to the accuracy that was set.
+    pub fn at_full_accuracy<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
+        let accuracy = self.products.counted.accuracy;
+        self.products.counted.set_accuracy(Accuracy::Full);
+        let result = work(self);
+        self.products.counted.set_accuracy(accuracy);
+        result
     }
 
     /// Forms r.

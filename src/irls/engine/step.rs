@@ -3,10 +3,10 @@
 use pursuit_operators::Scalar;
 
 use super::constraint::Constraint;
+use super::line_search;
 use super::products::Products;
 use super::state::{Engine, MAX_STEP_SIZE};
 use super::weights::{self, Diagnostics, Weighting};
-use super::{line_search, reduced};
 use crate::numeric::cg::CgGoal;
 use crate::numeric::root::MAX_TRIALS;
 use crate::numeric::vector::{clear, width_of};
@@ -70,16 +70,9 @@ impl<T: Scalar> Engine<'_, T> {
             System::Auto => System::Reduced,
             forced => forced,
         };
-        let cg_steps = if system == System::Full {
-            self.solve_full(keeps_penalty)?
-        } else {
-            reduced::solve(
-                self.set.vectors(self.columns.space),
-                self.clock,
-                &mut |v, out| self.products.gram(v, out),
-                goal,
-                keeps_penalty,
-            )?
+        let cg_steps = match system {
+            System::Full => self.solve_full(keeps_penalty)?,
+            _ => self.solve_reduced(goal, keeps_penalty)?,
         };
         let [length, ratio] = self.threshold(constraint)?;
         let [penalty, weighted] = line_search::accept(self.set.vectors(self.columns.space), self.problem.penalty.power);

@@ -182,6 +182,8 @@ fn visit_many<
             store(outputs[k], writes[k], run);
         }
         totals = merge(totals, addends);
+        // Left to itself the optimiser vectorises across runs, or across the sums, and gathers each register number by number.
+        std::hint::black_box(&mut totals);
     }
     totals
 }

@@ -15,8 +15,8 @@
 //! A block at zero with ‖c‖ > w takes s = c / ‖c‖, and is weighted as at the size (‖c‖ − w) / a to
 //! which it would move alone, where a is its curvature. Any other block at zero is held there.
 
-use super::lanes::{Lanes, inner};
-use super::sweep::{Blocks, sweep};
+use super::lanes::{Lanes, inner, norm};
+use super::sweep::sweep;
 use super::working_set::SetVectors;
 use crate::model::penalty::DualNorm;
 
@@ -87,12 +87,13 @@ pub(crate) fn reweight(set: SetVectors, weighting: Weighting, nonnegative: bool,
                 sign[part] = correlation[part].max(floor);
             }
             let (size, correlation_norm, alignment) =
-                (inner(value, value).sqrt(), inner(sign, sign).sqrt(), inner(correlation, value));
+                (norm(value.len(), |k| value[k]), norm(sign.len(), |k| sign[k]), inner(correlation, value));
             let weight = pinned.above(0.0, 0.0, base_weight * smoothing);
             let weight = weight * share(rule, weight, size, correlation_norm, alignment, curvature);
 
             let length = size.above(0.0, size, correlation_norm.max(weight));
-            let (inverse_size, inverse_curvature) = (length.above(0.0, length.recip(), 0.0), curvature.recip());
+            let (inverse_size, inverse_curvature) =
+                (length.above(f64::MIN_POSITIVE, length.recip(), 0.0), curvature.recip());
             let mut gradient = Lanes::from(0.0);
             for part in 0..value.len() {
                 sign[part] = inverse_size * size.above(0.0, value[part], sign[part]);
@@ -162,89 +163,5 @@ fn share<const N: usize>(
             let from = if exact { 0.0 } else { knee };
             Lanes::from_fn(|k| if size.0[k] > from { (size.0[k] / knee).powf(power - 1.0) } else { 1.0 })
         }
-    }
-}
-
-/// out = keep · out + the product of `vector` with the matrix that is `radial` along `sign` and
-/// `tangential` across it.
-#[inline(always)]
-pub(crate) fn scale_along_sign<const N: usize>(
-    sign: &[Lanes<N>],
-    vector: &[Lanes<N>],
-    [radial, tangential]: [Lanes<N>; 2],
-    keep: bool,
-    out: &mut [Lanes<N>],
-) {
-    let along = inner(sign, vector);
-    for part in 0..vector.len() {
-        let stretched = radial * along * sign[part] + tangential * (vector[part] - along * sign[part]);
-        out[part] = if keep { out[part] + stretched } else { stretched };
-    }
-}
-
-/// The least-squares weights D of the set's blocks.
-#[derive(Clone, Copy)]
-pub(crate) struct BlockWeights<'d> {
-    pub layout: Blocks<'d>,
-    pub curvature: &'d [f64],
-    pub radial: &'d [f64],
-    pub tangential: &'d [f64],
-    pub floor: &'d [f64],
-    pub sign: &'d [f64],
-    /// The weights w of a penalty that the solve must not change to first order: ⟨ws, δ⟩ = 0.
-    pub kept_penalty: Option<&'d [f64]>,
-}
-
-impl BlockWeights<'_> {
-    /// out += D · vector.
-    pub fn add_product(self, vector: &[f64], out: &mut [f64]) {
-        sweep!(
-            self.layout,
-            ([self.radial, self.tangential], [], [self.sign, vector], [out]),
-            |factors, [sign, vector], [out]| {
-                scale_along_sign(sign, vector, factors, true, out);
-                ([], ([], []))
-            }
-        );
-    }
-
-    /// out = (D + `shift` · curvature)⁻¹ vector, and zero where a sign constraint holds a number. With a kept
-    /// penalty it is the inverse on the vectors that keep it.
-    pub fn divide(self, shift: f64, vector: &[f64], out: &mut [f64]) {
-        let operands =
-            ([self.curvature, self.radial, self.tangential, self.floor], [], [self.sign, vector], [&mut *out]);
-        sweep!(self.layout, operands, |[curvature, radial, tangential, floor], [sign, vector], [out]| {
-            scale_along_sign(
-                sign,
-                vector,
-                [(curvature * shift + radial).recip(), (curvature * shift + tangential).recip()],
-                false,
-                out,
-            );
-            for part in 0..vector.len() {
-                out[part] = floor.above(-1.0, sign[part].abs().above(0.0, out[part], 0.0), out[part]);
-            }
-            ([], ([], []))
-        });
-        let Some(weight) = self.kept_penalty else { return };
-        let given = [self.curvature, self.radial, weight];
-        let ([along, squared], []) =
-            sweep!(self.layout, (given, [], [self.sign, out], []), |[curvature, radial, weight], [sign, out], []| {
-                (
-                    [],
-                    (
-                        [weight * inner(sign, out), weight * weight * inner(sign, sign) / (curvature * shift + radial)],
-                        [],
-                    ),
-                )
-            });
-        let multiplier = if squared > 0.0 { along / squared } else { 0.0 };
-        sweep!(self.layout, (given, [], [self.sign], [out]), |[curvature, radial, weight], [sign], [out]| {
-            let factor = weight * multiplier / (curvature * shift + radial);
-            for part in 0..sign.len() {
-                out[part] = out[part] - factor * sign[part];
-            }
-            ([], ([], []))
-        });
     }
 }

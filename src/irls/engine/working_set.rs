@@ -11,14 +11,13 @@ use super::sweep::Blocks;
 use crate::Error;
 use crate::model::penalty::BlockPenalty;
 use crate::numeric::reduce::Space;
-use crate::numeric::vector::fit;
-use crate::numeric::vector::{clear, width_of};
-use crate::numeric::vector::{parts, parts_mut};
+use crate::numeric::staggered::Staggered;
+use crate::numeric::vector::{clear, fit, parts, parts_mut, width_of};
 
 /// The vectors of [`SetVectors`] with one number for each block.
 const SCALARS: usize = 7;
-/// Its vectors of blocks, other than γ.
-const OTHERS: usize = 7;
+/// Its vectors of blocks, other than γ and c.
+const OTHERS: usize = 6;
 
 /// The working set I, and the sparse iterate γ on it.
 #[derive(Default)]
@@ -32,9 +31,11 @@ pub(crate) struct WorkingSet {
     members: Vec<usize>,
     starts: Vec<usize>,
     width: usize,
-    scalars: [Vec<f64>; SCALARS],
+    scalars: Staggered<SCALARS>,
     value: Vec<f64>,
-    others: [Vec<f64>; OTHERS],
+    /// c, and the next γ while the set changes.
+    correlation: Vec<f64>,
+    others: Staggered<OTHERS>,
     /// Whether the marks are the support and nothing else.
     is_support_marked: bool,
 }
@@ -99,14 +100,17 @@ impl WorkingSet {
     /// The bytes that `prepare` allocates.
     pub fn bytes(penalty: &BlockPenalty, capacity: usize, width: usize) -> f64 {
         let grouped = usize::from(penalty.groups.is_some());
-        let (block, entry) = (SCALARS + 2 + grouped, (OTHERS + 1) * width + grouped);
-        8.0 * (capacity.min(penalty.blocks()) as f64 * block as f64 + capacity as f64 * entry as f64)
+        let blocks = capacity.min(penalty.blocks());
+        8.0 * (blocks as f64 * (2 + grouped) as f64 + capacity as f64 * (2 * width + grouped) as f64)
+            + Staggered::<SCALARS>::bytes(blocks)
+            + Staggered::<OTHERS>::bytes(capacity * width)
             + BlockSet::bytes(penalty.blocks())
     }
 
     fn make_room(&mut self, blocks: usize, parts: usize) -> Result<(), Error> {
-        self.scalars.iter_mut().try_for_each(|vector| fit(vector, blocks).map(drop))?;
-        self.others.iter_mut().try_for_each(|vector| fit(vector, parts).map(drop))
+        fit(&mut self.correlation, parts)?;
+        self.scalars.fit(blocks)?;
+        self.others.fit(parts)
     }
 
     /// γ = 0.
@@ -122,11 +126,9 @@ impl WorkingSet {
         let (blocks, starts) = (self.ids.len(), (!self.starts.is_empty()).then_some(&self.starts[..]));
         let layout = Blocks { blocks, width: self.width, starts, space };
         let (columns, len) = (if starts.is_some() { &self.members } else { &self.ids }, layout.start(blocks));
-        let [base_weight, weight, curvature, radial, tangential, floor, pinned] =
-            self.scalars.each_mut().map(|v| &mut v[..blocks]);
-        let [correlation, sign, step, residual, gram_step, change, scratch] =
-            self.others.each_mut().map(|v| &mut v[..len]);
-        let value = &mut self.value[..len];
+        let [base_weight, weight, curvature, radial, tangential, floor, pinned] = self.scalars.split(blocks);
+        let [sign, step, residual, gram_step, change, scratch] = self.others.split(len);
+        let (value, correlation) = (&mut self.value[..len], &mut self.correlation[..len]);
         SetVectors {
             layout,
             columns,
@@ -153,12 +155,19 @@ impl WorkingSet {
         if self.starts.is_empty() { &self.ids } else { &self.members }
     }
 
-    /// BlockSet the blocks that are pinned, or not zero unless `pinned_only`, and no others.
+    /// The marks, with none of the `blocks` marked.
+    pub fn clear_marks(&mut self, blocks: usize) -> &mut BlockSet {
+        self.is_support_marked = false;
+        self.marks.reset(blocks);
+        &mut self.marks
+    }
+
+    /// Marks the blocks that are pinned, or not zero unless `pinned_only`, and no others.
     pub fn mark_support(&mut self, pinned_only: bool) {
         if std::mem::replace(&mut self.is_support_marked, !pinned_only) && !pinned_only {
             return;
         }
-        let (value, [.., pinned], starts) = (&self.value, &self.scalars, &self.starts);
+        let (value, [.., pinned], starts) = (&self.value, self.scalars.split(self.ids.len()), &self.starts);
         match (pinned_only, starts.is_empty(), self.width) {
             (true, ..) => self.marks.set_to(&self.ids, |place| pinned[place] > 0.0),
             (_, true, 1) => self.marks.set_to(&self.ids, |place| pinned[place] + value[place].abs() > 0.0),
@@ -186,22 +195,22 @@ impl WorkingSet {
             }
         }
         let len = self.columns().len() * width;
-        if self.others[0].len() < len || self.scalars[0].len() < blocks {
+        if self.correlation.len().min(self.others.room()) < len || self.scalars.room() < blocks {
             self.make_room((2 * blocks).min(penalty.blocks()), (2 * len).min(penalty.entries * width))?;
         }
         self.carry_over(penalty, len);
-        std::mem::swap(&mut self.value, &mut self.others[0]);
-        fit(&mut self.others[0], self.value.len())?;
-        let [base_weight, .., pinned] = &mut self.scalars;
-        pinned[..blocks].fill(0.0);
+        std::mem::swap(&mut self.value, &mut self.correlation);
+        fit(&mut self.correlation, self.value.len())?;
+        let [base_weight, .., pinned] = self.scalars.split(blocks);
+        pinned.fill(0.0);
         base_weight.iter_mut().zip(&self.ids).for_each(|(weight, &id)| *weight = penalty.weight(id));
         Ok(())
     }
 
-    /// Copies γ from the previous blocks to its new places in the first spare vector.
+    /// Copies γ from the previous blocks to its new places in the place of c.
     fn carry_over(&mut self, penalty: &BlockPenalty, len: usize) {
         let (previous, old, marks, width) = (&self.previous_ids, &self.value, &self.marks, self.width);
-        let new = &mut self.others[0][..len];
+        let new = &mut self.correlation[..len];
         if penalty.groups.is_some() {
             new.fill(0.0);
             let mut from = 0;
