@@ -116,6 +116,15 @@ fn a_tolerance_below_the_precision_stalls_soon() {
 }
 
 #[test]
+fn a_dual_that_rounding_would_spoil_certifies_nothing() {
+    let (a, y) = (Matrix { rows: 3, cols: 3, entries: vec![1.0, 0.0, 1.0, 1.0, 0.0, 1.0, 0.0, 1.0, 1.0] }, [1.0; 3]);
+    // Its first entries cancel exactly, until it is divided by 3 to make it feasible.
+    let (operator, dual) = (a.operator(), [2f64.powi(45) + 2.0, -2f64.powi(45), 1.0]);
+    let solution = BasisPursuit::new(&operator, &y).warm_start(&[0.0, 0.0, 1.0]).warm_dual(&dual).solve().unwrap();
+    assert_certified(&a, &y, Form::Sigma(0.0), Penalty::default(), &solution, 1e-6);
+}
+
+#[test]
 fn a_faulty_operator_is_named() {
     let (a, _, y) = planted::<f64>(30, 80, 4, 7);
     let (dense, calls) = (a.operator(), AtomicUsize::new(0));

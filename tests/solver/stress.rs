@@ -31,12 +31,10 @@ fn synthesis<T: Scalar>(family: Family, form: u64, seed: u64, rng: &mut Rng) {
     let mut x = scaled(&sparse::<T>(a.cols, nonzeros, rng), decades(-3.0..3.0, rng));
     let weights: Vec<f64> = (0..a.cols).map(|_| decades(-1.0..1.0, rng)).collect();
     let labels: Vec<usize> = (0..a.cols).map(|entry| entry / 3).collect();
-    // Under a blur, Ax = y with x ≥ 0 can need a dual past double precision: see docs/limits.md.
-    let may_be_signed = T::IS_COMPLEX || (family, form) == (Family::Blur, 0);
     let penalty = match rng.random_range(0..5) {
         0 => Penalty { weights: Some(&weights), ..Penalty::default() },
         1 => Penalty { groups: Some(&labels), ..Penalty::default() },
-        choice => Penalty { nonnegative: choice == 2 && !may_be_signed, ..Penalty::default() },
+        choice => Penalty { nonnegative: choice == 2 && !T::IS_COMPLEX, ..Penalty::default() },
     };
     if penalty.nonnegative {
         x.iter_mut().for_each(|entry| *entry = T::of(entry.magnitude()));
@@ -44,6 +42,8 @@ fn synthesis<T: Scalar>(family: Family, form: u64, seed: u64, rng: &mut Rng) {
     let (clean, level) = (a.times(&x), if form == 0 { 0.0 } else { decades(-4.0..-1.0, rng) });
     let y = with_noise(&clean, level, rng.random());
     let largest = a.adjoint_times(&y).iter().map(|c| c.norm()).fold(0.0, f64::max);
+    // Under a blur, Ax = y with x ≥ 0 can need a dual past double precision: see docs/limits.md.
+    let may_stall = penalty.nonnegative && (family, form) == (Family::Blur, 0);
     let form = match form {
         0 | 1 => Form::Sigma(level * norm(&clean) * rng.random_range(1.0..1.5)),
         2 => Form::Lambda(largest * decades(-5.0..-0.5, rng)),
@@ -62,7 +62,10 @@ fn synthesis<T: Scalar>(family: Family, form: u64, seed: u64, rng: &mut Rng) {
         Penalty { nonnegative: true, .. } => problem.nonnegative(),
         _ => problem,
     };
-    assert_certified(&a, &y, form, penalty, &problem.solve().unwrap(), 1e-6);
+    let solution = problem.solve().unwrap();
+    if !(may_stall && solution.status == Status::Stalled) {
+        assert_certified(&a, &y, form, penalty, &solution, 1e-6);
+    }
 }
 
 #[test]

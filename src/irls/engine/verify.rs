@@ -6,10 +6,9 @@ use pursuit_operators::{self as operators, Accuracy, Scalar};
 
 use super::products::Products;
 use super::state::Engine;
-
 use crate::model::checks::not_finite;
 use crate::model::form::{Bounds, Form, Pair};
-use crate::numeric::vector::{assign, clear, require_finite, scale, update};
+use crate::numeric::vector::{assign, clear, parts, parts_mut, require_finite, scale, update, width_of};
 use crate::run::checkpoint::Fingerprint;
 use crate::run::scheme::Conclusion;
 use crate::{Error, Status};
@@ -102,11 +101,7 @@ impl<T: Scalar> Engine<'_, T> {
         if norm > 0.0 {
             scale(self.correlation.lend(), 1.0 / norm);
         } else {
-            self.columns.fill_with_noise(
-                crate::numeric::vector::parts_mut(self.correlation.lend()),
-                crate::numeric::vector::width_of::<T>(),
-                3,
-            );
+            self.columns.fill_with_noise(parts_mut(self.correlation.lend()), width_of::<T>(), 3);
         }
         self.products.counted.apply(&self.correlation, self.products.image);
         let size = self.rows.space.norm(self.products.image);
@@ -137,11 +132,9 @@ impl<T: Scalar> Engine<'_, T> {
         if !forward.is_finite() {
             return Err(not_finite(image, "the operator's product Ax", self.clock.space));
         }
-        update(
-            crate::numeric::vector::parts_mut(image),
-            crate::numeric::vector::parts(self.problem.y),
-            move |fit, y| Scalar::of((y.widen().re - fit.widen().re) * factor),
-        );
+        update(parts_mut(image), parts(self.problem.y), move |fit, y| {
+            Scalar::of((y.widen().re - fit.widen().re) * factor)
+        });
         let charge = penalty.unpenalised_charge(&self.correlation, x, factor, columns);
         let pair = Pair {
             penalty: penalty.value(x, factor, columns),
@@ -162,6 +155,12 @@ impl<T: Scalar> Engine<'_, T> {
         if bounds.objective > 0.0 && bounds.lower_bound > bounds.objective * self.problem.tolerance {
             let rounding = 16.0 * T::PRECISION * reach;
             bounds.error = bounds.error.max((mismatch - rounding).max(charge) * bounds.dual_scale / bounds.objective);
+            let tolerance = self.problem.tolerance;
+            if bounds.error <= tolerance && rounding * bounds.dual_scale > tolerance * bounds.objective {
+                let mut worst = pair;
+                worst.correlation.largest += self.correlation_rounding(pair.correlation.largest);
+                bounds.error = bounds.error.max(self.form.bounds(&worst, tolerance).error);
+            }
         }
         let lambda = match self.form {
             Form::Equality => 0.0,
@@ -170,6 +169,25 @@ impl<T: Scalar> Engine<'_, T> {
             Form::Denoising(_) | Form::Ball(_) => 0.0,
         };
         Ok(Verification { bounds, residual: pair.residual, lambda })
+    }
+
+    /// How far rounding may have moved the `largest` correlation, which matters once its terms cancel. It takes a product.
+    ///
+    /// Rounding changes each term by a random share of itself. So it moves A*z as a random change of each entry of z does.
+    fn correlation_rounding(&mut self, largest: f64) -> f64 {
+        let penalty = &self.problem.penalty;
+        let near = self.set.clear_marks(penalty.blocks());
+        near.add_violators(penalty, &self.correlation, 0.5 * largest, self.columns.space);
+        let Products { counted, spare, .. } = &mut self.products;
+        self.rows.fill_with_noise(parts_mut(spare), width_of::<T>(), 4);
+        update(spare, &self.dual, |share, entry| share * entry);
+        counted.adjoint(spare, self.correlation.lend());
+        let [moved] = self.columns.space.max(0..penalty.blocks(), operators::parallel::GRAIN, |blocks| {
+            let size = |block| penalty.squared(&self.correlation, 1.0, block).sqrt() / penalty.weight(block);
+            [blocks.filter(|&block| near.has(block) && penalty.weight(block) > 0.0).map(size).fold(0.0, f64::max)]
+        });
+        // Two evaluations then seldom differ by more.
+        4.0 * T::PRECISION * moved
     }
 
     /// The correlation with a unit vector that is lost in rounding.
