@@ -4,7 +4,7 @@ use std::fs;
 use std::time::Duration;
 
 use pursuit::operators::Gradient;
-use pursuit::{Analysis, BasisPursuit, Error, Method, Status};
+use pursuit::{Analysis, BasisPursuit, Error, Method, Status, System};
 
 use crate::support::*;
 
@@ -107,17 +107,27 @@ fn frozen(name: &str, signal: fn(i32) -> i32) -> (Matrix<f64>, Vec<f64>, tempfil
 }
 
 #[test]
-fn version_1_files_of_every_phase_resume_with_their_history() {
+fn stored_files_of_every_phase_resume_with_their_history() {
     let sparse: fn(i32) -> i32 = |j| i32::from(j % 17 == 2) * (j - 5);
-    let cases: [(_, _, _, Variant); 8] = [
+    let dense: fn(i32) -> i32 = |j| j * j % 7 - 3;
+    let cases: [(_, _, _, Variant); 17] = [
         ("v1-continuation", 3, sparse, |problem| problem),
         ("v1-finish", 10, sparse, |problem| problem),
         ("v1-certificate", 29, sparse, |problem| problem),
-        ("v1-multiplier", 19, |j| j * j % 7 - 3, |problem| problem),
+        ("v1-multiplier", 19, dense, |problem| problem),
         ("v1-steering", 35, sparse, |problem| problem.sigma(20.0)),
         ("v1-annealing", 5, sparse, |problem| problem.power(0.5)),
         ("v1-settling", 26, sparse, |problem| problem.power(0.5).lambda(100.0)),
         ("v1-textbook", 5, sparse, |problem| problem.method(Method::Textbook { sparsity: 3 })),
+        ("v2-continuation", 3, sparse, |problem| problem),
+        ("v2-finish", 10, sparse, |problem| problem),
+        ("v2-certificate", 24, sparse, |problem| problem),
+        ("v2-factored", 19, dense, |problem| problem),
+        ("v2-lasso", 29, sparse, |problem| problem.sigma(20.0).system(System::Full)),
+        ("v2-halpern", 30, dense, |problem| problem.system(System::Full)),
+        ("v2-annealing", 5, sparse, |problem| problem.power(0.5).lambda(100.0)),
+        ("v2-settling", 25, sparse, |problem| problem.power(0.5).lambda(100.0)),
+        ("v2-textbook", 5, sparse, |problem| problem.method(Method::Textbook { sparsity: 3 })),
     ];
     for (name, stored, signal, variant) in cases {
         let (a, y, file) = frozen(name, signal);
@@ -136,14 +146,16 @@ fn version_1_files_of_every_phase_resume_with_their_history() {
 }
 
 #[test]
-fn a_version_1_file_of_the_analysis_form_resumes_with_its_history() {
-    let (a, y, file) = frozen("v1-analysis", |j| j / 14);
-    let (operator, d) = (a.operator(), Gradient::new(&[40]).unwrap());
-    let problem = || Analysis::new(&operator, &y, &d).lambda(10.0);
-    let untouched = problem().checkpoint(file.path(), HOUR).max_iterations(0).solve().unwrap();
-    let file = frozen("v1-analysis", |j| j / 14).2;
-    let (cold, resumed) = (problem().solve().unwrap(), problem().checkpoint(file.path(), HOUR).solve().unwrap());
-    assert_eq!((cold.status, resumed.status, untouched.iterations), (Status::Optimal, Status::Optimal, 5));
-    assert!((resumed.objective / cold.objective - 1.0).abs() < 1e-5);
-    assert_eq!(resumed.history[..5], untouched.history);
+fn stored_files_of_the_analysis_form_resume_with_their_history() {
+    for name in ["v1-analysis", "v2-analysis"] {
+        let (a, y, file) = frozen(name, |j| j / 14);
+        let (operator, d) = (a.operator(), Gradient::new(&[40]).unwrap());
+        let problem = || Analysis::new(&operator, &y, &d).lambda(10.0);
+        let untouched = problem().checkpoint(file.path(), HOUR).max_iterations(0).solve().unwrap();
+        let file = frozen(name, |j| j / 14).2;
+        let (cold, resumed) = (problem().solve().unwrap(), problem().checkpoint(file.path(), HOUR).solve().unwrap());
+        assert_eq!((cold.status, resumed.status, untouched.iterations), (Status::Optimal, Status::Optimal, 5));
+        assert!((resumed.objective / cold.objective - 1.0).abs() < 1e-5);
+        assert_eq!(resumed.history[..5], untouched.history);
+    }
 }
