@@ -4,7 +4,7 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, factorize_symbolic_cholesky};
@@ -62,9 +62,10 @@ impl<'r> GrowingFactor<'r> {
         }
         let matrix = MatMut::from_column_major_slice_mut(&mut self.room[..self.stride * order], self.stride, order);
         let (old, _, mut rows, mut corner) = matrix.subrows_mut(0, order).split_at_mut(done, done);
-        solve_lower_triangular_in_place(old.rb(), rows.rb_mut().transpose_mut(), Par::Seq);
-        let (lower, whole, rows) = (BlockStructure::TriangularLower, BlockStructure::Rectangular, rows.rb());
-        triangular::matmul(corner.rb_mut(), lower, Accum::Add, rows, whole, rows.transpose(), whole, -1.0, Par::Seq);
+        if done > 0 {
+            solve_lower_triangular_in_place(old.rb(), rows.rb_mut().transpose_mut(), Par::Seq);
+            matmul(corner.rb_mut(), Accum::Add, rows.rb(), rows.rb().transpose(), -1.0, Par::Seq);
+        }
         let needs = llt::factor::cholesky_in_place_scratch::<f64>(order - done, Par::Seq, Default::default());
         let (mut scratch, (regularisation, parameters)) = (MemBuffer::new(needs), Default::default());
         let stack = MemStack::new(&mut scratch);
