@@ -6,6 +6,7 @@ mod lines;
 
 use std::borrow::Cow;
 
+use crate::fourier::workers::cores;
 use crate::parallel::{for_each, sum_pairs};
 use crate::{ActiveColumns, Error, Gram, LinearOperator, Scalar, memory};
 use columns::DenseColumns;
@@ -60,7 +61,7 @@ impl<'a, T: Scalar> Dense<'a, T> {
 
     fn find_squared_row_norms(&self) -> Result<Vec<f64>, Error> {
         let mut norms = memory::zeroed(self.rows, "the matrix's row norms")?;
-        let least_rows = if self.is_row_major { 1 } else { self.rows.div_ceil(rayon::current_num_threads()).max(128) };
+        let least_rows = if self.is_row_major { 1 } else { self.rows.div_ceil(cores()).max(128) };
         for_each(
             (0..self.rows, &mut norms[..]),
             (TASK / self.cols.max(1)).max(least_rows),
