@@ -19,7 +19,6 @@ mod irls;
 mod model;
 pub mod mri;
 mod numeric;
-mod regulariser;
 mod run;
 
 #[cfg(feature = "io")]

@@ -35,8 +35,6 @@ mod wavelet;
 
 // Shared with the `pursuit` crate, and not part of the stable interface.
 #[doc(hidden)]
-pub mod factors;
-#[doc(hidden)]
 pub mod memory;
 #[doc(hidden)]
 pub mod parallel;

@@ -1,11 +1,11 @@
 //! A factor of ωA*A + C*C + diag(d), for a weighted copy C of D. Where A*A would fill it, its diagonal stands in.
 
-use pursuit_operators::factors::{self, SparseFactor};
 use pursuit_operators::memory;
 
 use super::blocks::Blocks;
 use super::model::{Model, zeros};
 use crate::Error;
+use crate::numeric::factors::{self, SparseFactor};
 
 /// The order up to which a dense factor is taken at once, and up to which one is taken at all. The second takes 268 MB.
 const DENSE: [usize; 2] = [1024, 4096];

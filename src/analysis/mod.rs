@@ -8,7 +8,6 @@ mod certificate;
 mod cones;
 mod cosine;
 mod factor;
-pub(crate) mod image;
 mod interior;
 mod map;
 mod model;

@@ -1,6 +1,8 @@
 //! A Cholesky factor of the equilibrated AA*, on the real and imaginary parts of the rows.
 
-use pursuit_operators::{Scalar, factors};
+use pursuit_operators::Scalar;
+
+use crate::numeric::factors;
 
 /// The least squared pivot that counts as sound, and then the ridges that are tried for dependent rows, as
 /// powers of the precision. Each leaves several digits between itself and rounding.

@@ -5,7 +5,7 @@ use pursuit_operators::{Complex32, LinearOperator, Nufft, SubsampledFft, Toeplit
 
 use super::scan::{Locations, Samples};
 use crate::Error;
-use crate::analysis::image::Sampling;
+use crate::mri::image::Sampling;
 
 /// Far below the noise of a scan, and of the error that undersampling leaves.
 pub(super) const NUFFT_TOLERANCE: f64 = 1e-4;

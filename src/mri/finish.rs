@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::partial::PartialFourier;
 use super::scan::{CheckedScan, Locations, Samples};
 use crate::Error;
-use crate::analysis::image::{Maps, intensity};
+use crate::mri::image::{Maps, intensity};
 use crate::numeric::Operator;
 use crate::numeric::reduce::Space;
 use crate::numeric::vector::{combine, scale, update};

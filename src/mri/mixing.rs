@@ -1,7 +1,7 @@
 //! Virtual coils: combinations of the real ones whose noise is white, and of which there may be fewer.
 
-use crate::numeric::combination::Combination;
-use crate::numeric::hermitian::Hermitian;
+use crate::mri::combination::Combination;
+use crate::mri::hermitian::Hermitian;
 
 /// Noise whose variance differs by less than this factor between directions is left as it is.
 const EVEN: f64 = 3.0;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use pursuit_operators::{Complex64, Scalar};
 
 use super::scan::{Locations, Samples};
-use crate::numeric::hermitian::Hermitian;
+use crate::mri::hermitian::Hermitian;
 
 /// The share of the samples that counts as the edge, and the most of them that are looked at.
 const EDGE: f64 = 0.15;

@@ -4,7 +4,7 @@ use pursuit_operators::{Complex32, Gradient};
 
 use crate::Error;
 use crate::model::choice::choices;
-use crate::regulariser::{Banded, Local, LowRank, Regulariser, TimeDifferences, WaveletDetails};
+use crate::mri::regulariser::{Banded, Local, LowRank, Regulariser, TimeDifferences, WaveletDetails};
 
 choices! {
     /// The penalty on the image.

@@ -9,7 +9,7 @@ use super::options::ReconOptions;
 use super::scan::{CheckedScan, Samples, rescaled};
 use super::tensor::Tensor;
 use crate::Error;
-use crate::numeric::hermitian::Hermitian;
+use crate::mri::hermitian::Hermitian;
 use crate::numeric::vector::require_finite;
 
 /// A peak within this many samples of the centre counts as on it.

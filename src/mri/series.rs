@@ -2,7 +2,7 @@
 
 use pursuit_operators::{Complex32, LinearOperator};
 
-use crate::numeric::lanes::share_scratch;
+use crate::mri::lanes::share_scratch;
 
 /// The block-diagonal matrix of `frames`, which have one number of columns.
 pub(super) struct Series<A>(pub Vec<A>);

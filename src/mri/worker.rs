@@ -21,7 +21,7 @@ use super::plan::Run;
 use super::scan::CheckedScan;
 use super::sense::Sense;
 use super::series::Series;
-use crate::analysis::image::{ImageScheme, ImageSystem, ImageUnits, Maps, Sampling, Strength};
+use crate::mri::image::{ImageScheme, ImageSystem, ImageUnits, Maps, Sampling, Strength};
 use crate::run::clock::Clock;
 use crate::run::controls::Controls;
 use crate::run::{driver, workers};

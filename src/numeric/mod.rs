@@ -1,10 +1,8 @@
 //! Vectors, reductions and the iterations that know nothing of any one problem.
 
 pub(crate) mod cg;
-pub(crate) mod combination;
 pub(crate) mod counter;
-pub(crate) mod hermitian;
-pub(crate) mod lanes;
+pub(crate) mod factors;
 pub(crate) mod layout;
 pub(crate) mod reduce;
 pub(crate) mod root;

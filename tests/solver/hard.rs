@@ -1,6 +1,5 @@
 //! Problems that are not a sparse signal under incoherent columns, and what they may cost.
 
-use nalgebra::{DMatrix, DVector};
 use pursuit::operators::SubsampledDct;
 use pursuit::{BasisPursuit, LinearOperator, Status, System};
 use rand::seq::index;
@@ -47,13 +46,12 @@ fn an_intercept_beside_uncentred_features_is_cheap() {
 #[test]
 fn a_lambda_of_zero_gives_least_squares() {
     let (a, y) = (Matrix::<f64>::gaussian(50, 12, &mut rng(5)), normal(50, &mut rng(6)));
-    let svd = DMatrix::from_row_slice(50, 12, &a.entries).svd(true, true);
-    let truth = svd.solve(&DVector::from_column_slice(&y), 0.0).unwrap();
+    let truth = least_squares(&a, &y);
     for operator in (0..3).map(|turn| a.in_turn(turn)) {
         let solution = BasisPursuit::new(&operator, &y).lambda(0.0).solve().unwrap();
         assert_eq!(solution.status, Status::Optimal);
-        assert!(relative_error(&solution.x, truth.as_slice()) < 1e-6);
-        assert!((solution.objective / (0.5 * a.residual(truth.as_slice(), &y).powi(2)) - 1.0).abs() < 1e-9);
+        assert!(relative_error(&solution.x, &truth) < 1e-6);
+        assert!((solution.objective / (0.5 * a.residual(&truth, &y).powi(2)) - 1.0).abs() < 1e-9);
     }
 }
 

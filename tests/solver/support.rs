@@ -194,3 +194,26 @@ pub fn assert_minimiser<T: Scalar>(a: &Matrix<T>, y: &[T], solution: &Solution<T
     let tol = if T::PRECISION > f64::EPSILON { 1e-4 } else { 1e-6 };
     assert_certified(a, y, Form::Sigma(0.0), Penalty::default(), solution, tol);
 }
+
+/// Solves the positive definite system with these entries, by Gauss–Jordan elimination.
+pub fn solve_dense(entry: impl Fn(usize, usize) -> f64, right: &[f64]) -> Vec<f64> {
+    let order = right.len();
+    let mut rows: Vec<Vec<f64>> =
+        (0..order).map(|i| (0..order).map(|j| entry(i, j)).chain([right[i]]).collect()).collect();
+    for k in 0..order {
+        let pivot: Vec<f64> = rows[k].iter().map(|value| value / rows[k][k]).collect();
+        for row in &mut rows {
+            let factor = row[k];
+            row.iter_mut().zip(&pivot).for_each(|(value, pivot)| *value -= factor * pivot);
+        }
+        rows[k] = pivot;
+    }
+    rows.iter().map(|row| row[order]).collect()
+}
+
+/// The minimiser of ‖Ax − y‖ for a tall, well-conditioned A.
+pub fn least_squares(a: &Matrix<f64>, y: &[f64]) -> Vec<f64> {
+    let column = |j: usize| a.entries[j..].iter().step_by(a.cols);
+    let right: Vec<f64> = (0..a.cols).map(|j| column(j).zip(y).map(|(a, y)| a * y).sum()).collect();
+    solve_dense(|i, j| column(i).zip(column(j)).map(|(a, b)| a * b).sum(), &right)
+}

@@ -2,7 +2,6 @@
 
 use std::sync::{Arc, Mutex};
 
-use nalgebra::{DMatrix, DVector};
 use pursuit::argmin::core::observers::{Observe, ObserverMode};
 use pursuit::argmin::core::{Error, KV, State};
 use pursuit::operators::Diagonal;
@@ -27,10 +26,11 @@ fn reference(
     mut epsilon: f64,
     steps: usize,
 ) -> (Vec<f64>, Vec<f64>) {
-    let (a, mut x, mut epsilons) = (DMatrix::from_row_slice(a.rows, a.cols, &a.entries), Vec::new(), Vec::new());
+    let (mut x, mut epsilons) = (Vec::new(), Vec::new());
     for _ in 0..steps {
-        let lifted = DMatrix::from_diagonal(&DVector::from_vec(inverse_weights)) * a.transpose();
-        x = (&lifted * (&a * &lifted).cholesky().unwrap().solve(&DVector::from_row_slice(y))).data.into();
+        let lifted = |row: usize, column: usize| a.entries[row * a.cols + column] * inverse_weights[column];
+        let z = solve_dense(|i, j| (0..a.cols).map(|k| lifted(i, k) * a.entries[j * a.cols + k]).sum(), y);
+        x = (0..a.cols).map(|column| (0..a.rows).map(|row| lifted(row, column) * z[row]).sum()).collect();
         epsilon = epsilon.min(tail(&x) / x.len() as f64);
         epsilons.push(epsilon);
         inverse_weights = x.iter().map(|x| x.abs().max(epsilon)).collect();

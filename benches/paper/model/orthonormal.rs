@@ -1,6 +1,7 @@
 //! Rewrites Ax = y as L⁻¹Ax = L⁻¹y, where LL* = AA*. The solutions are the same, and the rows orthonormal.
 
-use nalgebra::{DMatrix, DMatrixView, DVector};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::{MatMut, MatRef, Par, Side};
 use pursuit::LinearOperator;
 use pursuit::operators::{ActiveColumns, Dense};
 
@@ -12,12 +13,14 @@ pub struct OrthonormalRows(Dense<'static, f64>);
 /// `entries` is A, column after column. AA* must be well-conditioned, as it is for a wide Gaussian matrix.
 pub fn orthonormalise(entries: &[f64], y: &[f64]) -> Result<(OrthonormalRows, Vec<f64>)> {
     let (rows, columns) = (y.len(), entries.len() / y.len());
-    let matrix = DMatrixView::from_slice(entries, rows, columns);
-    let factor = (matrix * matrix.transpose()).cholesky().ok_or("the rows are dependent")?;
-    let mut inverse = DMatrix::identity(rows, rows);
-    factor.l_dirty().solve_lower_triangular_unchecked_mut(&mut inverse);
-    let entries: Vec<f64> = (&inverse * matrix).data.into();
-    let y = (inverse * DVector::from_column_slice(y)).data.into();
+    let matrix = MatRef::from_column_major_slice(entries, rows, columns);
+    let factor = (matrix * matrix.transpose()).llt(Side::Lower).map_err(|_| "the rows are dependent")?;
+    let [entries, y] = [entries, y].map(|sides| {
+        let mut solved = sides.to_vec();
+        let view = MatMut::from_column_major_slice_mut(&mut solved, rows, sides.len() / rows);
+        solve_lower_triangular_in_place(factor.L(), view, Par::Seq);
+        solved
+    });
     Ok((OrthonormalRows(Dense::column_major(rows, columns, entries)?), y))
 }
 

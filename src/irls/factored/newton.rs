@@ -7,7 +7,7 @@
 //!
 //! For blocks of one number D depends on T alone, so while T stays the factor only gains and loses rows.
 
-use pursuit_operators::factors::GrowingFactor;
+use crate::numeric::factors::GrowingFactor;
 
 use super::dot;
 use super::gram::GramMatrix;

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use self::split::SplitComplex;
 use super::calibration::{Calibration, in_three_axes, places};
 use crate::Error;
-use crate::numeric::hermitian::Hermitian;
+use crate::mri::hermitian::Hermitian;
 
 /// The side of a patch.
 const KERNEL: usize = 6;

@@ -3,8 +3,8 @@
 use pursuit_operators::{Complex32, LinearOperator};
 
 use super::interface::{Coupling, Regulariser};
+use crate::mri::hermitian::Hermitian;
 use crate::numeric::Operator;
-use crate::numeric::hermitian::Hermitian;
 use crate::numeric::vector::{assign, clear, combine};
 
 pub(crate) struct TimeDifferences {

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::interface::Regulariser;
 use crate::Error;
-use crate::numeric::hermitian::Hermitian;
-use crate::numeric::lanes::share_scratch;
+use crate::mri::hermitian::Hermitian;
+use crate::mri::lanes::share_scratch;
 
 /// The shape of the penalty φ(t) on the size t of a group: 2κ(√(1 + t/κ) − 1), which is t for an
 /// infinite knee κ, and continues as a parabola below ε.

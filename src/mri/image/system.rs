@@ -6,16 +6,16 @@ use pursuit_operators::{Complex32, Fft, LinearOperator, Scalar};
 
 use super::maps::Maps;
 use crate::Error;
+use crate::mri::combination::Combination;
+use crate::mri::hermitian::Hermitian;
+use crate::mri::lanes::share_scratch;
+use crate::mri::regulariser::Regulariser;
+use crate::mri::regulariser::weights::Weights;
 use crate::numeric::Operator;
 use crate::numeric::cg::PositiveSystem;
-use crate::numeric::combination::Combination;
 use crate::numeric::counter::Counter;
-use crate::numeric::hermitian::Hermitian;
-use crate::numeric::lanes::share_scratch;
 use crate::numeric::reduce::Space;
 use crate::numeric::vector::{assign, clear, combine, update};
-use crate::regulariser::Regulariser;
-use crate::regulariser::weights::Weights;
 use crate::run::clock::Clock;
 
 /// Keeps the preconditioner finite where neither data nor penalty reach.

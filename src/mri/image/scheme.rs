@@ -8,11 +8,11 @@ use pursuit_operators::memory::zeroed;
 use pursuit_operators::parallel::{GRAIN, sum_pairs};
 
 use super::system::ImageSystem;
+use crate::mri::regulariser::weights::{PenaltySums, Profile};
 use crate::numeric::cg::{CgGoal, CgVectors, conjugate_gradient};
 use crate::numeric::reduce::Space;
 use crate::numeric::stall::Stall;
 use crate::numeric::vector::{assign, clear, combine, require_finite};
-use crate::regulariser::weights::{PenaltySums, Profile};
 use crate::run::scheme::{Conclusion, Scheme};
 use crate::{Error, Iteration, Status, System};
 

@@ -1,6 +1,8 @@
 //! Small Hermitian matrices.
 
-use pursuit_operators::{Complex32, Complex64, Scalar, factors};
+use pursuit_operators::{Complex32, Complex64, Scalar};
+
+use crate::numeric::factors;
 
 #[derive(Clone)]
 pub(crate) struct Hermitian {

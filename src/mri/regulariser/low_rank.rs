@@ -8,13 +8,14 @@ use std::sync::{PoisonError, RwLock};
 
 use pursuit_operators::memory::zeroed;
 use pursuit_operators::parallel::vectorized;
-use pursuit_operators::{Complex32, FnOperator, LinearOperator, Scalar, factors};
+use pursuit_operators::{Complex32, FnOperator, LinearOperator, Scalar};
 use rayon::prelude::*;
 
 use super::interface::{Coupling, Regulariser};
 use crate::Error;
+use crate::mri::hermitian::Hermitian;
 use crate::numeric::Operator;
-use crate::numeric::hermitian::Hermitian;
+use crate::numeric::factors;
 
 /// The pixels in a block: 64, 8 × 8 or 4 × 4 × 4.
 const BLOCK: usize = 64;

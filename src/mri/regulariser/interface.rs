@@ -2,8 +2,8 @@
 
 use pursuit_operators::Scalar;
 
+use crate::mri::hermitian::Hermitian;
 use crate::numeric::Operator;
-use crate::numeric::hermitian::Hermitian;
 use crate::numeric::vector::update;
 
 /// How a penalty ties the frames of a series together.

@@ -10,9 +10,8 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, factorize_symbolic_cholesky};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Accum, Conj, MatMut, MatRef, Par, Side};
-
-use crate::parallel::vectorized;
-use crate::{Complex32, Error, memory};
+use pursuit_operators::parallel::vectorized;
+use pursuit_operators::{Complex32, Error, memory};
 
 /// Replaces the lower triangle of the column-major `matrix` of this `order` by its factor L. Returns
 /// false if the matrix is not positive definite.
