@@ -4,7 +4,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::{Accuracy, ActiveColumns, Complex64, Error, LinearOperator, Scalar, memory};
+use crate::{Accuracy, ActiveColumns, Complex64, Error, LinearOperator, Scalar, SubsampledDct, memory};
 
 /// Steps of the power method, whose result is a lower bound on the norm however few they are.
 const POWER_STEPS: usize = 30;
@@ -82,6 +82,7 @@ pub fn check_operator_within<T: Scalar>(
     checker.active_columns()?;
     checker.gram()?;
     checker.nonzeros()?;
+    checker.cosine_spectrum()?;
     if let Some(single) = operator.single_precision().filter(|_| T::PRECISION < f32::PRECISION) {
         if (single.rows(), single.cols()) != (rows, cols) {
             return Err(Error::Check("`single_precision`: the size differs from the operator's".into()));
@@ -280,6 +281,20 @@ impl<T: Scalar> Checker<'_, T> {
             return Err(Error::Check(format!("{}: a norm is negative, NaN or infinite", name("squared_norms"))));
         }
         Ok(())
+    }
+
+    fn cosine_spectrum(&mut self) -> Result<(), Error> {
+        let (cols, Some(grid)) = (self.matrix.cols, self.operator.grid()) else { return Ok(()) };
+        let mut eigenvalues = vec![f64::NAN; cols];
+        if grid.iter().product::<usize>() != cols {
+            return Err(Error::Check(format!("`grid`: the shape {grid:?} does not have {cols} points")));
+        } else if cols == 0 || !self.operator.cosine_spectrum(&mut eigenvalues) {
+            return Ok(());
+        }
+        let (cosines, x) = (SubsampledDct::new(grid, &Vec::from_iter(0..cols))?, random(cols, &mut self.source)?);
+        let found: Vec<_> = cosines.matvec(&x)?.iter().zip(&eigenvalues).map(|(entry, value)| entry * value).collect();
+        let expected = cosines.matvec(&self.matrix.adjoint(&self.matrix.apply(&x)))?;
+        compare("`cosine_spectrum`", &found, &expected, self.matrix.allowed(self.tolerance).1)
     }
 
     fn nonzeros(&self) -> Result<(), Error> {

@@ -128,6 +128,18 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>, B: LinearOperator<Scalar = T>> Li
             }
         })
     }
+    fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = <A::Scalar as Scalar>::Single> + Send + '_>> {
+        Some(Box::new(Composition { outer: self.outer.single_precision()?, inner: self.inner.single_precision()? }))
+    }
+    fn laplacian_grid(&self) -> Option<&[usize]> {
+        self.inner.laplacian_grid().filter(|_| self.outer.has_orthonormal_columns())
+    }
+    fn grid(&self) -> Option<&[usize]> {
+        self.inner.grid()
+    }
+    fn cosine_spectrum(&self, eigenvalues: &mut [f64]) -> bool {
+        self.outer.has_orthonormal_columns() && self.inner.cosine_spectrum(eigenvalues)
+    }
     fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
         self.outer.has_orthonormal_columns().then(|| self.inner.gram(capacity))?
     }

@@ -113,6 +113,18 @@ pub trait LinearOperator: Sync {
         None
     }
 
+    /// The shape of x, if it is an array in C order.
+    ///
+    /// The analysis form then looks for a spectrum of A*A on that grid, and takes far fewer steps if there nearly is one.
+    fn grid(&self) -> Option<&[usize]> {
+        self.laplacian_grid()
+    }
+
+    /// Writes the eigenvalues of A*A and returns true, if the cosine transform of the [`grid`](Self::grid) diagonalises it.
+    fn cosine_spectrum(&self, eigenvalues: &mut [f64]) -> bool {
+        self.laplacian_grid().map(|grid| crate::analysis::laplacian_spectrum(grid, 1.0, eigenvalues)).is_some()
+    }
+
     /// How the vectors are split, if several processes share the operator. `rows` and `cols`
     /// are then the lengths of this process's parts, and every product is collective.
     fn partition(&self) -> Option<&dyn Partition> {
@@ -221,6 +233,12 @@ macro_rules! forward_through {
             }
             fn laplacian_grid(&self) -> Option<&[usize]> {
                 (**self).laplacian_grid()
+            }
+            fn grid(&self) -> Option<&[usize]> {
+                (**self).grid()
+            }
+            fn cosine_spectrum(&self, eigenvalues: &mut [f64]) -> bool {
+                (**self).cosine_spectrum(eigenvalues)
             }
             fn partition(&self) -> Option<&dyn Partition> {
                 (**self).partition()

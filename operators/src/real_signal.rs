@@ -92,6 +92,24 @@ impl<R: Real, A: LinearOperator<Scalar = Complex<R>>> LinearOperator for RealSig
     fn active_columns_bytes(&self, capacity: usize) -> usize {
         self.inner().active_columns_bytes(capacity) + capacity.min(self.cols()) * size_of::<Complex<R>>()
     }
+    fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = f32> + Send + '_>> {
+        Some(Box::new(RealSignal::new(self.inner().single_precision()?)))
+    }
+    fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, R)) -> bool {
+        self.inner().nonzeros(&mut |row, column, value| {
+            visit(2 * row, column, value.re);
+            visit(2 * row + 1, column, value.im);
+        })
+    }
+    fn laplacian_grid(&self) -> Option<&[usize]> {
+        self.inner().laplacian_grid()
+    }
+    fn grid(&self) -> Option<&[usize]> {
+        self.inner().grid()
+    }
+    fn cosine_spectrum(&self, eigenvalues: &mut [f64]) -> bool {
+        self.inner().cosine_spectrum(eigenvalues)
+    }
     fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
         Some(gram::map(self.inner().gram(capacity)?, |entry| entry.re.into()))
     }

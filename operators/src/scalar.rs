@@ -70,7 +70,7 @@ pub trait Scalar:
 }
 
 /// A real element type: `f32` or `f64`.
-pub trait Real: Scalar<Real = Self> + Float + FloatConst + rustfft::FftNum {}
+pub trait Real: Scalar<Real = Self, Single = f32> + Float + FloatConst + rustfft::FftNum {}
 
 macro_rules! real {
     ($real:ty) => {

@@ -81,6 +81,15 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>> LinearOperator for Scaled<A> {
     fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, T)) -> bool {
         self.operator.nonzeros(&mut |row, column, value| visit(row, column, self.factor * value))
     }
+    fn laplacian_grid(&self) -> Option<&[usize]> {
+        self.operator.laplacian_grid().filter(|_| is_unit::<T>(self.factor.magnitude()))
+    }
+    fn grid(&self) -> Option<&[usize]> {
+        self.operator.grid()
+    }
+    fn cosine_spectrum(&self, eigenvalues: &mut [f64]) -> bool {
+        self.operator.cosine_spectrum(eigenvalues) && scale_squares(eigenvalues, self.factor)
+    }
     fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
         let magnitude = self.factor.magnitude();
         Some(gram::map(self.operator.gram(capacity)?, move |entry| entry * magnitude * magnitude))

@@ -137,6 +137,13 @@ impl<T: Scalar, A: LinearOperator<Scalar = T>> LinearOperator for Stack<A> {
             known
         })
     }
+    fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = <A::Scalar as Scalar>::Single> + Send + '_>> {
+        let blocks = self.blocks.iter().map(A::single_precision).collect::<Option<_>>()?;
+        Some(Box::new(Stack::new(blocks, self.is_vertical).ok()?))
+    }
+    fn grid(&self) -> Option<&[usize]> {
+        self.blocks.iter().find_map(A::grid).filter(|_| self.is_vertical)
+    }
     fn failure(&self) -> Option<Failure> {
         self.blocks.iter().find_map(A::failure)
     }

@@ -31,6 +31,7 @@ class Operator(LinearOperator):
     """The grid that Ax is a flattening of."""
     # How many equal bands of the output the analysis form groups by default.
     _bands = 1
+    _is_diagonal = False
 
     def __init__(
         self,
@@ -96,7 +97,9 @@ class Operator(LinearOperator):
     def _adjoint(self) -> Operator:
         if self._kind == "adjoint":
             return as_operator(self._arguments[0])
-        return Operator("adjoint", [self], self.input_shape, self.output_shape)
+        adjoint = Operator("adjoint", [self], self.input_shape, self.output_shape)
+        adjoint._is_diagonal = self._is_diagonal
+        return adjoint
 
     @property
     def H(self) -> Operator:
@@ -109,7 +112,7 @@ class Operator(LinearOperator):
             factor = complex(numeric(x, "the factor").item())
             arguments = [self, factor.real, factor.imag]
             scaled = Operator("scaled", arguments, self.output_shape, self.input_shape, is_complex=np.iscomplexobj(x))
-            scaled._bands = self._bands
+            scaled._bands, scaled._is_diagonal = self._bands, self._is_diagonal
             return scaled
         if not (_is_foreign(x) or scipy.sparse.issparse(x)):
             return super().dot(x)
@@ -117,7 +120,9 @@ class Operator(LinearOperator):
         if self.shape[1] != inner.shape[0]:
             raise ValueError(f"operators of shapes {self.shape} and {inner.shape} cannot be composed")
         composition = Operator("composition", [self, inner], self.output_shape, inner.input_shape)
-        composition._bands = self._bands
+        # Weights on the rows leave each in its group.
+        composition._bands = inner._bands if self._is_diagonal else self._bands
+        composition._is_diagonal = self._is_diagonal and inner._is_diagonal
         return composition
 
     def __mul__(self, x: Any) -> Any:
@@ -162,6 +167,7 @@ class _Sparse(Operator):
             matrix = matrix.copy()
             matrix.sum_duplicates()
         self._matrix = matrix
+        self._is_diagonal = matrix.shape[0] == matrix.shape[1] >= matrix.nnz == np.count_nonzero(matrix.diagonal())
         super().__init__("sparse", [], matrix.shape[:1], matrix.shape[1:], dtypes=[matrix.dtype])
 
     def _native_arguments(self, dtype: Dtype) -> Sequence[object]:

@@ -16,6 +16,8 @@ WAVELETS = ("haar", *(f"db{moments}" for moments in range(1, 11)))
 class Diagonal(Operator):
     """y = entries * x, for entries of any shape."""
 
+    _is_diagonal = True
+
     def __init__(self, entries: ArrayLike) -> None:
         self._entries = np.atleast_1d(numeric(entries, "entries")).copy()
         super().__init__("diagonal", [], self._entries.shape, self._entries.shape, dtypes=[self._entries.dtype])
@@ -136,6 +138,18 @@ class Gradient(Operator):
         sizes = grid(shape)
         self._bands = _long_axes(sizes)
         super().__init__("gradient", [sizes], (self._bands, *sizes), sizes)
+
+
+class Hessian(Operator):
+    """Second differences with reflecting boundaries, in one band for each pair of axes longer than 1.
+
+    As the `analysis` of a solve it gives total variation of the second order, which keeps smooth shading.
+    """
+
+    def __init__(self, shape: Shape) -> None:
+        sizes = grid(shape)
+        self._bands = math.comb(_long_axes(sizes) + 1, 2)
+        super().__init__("hessian", [sizes], (self._bands, *sizes), sizes)
 
 
 def _long_axes(sizes: Sequence[int]) -> int:

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use numpy::PyArray1;
 use pursuit::operators::sprs::{CompressedStorage, CsMatViewI};
 use pursuit::operators::{
-    self, Adjoint, Composition, Convolution, Dense, Diagonal, Fft, FnOperator, Gradient, Nufft, RealSignal, Repeated,
-    Restriction, Scaled, Sparse, Stack, SubsampledDct, SubsampledFft, SubsampledRealFft, UndecimatedWavelet, Wavelet,
-    WaveletTransform,
+    self, Adjoint, Composition, Convolution, Dense, Diagonal, Fft, FnOperator, Gradient, Hessian, Nufft, RealSignal,
+    Repeated, Restriction, Scaled, Sparse, Stack, SubsampledDct, SubsampledFft, SubsampledRealFft, UndecimatedWavelet,
+    Wavelet, WaveletTransform,
 };
 use pursuit::{Complex, LinearOperator, Real};
 use pyo3::exceptions::{PyTypeError, PyValueError};
@@ -210,6 +210,10 @@ fn any<T: Element>(kind: &str, arguments: &Bound<'_, PyTuple>) -> PyResult<Share
         "gradient" => {
             let (shape,): (Shape,) = arguments.extract()?;
             build(py, || Gradient::<T>::new(&shape))
+        }
+        "hessian" => {
+            let (shape,): (Shape,) = arguments.extract()?;
+            build(py, || Hessian::<T>::new(&shape))
         }
         "python" => from_functions(arguments),
         _ => combination(kind, arguments),

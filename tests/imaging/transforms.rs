@@ -1,6 +1,6 @@
 //! The gradient and the undecimated wavelet, against their matrices.
 
-use pursuit::operators::{Gradient, UndecimatedWavelet, Wavelet, check_adjoint, check_operator};
+use pursuit::operators::{Gradient, Hessian, UndecimatedWavelet, Wavelet, check_adjoint, check_operator};
 use pursuit::{Complex32, Complex64, LinearOperator, Scalar};
 
 use crate::simulation::{error, gaussian};
@@ -34,6 +34,37 @@ fn the_gradient_is_its_matrix() {
     for shape in SHAPES {
         check_gradient::<f64>(shape);
         check_gradient::<Complex32>(shape);
+    }
+}
+
+fn check_hessian<T: Scalar>(shape: &[usize]) {
+    let (points, axes) = (shape.iter().product::<usize>(), indices(shape, 0).len());
+    let pairs = Vec::from_iter((0..axes).flat_map(|a| (a..axes).map(move |b| (a, b))));
+    let entry = |row: usize, column: usize| {
+        let ((a, b), here, there) = (pairs[row / points], indices(shape, row % points), indices(shape, column));
+        // A step past an edge is reflected, so it stays where it is.
+        let reaches = |steps: &[(usize, isize)]| {
+            let mut place = here.clone();
+            for &(axis, step) in steps {
+                place[axis].0 = place[axis].0.saturating_add_signed(step).min(place[axis].1 - 1);
+            }
+            f64::from(place == there)
+        };
+        Complex64::from(match a == b {
+            true => reaches(&[(a, 1)]) - 2.0 * reaches(&[]) + reaches(&[(a, -1)]),
+            false => {
+                2f64.sqrt() * (reaches(&[(a, 1), (b, 1)]) - reaches(&[(a, 1)]) - reaches(&[(b, 1)]) + reaches(&[]))
+            }
+        })
+    };
+    check_operator(&Hessian::<T>::new(shape).unwrap(), entry).unwrap();
+}
+
+#[test]
+fn the_hessian_is_its_matrix() {
+    for shape in SHAPES {
+        check_hessian::<f64>(shape);
+        check_hessian::<Complex32>(shape);
     }
 }
 

@@ -22,7 +22,7 @@ use crate::{Error, LinearOperator, Real, Scalar};
 /// # Ok::<(), pursuit_operators::Error>(())
 /// ```
 pub struct Gradient<T> {
-    axes: Vec<DifferencedAxis>,
+    pub(super) axes: Vec<DifferencedAxis>,
     sizes: Vec<usize>,
     points: usize,
     element: PhantomData<T>,
@@ -30,9 +30,9 @@ pub struct Gradient<T> {
 
 /// An axis, in real numbers of the flat array.
 #[derive(Clone, Copy)]
-struct DifferencedAxis {
-    stride: usize,
-    block: usize,
+pub(super) struct DifferencedAxis {
+    pub stride: usize,
+    pub block: usize,
 }
 
 impl DifferencedAxis {
@@ -63,7 +63,7 @@ impl<T: Scalar> Gradient<T> {
     }
 }
 
-fn differences<R: Real>(axes: &[DifferencedAxis], x: &[R], y: &mut [R]) {
+pub(super) fn differences<R: Real>(axes: &[DifferencedAxis], x: &[R], y: &mut [R]) {
     for (&axis, band) in axes.iter().zip(y.chunks_mut(x.len())) {
         parallel::for_each(
             (0..x.len(), band),
@@ -83,7 +83,7 @@ fn differences<R: Real>(axes: &[DifferencedAxis], x: &[R], y: &mut [R]) {
     }
 }
 
-fn negative_divergence<R: Real>(axes: &[DifferencedAxis], y: &[R], x: &mut [R]) {
+pub(super) fn negative_divergence<R: Real>(axes: &[DifferencedAxis], y: &[R], x: &mut [R]) {
     let len = x.len();
     parallel::for_each(
         (0..len, x),

@@ -27,6 +27,7 @@ const MAX_AXES: usize = 8;
 /// ```
 pub struct UndecimatedWavelet<T: Scalar> {
     levels: Vec<FilterBank<T::Real>>,
+    axes: Vec<usize>,
     points: usize,
     details_per_level: usize,
     /// `None` for the whole frame.
@@ -47,7 +48,7 @@ impl<T: Scalar> UndecimatedWavelet<T> {
         }
         let low_pass = wavelet.low_pass()?;
         let levels = (0..levels).map(|level| FilterBank::new(&axes, width::<T>(), low_pass, 1 << level)).collect();
-        Ok(Self { levels, points, details_per_level: (1 << axes.len()) - 1, falloff: None })
+        Ok(Self { levels, points, details_per_level: (1 << axes.len()) - 1, falloff: None, axes })
     }
 
     /// Leaves out the approximation, and scales each level by `falloff` times the finer one's
@@ -214,6 +215,10 @@ impl<T: Scalar> LinearOperator for UndecimatedWavelet<T> {
 
     fn has_orthonormal_columns(&self) -> bool {
         self.falloff.is_none()
+    }
+
+    fn grid(&self) -> Option<&[usize]> {
+        Some(&self.axes)
     }
 
     fn norm_bound(&self) -> Option<f64> {

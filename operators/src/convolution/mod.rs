@@ -130,6 +130,9 @@ impl<T: Scalar> LinearOperator for Convolution<T> {
         }
         is_sparse
     }
+    fn grid(&self) -> Option<&[usize]> {
+        Some(&self.stencil.shape)
+    }
     fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
         memory::require(self.gram_bytes(capacity) as u64, "the kernel's autocorrelation").ok()?;
         let overlaps = || cached(&self.overlaps, || Overlaps::new(&self.stencil).ok()).as_ref();

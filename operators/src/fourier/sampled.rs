@@ -213,6 +213,9 @@ macro_rules! sampled_operator {
         ) -> Option<Box<dyn $crate::LinearOperator<Scalar = <$scalar as $crate::Scalar>::Single> + Send + '_>> {
             self.sampled.single_precision()
         }
+        fn grid(&self) -> Option<&[usize]> {
+            self.sampled.exchange.is_none().then_some(&self.sampled.shape)
+        }
         fn gram(&self, _capacity: usize) -> Option<Box<dyn $crate::Gram + '_>> {
             self.sampled.gram()
         }

@@ -1,6 +1,6 @@
 use pursuit_operators::{
-    Adjoint, Complex64, Composition, Diagonal, Error, LinearOperator, Repeated, Restriction, Scalar, Scaled, Stack,
-    check_operator,
+    Adjoint, Complex64, Composition, Diagonal, Error, Gradient, LinearOperator, RealSignal, Repeated, Restriction,
+    Scalar, Scaled, Stack, SubsampledFft, check_operator,
 };
 
 use crate::support::{assert_same_bits, random, random_matrix, real};
@@ -79,6 +79,31 @@ fn combinations_keep_what_is_known() {
     let mut norms = [0.0; 2];
     assert!(stack.squared_row_norms(&mut norms));
     assert_eq!((stack.norm_bound(), norms), (Some(5.0), [25.0; 2]));
+}
+
+#[test]
+fn wrappers_pass_on_every_hook() {
+    fn hooks<T: Scalar>(operator: Any<T>) -> [bool; 5] {
+        // Whatever it claims must also be true of its own products.
+        let unit = |column| Vec::from_iter((0..operator.cols()).map(|k| T::of(f64::from(k == column))));
+        let columns = Vec::from_iter((0..operator.cols()).map(|column| operator.matvec(&unit(column)).unwrap()));
+        check_operator(operator, |row, column| columns[column][row].widen()).unwrap();
+        [
+            operator.active_columns(4).is_some(),
+            operator.single_precision().is_some(),
+            operator.nonzeros(&mut |_, _, _| ()),
+            operator.grid().is_some(),
+            operator.cosine_spectrum(&mut vec![0.0; operator.cols()]),
+        ]
+    }
+    let (fft, gradient) = (SubsampledFft::new(&[32, 32], &[5, 0, 77]).unwrap(), Gradient::new(&[4, 3]).unwrap());
+    assert_eq!((hooks(&fft), hooks(&gradient)), ([true, true, false, true, false], [false, false, true, true, true]));
+    for operator in [&fft as Any<Complex64>, &gradient] {
+        let own = hooks(operator);
+        assert_eq!(hooks(&Repeated::new(operator, 2).unwrap()), own);
+        assert_eq!(hooks(&Scaled::new(operator, Complex64::new(2.0, 1.0)).unwrap()), own);
+        assert_eq!(hooks(&RealSignal::new(operator)), own);
+    }
 }
 
 #[test]
