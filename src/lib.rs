@@ -14,26 +14,31 @@
 //! | `mpi` | Operators that are split over ranks |
 
 mod analysis;
+mod builder;
 mod error;
+mod first_order;
 mod irls;
 mod model;
 pub mod mri;
 mod numeric;
 mod run;
+mod terms;
 
 #[cfg(feature = "io")]
 pub mod io;
 #[cfg(feature = "ndarray")]
 pub mod views;
 
-pub use analysis::{Analysis, AnalysisSolution};
 pub use argmin;
+pub use builder::{Analysis, BasisPursuit};
 pub use error::Error;
-pub use irls::{BasisPursuit, Workspace};
+pub use irls::Workspace;
 #[doc(hidden)]
 pub use model::choice::Choice;
+pub use model::loss::Loss;
+pub use model::problem::Penalty;
 pub use model::settings::{Method, Settings, System};
-pub use model::solution::{Iteration, Solution, Status};
+pub use model::solution::{AnalysisSolution, Iteration, Phase, Solution, Status};
 pub use pursuit_operators as operators;
 pub use pursuit_operators::{Complex, Complex32, Complex64, LinearOperator, Real, Scalar};
 pub use run::state::IrlsState;

@@ -2,7 +2,7 @@
 
 use std::ffi::c_void;
 
-use pursuit::{Analysis, BasisPursuit, Error, Scalar, Solution};
+use pursuit::{Analysis, BasisPursuit, Error, LinearOperator, Scalar, Solution};
 
 use crate::buffers::{Output, read, read_optional, require_zeros};
 use crate::limits::{PursuitLimits, configured, given};
@@ -28,11 +28,11 @@ pub struct PursuitOptions {
     pub nonnegative: bool,
     /// The form's sigma, lambda or tau.
     pub parameter: f64,
-    /// A weight for each entry of x, or null.
+    /// A weight for each entry of x, or with `analysis` for each group of Dx, or null.
     pub weights: *const f64,
     /// An x to start from, or null. It may be the output.
     pub start: *const c_void,
-    /// An operator D to penalise |Dx|_1 in place of |x|_1, or null. It takes no weights and no tau.
+    /// An operator D to penalise |Dx|_1 in place of |x|_1, or null.
     pub analysis: *const PursuitOperator,
     /// Cuts Dx into so many equal parts, and groups one entry of each: 2 for isotropic total variation of an image.
     pub bands: usize,
@@ -79,6 +79,26 @@ pub unsafe extern "C" fn pursuit_solve(
     dual: *mut c_void,
     report: *mut PursuitReport,
 ) -> i32 {
+    // SAFETY: the caller's promise.
+    unsafe { pursuit_solve_analysis(a, y, options, x, dual, std::ptr::null_mut(), report) }
+}
+
+/// `pursuit_solve`, which also writes the rest of the analysis form's certificate: the `subgradient` u with A*z = D*u.
+/// It may be null, and must be unless `options` has an `analysis` operator.
+///
+/// # Safety
+///
+/// As for `pursuit_solve`, and `subgradient` has one element for each row of D.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn pursuit_solve_analysis(
+    a: *const PursuitOperator,
+    y: *const c_void,
+    options: *const PursuitOptions,
+    x: *mut c_void,
+    dual: *mut c_void,
+    subgradient: *mut c_void,
+    report: *mut PursuitReport,
+) -> i32 {
     fenced(|| {
         // SAFETY: each pointer is null or as the caller promises, and no input is read after the first write.
         unsafe {
@@ -89,7 +109,14 @@ pub unsafe extern "C" fn pursuit_solve(
             with_element!(a.element, T => {
                 let (rows, cols) = a.typed::<T>().map(|a| (a.rows(), a.cols()))?;
                 let (x, dual) = (Output::new(x, cols, "x")?, Output::optional(dual, rows, "dual")?);
-                let solution = solve::<T>(a, read(y, rows, "y")?, &options)?;
+                let d = read_optional::<PursuitOperator>(options.analysis.cast(), 1, "the analysis operator")?;
+                let d = d.map(|d| d[0].typed::<T>()).transpose()?;
+                if d.is_none() && !subgradient.is_null() {
+                    return Err(Error::Invalid("only the analysis form has a subgradient".into()));
+                }
+                let subgradient = Output::optional(subgradient, d.map_or(0, |d| d.rows()), "subgradient")?;
+                let (solution, found) = solve::<T>(a, read(y, rows, "y")?, d.map(|d| &**d as _), &options)?;
+                subgradient.inspect(|subgradient| subgradient.write(&found));
                 x.write(&solution.x);
                 dual.inspect(|dual| dual.write(&solution.dual));
                 let Solution { objective, lower_bound, gap, residual, lambda, seconds, iterations, products, .. } = solution;
@@ -101,10 +128,17 @@ pub unsafe extern "C" fn pursuit_solve(
     })
 }
 
+/// The solution, and under a `d` the subgradient.
+///
 /// # Safety
 ///
 /// The pointers in `options` are null or as their fields say.
-unsafe fn solve<T: Scalar>(a: &PursuitOperator, y: &[T], options: &PursuitOptions) -> Result<Solution<T>, Error> {
+unsafe fn solve<T: Scalar>(
+    a: &PursuitOperator,
+    y: &[T],
+    d: Option<&dyn LinearOperator<Scalar = T>>,
+    options: &PursuitOptions,
+) -> Result<(Solution<T>, Vec<T>), Error> {
     require_zeros(&options.reserved)?;
     let (a, pool, PursuitOptions { form, parameter, limits, .. }) = (a.typed::<T>()?, options.limits.pool()?, *options);
     if !(PURSUIT_EXACT..=PURSUIT_TAU).contains(&form) || form == PURSUIT_EXACT && parameter != 0.0 {
@@ -114,23 +148,24 @@ unsafe fn solve<T: Scalar>(a: &PursuitOperator, y: &[T], options: &PursuitOption
     }
     let [sigma, lambda, tau] =
         [PURSUIT_SIGMA, PURSUIT_LAMBDA, PURSUIT_TAU].map(|own| (form == own).then_some(parameter));
+    let bands = options.bands.max(1);
     // SAFETY: the caller's promise.
-    let (start, weights, analysis) = unsafe {
+    let (start, weights) = unsafe {
         (
             read_optional::<T>(options.start, a.cols(), "the start")?,
-            read_optional::<f64>(options.weights.cast(), a.cols(), "weights")?,
-            read_optional::<PursuitOperator>(options.analysis.cast(), 1, "the analysis operator")?,
+            read_optional::<f64>(options.weights.cast(), d.map_or(a.cols(), |d| d.rows() / bands), "weights")?,
         )
     };
-    let Some([d]) = analysis else {
-        let problem = BasisPursuit::new(a, y);
-        let problem = configured!(problem, limits, pool, sigma: sigma, lambda: lambda, tau: tau, weights: weights, warm_start: start);
-        return if options.nonnegative { problem.nonnegative() } else { problem }.solve();
-    };
-    if tau.is_some() || weights.is_some() {
-        return Err(Error::Invalid("the analysis form takes no tau and no weights".into()));
+    // The two builders have these methods in common, and no trait.
+    macro_rules! solved {
+        ($problem:expr) => {{
+            let problem =
+                configured!($problem, limits, pool, sigma: sigma, lambda: lambda, tau: tau, weights: weights, warm_start: start);
+            if options.nonnegative { problem.nonnegative() } else { problem }.solve()
+        }};
     }
-    let problem = Analysis::new(a, y, d.typed::<T>()?).group_bands(options.bands.max(1));
-    let problem = configured!(problem, limits, pool, sigma: sigma, lambda: lambda, warm_start: start);
-    Ok(if options.nonnegative { problem.nonnegative() } else { problem }.solve()?.solution)
+    match d {
+        None => solved!(BasisPursuit::new(a, y)).map(|solution| (solution, Vec::new())),
+        Some(d) => solved!(Analysis::new(a, y, d).group_bands(bands)).map(|found| (found.solution, found.subgradient)),
+    }
 }

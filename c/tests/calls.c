@@ -60,6 +60,11 @@ static void forms(void) {
     for (int k = 0; k < 4; k++) {
         assert(pursuit_solve(a, y, &cases[k].options, x, NULL, NULL) == PURSUIT_OK && cabsf(x[0] - cases[k].first) < 0.03);
     }
+    // x = (2i, i) leaves z = (i, -i), which is D* times u = i.
+    float complex z[2], u;
+    assert(pursuit_solve_analysis(a, y, &cases[3].options, x, z, &u, NULL) == PURSUIT_OK);
+    assert(cabsf(u - I) < 0.03 && cabsf(z[0] - u) + cabsf(z[1] + u) < 1e-5);
+    assert(pursuit_solve_analysis(a, y, NULL, x, z, &u, NULL) == PURSUIT_INVALID && says("analysis form"));
     const PursuitOptions bad[] = {{.form = 7}, {.parameter = 1}, {.nonnegative = true}, {.limits.time_limit = -1}, {.reserved = {1}}};
     for (int k = 0; k < 5; k++) {
         assert(pursuit_solve(a, y, &bad[k], x, NULL, NULL) == PURSUIT_INVALID && cabsf(x[0] - 2 * I) < 0.03);

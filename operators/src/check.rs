@@ -4,6 +4,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::parallel::{self, GRAIN};
 use crate::{Accuracy, ActiveColumns, Complex64, Error, LinearOperator, Scalar, SubsampledDct, memory};
 
 /// Steps of the power method, whose result is a lower bound on the norm however few they are.
@@ -15,21 +16,25 @@ const POWER_STEPS: usize = 30;
 pub fn check_adjoint<T: Scalar>(operator: &dyn LinearOperator<Scalar = T>) -> Result<(), Error> {
     let partition = operator.partition();
     let (rank, shares_rows) = partition.map_or((0, false), |parts| (parts.rank() as u64, parts.shares_rows()));
-    let mut x_source = ChaCha8Rng::seed_from_u64(2 * rank);
-    let mut y_source = ChaCha8Rng::seed_from_u64(if shares_rows { 1 } else { 2 * rank + 1 });
     let (rows, cols) = partition.map_or((operator.rows(), operator.cols()), |parts| parts.global_shape());
-    for _ in 0..3 {
-        let x = random::<T>(operator.cols(), &mut x_source)?;
-        let y = random::<T>(operator.rows(), &mut y_source)?;
+    for trial in 0..3 {
+        let x = noise::<T>(operator.cols(), 6 * rank + trial)?;
+        let y = noise::<T>(operator.rows(), 3 + trial + if shares_rows { 0 } else { 6 * rank })?;
         let (ax, ay) = (operator.matvec(&x)?, operator.rmatvec(&y)?);
-        let mut largest = [ax.iter().chain(&ay).map(|entry| entry.magnitude()).fold(f64::MIN_POSITIVE, f64::max)];
+        let largest_part = |vector: &[T]| {
+            let top = |parts: &[T::Real]| parts.iter().map(|part| part.magnitude()).fold(f64::MIN_POSITIVE, f64::max);
+            parallel::reduce(bytemuck::cast_slice(vector), 4 * GRAIN, &top, &f64::max)
+        };
+        let mut largest = [largest_part(&ax).max(largest_part(&ay))];
         partition.inspect(|parts| parts.max(&mut largest));
         let unit = largest[0];
         let moments = |product: &[T], probe: &[T]| {
-            product.iter().zip(probe).fold([0.0; 3], |[re, im, energy], (a, b)| {
-                let a = a.widen() / unit;
-                let term = a.conj() * b.widen();
-                [re + term.re, im + term.im, energy + a.norm_sqr()]
+            parallel::sum((product, probe), GRAIN, |(product, probe)| {
+                product.iter().zip(probe).fold([0.0; 3], |[re, im, energy], (a, b)| {
+                    let a = a.widen() * unit.recip();
+                    let term = a.conj() * b.widen();
+                    [re + term.re, im + term.im, energy + a.norm_sqr()]
+                })
             })
         };
         let mut sums = [if shares_rows && rank > 0 { [0.0; 3] } else { moments(&ax, &y) }, moments(&ay, &x)];
@@ -102,6 +107,18 @@ fn rounding<T: Scalar>(len: usize) -> f64 {
 fn random<T: Scalar>(len: usize, source: &mut ChaCha8Rng) -> Result<Vec<T>, Error> {
     let mut vector = memory::zeroed(len, "a test vector")?;
     vector.fill_with(|| T::from_parts(source.random_range(-1.0..1.0), source.random_range(-1.0..1.0)));
+    Ok(vector)
+}
+
+/// Like `random`, on all threads: each piece has a stream of its own.
+fn noise<T: Scalar>(len: usize, seed: u64) -> Result<Vec<T>, Error> {
+    let mut vector = memory::zeroed::<T>(len, "a test vector")?;
+    let parts: &mut [T::Real] = bytemuck::cast_slice_mut(&mut vector);
+    parallel::for_each((0..parts.len(), parts), 4 * GRAIN, |(piece, parts)| {
+        let mut source = ChaCha8Rng::seed_from_u64(seed);
+        source.set_stream(piece.start as u64);
+        parts.fill_with(|| Scalar::of(f64::from(source.random::<i32>()) / f64::from(i32::MAX)));
+    });
     Ok(vector)
 }
 

@@ -9,7 +9,7 @@ from ._native import __version__
 from ._operator import Operator, as_operator, hstack, vstack
 from ._recon import recon
 from ._results import ConvergenceWarning, Iteration, Reconstruction, Solution
-from ._solve import path, solve, solve_each
+from ._solve import Penalty, path, solve, solve_each
 from ._transforms import (
     Convolution,
     Diagonal,
@@ -34,6 +34,7 @@ __all__ = [
     "Iteration",
     "Nufft",
     "Operator",
+    "Penalty",
     "Reconstruction",
     "Restriction",
     "Solution",

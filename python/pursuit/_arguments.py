@@ -79,6 +79,13 @@ def real_number(value: float | None, name: str) -> float | None:
     return float(value)
 
 
+def flag(value: object, name: str) -> bool:
+    """True or false. Any text would count as true, "no" included, so only booleans, 0 and 1 will do."""
+    if isinstance(value, str) or np.ndim(value) != 0 or value not in (0, 1):  # type: ignore[arg-type]
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def choice(value: str, name: str, choices: Sequence[str]) -> str:
     if value not in choices:
         raise ValueError(f"{name} is {value!r}: it must be one of {', '.join(map(repr, choices))}")
@@ -128,7 +135,7 @@ def checked(function: Callable[..., object], values: Mapping[str, Any]) -> dict[
 
 @functools.cache
 def _checks(function: Callable[..., object]) -> dict[str, Callable[[Any, str], object]]:
-    plain: dict[object, Callable[[Any, str], object]] = {float: real_number, int: count, bool: lambda v, _: bool(v)}
+    plain: dict[object, Callable[[Any, str], object]] = {float: real_number, int: count, bool: flag}
     checks: dict[str, Callable[[Any, str], object]] = {}
     for name, annotation in function.__annotations__.items():
         options = get_args(annotation)

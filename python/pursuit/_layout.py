@@ -1,5 +1,6 @@
 """The shapes and types of a problem's vectors."""
 
+import contextlib
 from typing import Any, Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from ._arguments import Array, Dtype, common_dtype, flat, numeric
 from ._native import Native
 from ._operator import Operator
-from ._results import Iteration, Solution
+from ._results import Solution, iteration
 
 
 class Layout:
@@ -17,7 +18,7 @@ class Layout:
     The solver has several vectors one after another, and sees complex measurements of a real x as pairs of reals.
     """
 
-    def __init__(self, A: Operator, y: Array, D: Operator | None, *, is_real: bool, wants_grid: bool) -> None:
+    def __init__(self, A: Operator, y: Array, Ds: list[Operator], *, is_real: bool, wants_grid: bool) -> None:
         self.A, self.y_shape = A, y.shape
         m, n = A.shape
         self.x_shape: tuple[int, ...]
@@ -27,9 +28,7 @@ class Layout:
             self.vectors, self.x_shape = y.shape[1], (n, y.shape[1])
         else:
             raise ValueError(f"y has shape {y.shape} and A has shape {A.shape}: y needs {m} rows")
-        if D is not None and self.vectors > 1:
-            raise ValueError(f"the analysis form takes one vector of data, and y has {self.vectors} columns")
-        parts = [A] if D is None else [A, D]
+        parts = [A, *Ds]
         dtypes = [y.dtype, *(dtype for part in parts for dtype in part._dtypes)]
         self.y_dtype = common_dtype(dtypes, is_complex=any(part._is_complex for part in parts))
         self.x_dtype: Dtype = np.finfo(self.y_dtype).dtype if is_real else self.y_dtype
@@ -67,6 +66,27 @@ class Layout:
     def columns(self, value: ArrayLike, name: str) -> Array:
         return self._flatten(value, name, self.x_shape, self.x_dtype)
 
+    def per_datum(self, value: ArrayLike, name: str) -> Array:
+        """A real number for each of the solver's rows, from one for each datum or one for all."""
+        spread = self._spread(value, name, self.y_shape, self.A.output_shape)
+        return spread if self.x_dtype == self.y_dtype else np.repeat(spread, 2)
+
+    def bound(self, value: ArrayLike) -> Array:
+        """One number, or one for each unknown."""
+        if np.ndim(value) == 0:
+            return flat(value, np.float64, "a bound")
+        return self._spread(value, "a bound", self.x_shape, self.A.input_shape)
+
+    def _spread(self, value: ArrayLike, name: str, shape: tuple[int, ...], grid: tuple[int, ...]) -> Array:
+        array = numeric(value, name)
+        if self.vectors > 1 and array.shape == shape[:1]:
+            array = array[:, np.newaxis]
+        for whole in (shape, grid):
+            if array.size < np.prod(shape) and array.ndim <= len(whole):
+                with contextlib.suppress(ValueError):
+                    array = np.broadcast_to(array, whole)
+        return self._flatten(array, name, shape, np.dtype(np.float64))
+
     def per_unknown(self, labels: Array, name: str) -> Array:
         if labels.size != self.A.shape[1]:
             raise ValueError(f"{name} has {labels.size} entries and A has {self.A.shape[1]} columns")
@@ -82,7 +102,7 @@ class Layout:
         order: Literal["C", "F"] = "F" if self.vectors > 1 else "C"
         fields["x"] = fields["x"].reshape(self.x_shape, order=order)
         fields["dual"] = fields["dual"].view(self.y_dtype).reshape(self.y_shape, order=order)
-        fields["history"] = [Iteration(*row) for row in fields["history"]]
+        fields["history"] = [iteration(row) for row in fields["history"]]
         return Solution(**fields)
 
     def failure(self, error: Exception) -> Solution:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
 from ._arguments import Array, Shape, checked, choice, common_dtype, grid, numeric
-from ._results import ConvergenceWarning, Iteration, Reconstruction
+from ._results import ConvergenceWarning, Iteration, Reconstruction, iteration
 
 Penalty = Literal["local", "wavelet", "tv", "low-rank", "time-tv"]
 
@@ -96,14 +96,14 @@ def recon(
         "penalty": None if penalty is None else [choice(name, "penalty", choices=get_args(Penalty)) for name in names],
         "shape": None if shape is None else grid(shape),
         "crop": None if crop is None else grid(crop, "crop"),
-        "callback": None if callback is None else lambda done, frames, row: callback(done, frames, Iteration(*row)),
+        "callback": None if callback is None else lambda done, frames, row: callback(done, frames, iteration(row)),
     }
     fields = _native.recon(arguments)
     order, maps_shape = fields.pop("order"), fields.pop("maps_shape")
     image = fields["image"].reshape(fields.pop("shape"), order=order)
     fields["maps"] = fields["maps"].reshape(maps_shape, order=order) if maps_shape else None
     fields["image"] = image.astype(common_dtype([data.dtype], is_complex=True), copy=False)
-    fields["history"] = [Iteration(*row) for row in fields["history"]]
+    fields["history"] = [iteration(row) for row in fields["history"]]
     result = Reconstruction(**fields)
     if warn and not result.success:
         warnings.warn(f"the reconstruction ended as {result.status!r}", ConvergenceWarning, stacklevel=2)

@@ -1,7 +1,7 @@
 """What `solve` and `recon` return."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from ._arguments import Array
 
@@ -15,9 +15,7 @@ class ConvergenceWarning(UserWarning):
     """A solve stopped early. Its result holds the best iterate, and a status that says why."""
 
 
-class Iteration(NamedTuple):
-    """One outer iteration. Its numbers are running estimates."""
-
+class _Figures(NamedTuple):
     epsilon: float
     """The smoothing parameter that it ends on."""
     system: Literal["full", "reduced"]
@@ -31,6 +29,20 @@ class Iteration(NamedTuple):
     cg_steps: int
     products: int
     """The products of the solve so far."""
+
+
+class Iteration(_Figures):
+    """One outer iteration, as a named tuple. Its numbers are running estimates."""
+
+    phase = "unknown"
+    """The part of the method that took it, such as "first_order" or "interior". It is not a member of the tuple."""
+
+
+def iteration(row: tuple[tuple[Any, ...], str]) -> Iteration:
+    """From the native module's figures and phase."""
+    step = Iteration(*row[0])
+    step.phase = row[1]
+    return step
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +62,7 @@ class Solution:
     gap: float
     """(objective − lower_bound) / objective."""
     residual: float
-    """‖Ax − y‖₂."""
+    """‖Ax − y‖₂, with each square times its entry of `data_weights`."""
     infeasibility: float
     """How far `x` is outside the constraint, relative to the constraint's size."""
     lam: float
@@ -63,7 +75,7 @@ class Solution:
     """The part of `seconds` spent inside the operator."""
     history: list[Iteration] = field(repr=False)
     subgradient: Array | None = field(repr=False)
-    """In the analysis form, the u with A*z = D*u that shows z to be feasible."""
+    """In the analysis form, the u with A*z = D*u that shows z to be feasible. Those of `penalties` follow one another."""
     error: Exception | None = None
     """Why a column of `solve_each` has the status "failed". Its vectors and figures are then NaN."""
 

@@ -3,7 +3,8 @@
 import inspect
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, Literal
 
@@ -11,10 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arguments import Array, checked, choice, flat, numeric, real_number, whole_numbers
+from ._arguments import Array, checked, choice, count, flat, numeric, real_number, whole_numbers
 from ._layout import Layout
-from ._operator import as_operator, is_sigpy
-from ._results import ConvergenceWarning, Iteration, Solution
+from ._operator import Operator, as_operator, is_sigpy
+from ._results import ConvergenceWarning, Iteration, Solution, iteration
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """lam ‖Dx‖₁, for the `penalties` of `solve`. With no D it is on x itself. `bands` is as in `solve`."""
+
+    lam: float
+    D: Any = None
+    bands: int | None = None
 
 
 def solve(
@@ -24,13 +34,20 @@ def solve(
     sigma: float | None = None,
     lam: float | Literal["cv"] | None = None,
     tau: float | None = None,
+    loss: Literal["squares", "absolute", "huber", "poisson"] = "squares",
+    threshold: float | None = None,
+    background: ArrayLike | None = None,
+    data_weights: ArrayLike | None = None,
+    ridge: float = 0.0,
     real: bool = False,
     nonnegative: bool = False,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     weights: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     power: float = 1.0,
     analysis: Any = None,
     bands: int | None = None,
+    penalties: Sequence[Penalty] | None = None,
     tol: float | None = None,
     max_iterations: int | None = None,
     time_limit: float | None = None,
@@ -44,7 +61,7 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_interval: float = 60.0,
     callback: Callable[[Iteration], bool | None] | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     threads: int | None = None,
     warn: bool = True,
 ) -> Solution:
@@ -66,8 +83,17 @@ def solve(
         The Lasso: min ½‖Ax − y‖₂² + lam ‖x‖₁. "cv" chooses it by cross-validation over the rows, in five folds.
     tau
         Least squares on a ball: min ‖Ax − y‖₂ subject to ‖x‖₁ ≤ tau.
+    loss, threshold, background
+        With `lam` or `penalties`, what a datum's misfit r = Ax − y costs: ½r², |r|, `scipy.special.huber(threshold, r)`
+        or `scipy.special.kl_div(y, Ax + background)`.
+    data_weights
+        Multiplies each datum's loss, or its square in ‖Ax − y‖₂. Zero leaves it out, even if it is NaN.
+    ridge
+        Adds ½ ridge ‖x‖₂², with `lam` or `penalties`.
     real, nonnegative
         x is real although A or y is complex; x is real and not negative.
+    bounds
+        (low, high): numbers or arrays, which may be infinite or None. x is real, and lies inside them exactly.
     weights
         Penalises Σ wᵢ|xᵢ|, with one weight for each unknown or group. Zero is no penalty.
     groups
@@ -75,9 +101,11 @@ def solve(
     power
         Penalises Σ|xᵢ|ᵖ for 0 < p ≤ 1. Below 1 there is no certificate, and the status is at best "converged".
     analysis
-        An operator D, to penalise ‖Dx‖₁. It goes with `sigma`, `lam` and `nonnegative`, and no other penalty.
+        An operator D, to penalise ‖Dx‖₁. `weights` then has one entry for each of its groups.
     bands
-        Cuts Dx into this many equal parts and groups one entry of each. Default: 1, or a `Gradient`'s axes.
+        Cuts Dx into this many equal parts and groups one entry of each. Default: 1, or those of a `Gradient` or `Hessian`.
+    penalties
+        A list of `Penalty`, whose sum takes the place of `lam` and `analysis`.
     tol
         The bound on the relative gap and infeasibility. Default: 1e-6, or 1e-4 in single precision.
     max_iterations, time_limit
@@ -96,7 +124,7 @@ def solve(
     callback
         Called with each `Iteration`. Returning true stops the solve as "interrupted".
     seed
-        Deals the rows into the folds of `lam="cv"`.
+        Deals the rows into the folds of `lam="cv"`. Default: 0.
     threads
         Default: one for each core, or RAYON_NUM_THREADS. The result does not depend on it.
     warn
@@ -149,9 +177,14 @@ def _solve(call: str, values: dict[str, Any], lams: list[float] | None = None) -
         raise ValueError(f"Y has shape {data.shape} and A has shape {operator.shape}: Y needs a column for each solve")
     if call == "solve_each" and data.shape[-1] == 0:
         return []
-    sparsifier = None if given.analysis is None else as_operator(given.analysis)
-    first = data[..., 0] if call == "solve_each" else data
-    layout = Layout(operator, first, sparsifier, is_real=given.real or given.nonnegative, wants_grid=is_sigpy(given.A))
+    penalties = _penalties(given)
+    sparsifiers = [D for _, D, _ in penalties if D is not None]
+    first, is_real = data[..., 0] if call == "solve_each" else data, given.real or given.nonnegative or given.bounds
+    layout = Layout(operator, first, sparsifiers, is_real=bool(is_real), wants_grid=is_sigpy(given.A))
+    if layout.vectors > 1 and (penalties or given.penalties is not None):
+        raise ValueError(f"the analysis form takes one vector of data, and y has {layout.vectors} columns")
+    if given.loss != "squares" and layout.x_dtype != layout.y_dtype:
+        raise ValueError(f'loss="{given.loss}" does not take a real x under complex data')
     labels = None if given.groups is None else layout.per_unknown(whole_numbers(given.groups, "groups"), "groups")
     is_validated = isinstance(given.lam, str) and bool(choice(given.lam, "lam", ["cv"]))
 
@@ -165,18 +198,25 @@ def _solve(call: str, values: dict[str, Any], lams: list[float] | None = None) -
         "call": call,
         "lams": lams,
         "lam": None if is_validated else real_number(given.lam, "lam"),
-        "seed": given.seed if is_validated else None,
+        "seed": (given.seed or 0) if is_validated else None,
         "y": vectors(layout.rows, "y"),
         "x0": vectors(layout.columns, "x0"),
         "dual0": vectors(layout.rows, "dual0"),
         "vectors": layout.vectors,
-        "weights": None if given.weights is None else _weights(given.weights, labels, operator.shape[1]),
+        "weights": None if given.weights is None else _weights(given.weights, labels, penalties, operator.shape[1]),
         "groups": labels,
-        "callback": None if given.callback is None else lambda _done, _frames, row: given.callback(Iteration(*row)),
+        "callback": None if given.callback is None else lambda _done, _frames, row: given.callback(iteration(row)),
     }
-    if sparsifier is not None:
-        arguments["analysis"] = layout.sparsifier(sparsifier)
-        arguments["bands"] = max(sparsifier._bands, 1) if given.bands is None else given.bands
+    natives = [(lam, None if D is None else layout.sparsifier(D), bands) for lam, D, bands in penalties]
+    if given.analysis is not None:
+        [(_, arguments["analysis"], arguments["bands"])] = natives
+    elif given.penalties is not None:
+        arguments["penalties"] = natives
+    for name in ("data_weights", "background"):
+        arguments[name] = None if arguments[name] is None else layout.per_datum(arguments[name], name)
+    if given.bounds is not None:
+        ends = zip(given.bounds, (-np.inf, np.inf), strict=True)
+        arguments["bounds"] = tuple(layout.bound(infinite if end is None else end) for end, infinite in ends)
     if given.start_weights is not None:
         arguments["start_weights"] = flat(given.start_weights, np.float64, "start_weights")
     if given.preconditioner is not None:
@@ -203,11 +243,37 @@ def _refuse_misfits(call: str, given: SimpleNamespace) -> None:
         raise ValueError("path takes lams, and no lam")
     if call != "solve" and given.dual0 is not None:
         raise ValueError(f"{call} takes no dual0")
-    others = ["tau", "weights", "groups", "dual0", "start_weights", "preconditioner"]
+    if given.seed is not None and not isinstance(given.lam, str):
+        raise ValueError('seed goes with lam="cv"')
+    if (given.loss == "huber") != (given.threshold is not None):
+        raise ValueError('loss="huber" needs a threshold, and no other loss takes one')
+    if given.bounds is not None:
+        if not isinstance(given.bounds, Sequence | np.ndarray) or len(given.bounds) != 2:
+            raise ValueError("bounds must be a pair (low, high)")
+        given.bounds = tuple(given.bounds)
+    if given.penalties is not None and (given.analysis is not None or not isinstance(given.lam, str | None)):
+        raise ValueError("penalties takes the place of lam and analysis")
+    others = ["groups", "dual0", "start_weights", "preconditioner"]
     names = [name for name in others if getattr(given, name) is not None] + ["power"] * (given.power != 1)
-    if given.analysis is not None and names:
-        hint = ". To weight the rows of D, pass Diagonal(weights) @ D" if "weights" in names else ""
-        raise ValueError(f"the analysis form does not take {' or '.join(names)}{hint}")
+    if names and (given.analysis is not None or given.penalties is not None):
+        raise ValueError(f"the analysis form does not take {' or '.join(names)}")
+
+
+_Stated = tuple[float | None, Operator | None, int]
+
+
+def _penalties(given: SimpleNamespace) -> list[_Stated]:
+    """Each λ, D and number of bands of the analysis form."""
+    stated = [Penalty(1.0, given.analysis, given.bands)] if given.analysis is not None else given.penalties
+    if not isinstance(stated, Sequence | None) or not all(isinstance(one, Penalty) for one in stated or []):
+        raise TypeError("penalties must be a list of pursuit.Penalty")
+
+    def checked_penalty(one: Penalty) -> _Stated:
+        D = None if one.D is None else as_operator(one.D)
+        bands = max(1 if D is None else D._bands, 1) if one.bands is None else count(one.bands, "bands")
+        return real_number(one.lam, "a penalty's lam"), D, bands
+
+    return [checked_penalty(one) for one in stated or []]
 
 
 def _warn_of_setbacks(solutions: list[Solution], *, is_single: bool, has_sigma: bool) -> None:
@@ -221,8 +287,10 @@ def _warn_of_setbacks(solutions: list[Solution], *, is_single: bool, has_sigma: 
     warnings.warn(f"{which} ended as {first.status!r}, {cause}{hint}", ConvergenceWarning, stacklevel=4)
 
 
-def _weights(weights: ArrayLike, labels: Array | None, unknowns: int) -> Array:
+def _weights(weights: ArrayLike, labels: Array | None, penalties: list[_Stated], unknowns: int) -> Array:
     vector = flat(weights, np.float64, "weights")
     if np.ndim(weights) > 0:
         return vector
+    for _, D, bands in penalties[:1]:
+        return np.repeat(vector, (unknowns if D is None else D.shape[0]) // max(bands, 1))
     return np.repeat(vector, unknowns if labels is None else min(int(labels.max(initial=0)) + 1, labels.size))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Dtype, Shape, choice, count, flat, grid, numeric, real_number, sample_indices
+from ._arguments import Dtype, Shape, choice, count, flag, flat, grid, numeric, real_number, sample_indices
 from ._operator import Operator
 
 BOUNDARIES = ("periodic", "zero", "reflect")
@@ -63,7 +63,7 @@ class Fft(Operator):
         sizes = grid(shape)
         rank = len(sizes)
         along = [count(axis, "an axis", -rank, rank - 1) % rank for axis in (range(rank) if axes is None else axes)]
-        super().__init__("fft", [sizes, along, bool(centered)], sizes, sizes, is_complex=True)
+        super().__init__("fft", [sizes, along, flag(centered, "centered")], sizes, sizes, is_complex=True)
 
 
 class SubsampledFft(Operator):
@@ -72,7 +72,7 @@ class SubsampledFft(Operator):
     def __init__(self, shape: Shape, samples: ArrayLike, *, centered: bool = False) -> None:
         sizes = grid(shape)
         indices = sample_indices(samples, sizes)
-        super().__init__("subsampled_fft", [sizes, indices, bool(centered)], indices.shape, sizes, is_complex=True)
+        super().__init__("subsampled_fft", [sizes, indices, flag(centered, "centered")], indices.shape, sizes, is_complex=True)
 
 
 class SubsampledDct(Operator):

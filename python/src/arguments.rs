@@ -56,10 +56,12 @@ impl<'py> Arguments<'py> {
     }
 }
 
-/// The fields of `pursuit.Iteration`, in order.
-pub fn row(step: &Iteration) -> (f64, &'static str, f64, f64, f64, usize, usize, usize) {
+/// The fields of `pursuit.Iteration` in order, and its phase.
+type Row = ((f64, &'static str, f64, f64, f64, usize, usize, usize), &'static str);
+
+pub fn row(step: &Iteration) -> Row {
     let Iteration { epsilon, system, objective, smoothed_objective, error, active, cg_steps, products, .. } = *step;
-    (epsilon, system.name(), objective, smoothed_objective, error, active, cg_steps, products)
+    ((epsilon, system.name(), objective, smoothed_objective, error, active, cg_steps, products), step.phase.name())
 }
 
 /// Applies the limits among `arguments` to a builder, and each of its methods whose value is given.

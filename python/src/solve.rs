@@ -3,22 +3,26 @@
 use std::path::PathBuf;
 
 use numpy::PyArray1;
-use pursuit::{Analysis, BasisPursuit, Iteration, Method, Settings, Solution};
+use pursuit::{Analysis, BasisPursuit, Iteration, Loss, Method, Penalty, Settings, Solution};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::arguments::{Arguments, row, with_given};
-use crate::element::{Element, for_dtype, slice_of};
-use crate::error::raise;
+use crate::element::{Element, Vector, for_dtype, slice_of};
+use crate::error::{raise, unknown};
 use crate::operator::Native;
 use crate::pool;
 
 /// For each solve the fields of its solution, or for a column that has failed its exception.
 type Results<'py> = Vec<Bound<'py, PyAny>>;
 
+/// Each penalty's λ, its D unless that is the identity, and its bands.
+type Penalties = Vec<(f64, Option<Py<Native>>, usize)>;
+
 #[pyfunction]
 pub fn solve<'py>(operator: &Native, given: Arguments<'py>) -> PyResult<Results<'py>> {
-    let others = [given.get::<Py<Native>>("analysis")?, given.get("preconditioner")?];
+    let mut others = vec![given.get::<Py<Native>>("analysis")?, given.get("preconditioner")?];
+    others.extend(given.get::<Penalties>("penalties")?.into_iter().flatten().map(|(_, d, _)| d));
     let natives = others.iter().flatten().map(Py::get).chain([operator]);
     let _borrows = natives.map(|native| native.borrow_arrays(given.0.py())).collect::<PyResult<Vec<_>>>()?;
     for_dtype!(operator.dtype, solve_typed(operator, &given))
@@ -31,20 +35,41 @@ fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> Py
     let mut settings = Settings::default();
     settings.method = given.get("sparsity")?.map_or(Method::Accelerated, |sparsity| Method::Textbook { sparsity });
     settings.system = given.choice("system")?.unwrap_or(settings.system);
+    let loss = match given.get::<String>("loss")?.as_deref() {
+        None | Some("squares") => Loss::Squares,
+        Some("absolute") => Loss::Absolute,
+        Some("huber") => Loss::Huber { threshold: given.get("threshold")?.unwrap_or(f64::NAN) },
+        Some("poisson") => Loss::Poisson,
+        Some(other) => return Err(unknown("loss", other)),
+    };
+    let (weights, data_weights, background) =
+        (given.get("weights")?, given.get("data_weights")?, given.get("background")?);
+    let bounds = given.get::<(Vector<f64>, Vector<f64>)>("bounds")?;
 
     // The two builders have these methods in common, and no trait.
     macro_rules! configured {
         ($problem:expr, $($more:tt)*) => {{
-            let problem = with_given!(
-                $problem.settings(settings),
+            let mut problem = with_given!(
+                $problem.settings(settings).loss(loss),
                 given,
                 sigma: given.get("sigma")?,
                 lambda: given.get("lam")?,
+                tau: given.get("tau")?,
+                ridge: given.get("ridge")?,
+                weights: slice_of(&weights)?,
+                data_weights: slice_of(&data_weights)?,
+                background: slice_of(&background)?,
                 cross_validate: given.get("seed")?,
                 warm_start: slice_of(&x0)?,
                 on_progress: given.callback()?.map(|callback| move |step: &Iteration| callback(0, 1, step)),
                 $($more)*
             );
+            if given.get("nonnegative")? == Some(true) {
+                problem = problem.nonnegative();
+            }
+            if let Some((low, high)) = &bounds {
+                problem = problem.bounds(low.as_slice()?, high.as_slice()?);
+            }
             match given.get::<PathBuf>("checkpoint")?.zip(given.seconds("checkpoint_interval")?) {
                 Some((path, interval)) => problem.checkpoint(path, interval),
                 None => problem,
@@ -67,27 +92,32 @@ fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> Py
             answers.into_iter().map(|answer| answer.map_or_else(exception, $fields)).collect()
         }};
     }
-    let is_nonnegative = given.get("nonnegative")? == Some(true);
-    if let Some(d) = given.get::<Py<Native>>("analysis")? {
-        let problem = configured!(Analysis::new(&**a, y, &**d.get().typed::<T>()?), group_bands: given.get("bands")?);
-        let problem = if is_nonnegative { problem.nonnegative() } else { problem };
+    let (d, stated) = (given.get::<Py<Native>>("analysis")?, given.get::<Penalties>("penalties")?);
+    let mut penalties = Vec::new();
+    for (lambda, d, bands) in stated.iter().flatten() {
+        let penalty = Penalty::new(*lambda).group_bands(*bands);
+        penalties.push(if let Some(d) = d { penalty.of(&**d.get().typed::<T>()?) } else { penalty });
+    }
+    let analysis = match &d {
+        Some(d) => Some(Analysis::new(&**a, y, &**d.get().typed::<T>()?)),
+        None => stated.as_ref().map(|_| Analysis::with_penalties(&**a, y, &penalties)),
+    };
+    if let Some(problem) = analysis {
+        let problem = configured!(problem, group_bands: given.get("bands")?);
         return solved!(problem, |found| fields(py, found.solution, Some(found.subgradient)));
     }
-    let (weights, start_weights) = (given.get("weights")?, given.get("start_weights")?);
+    let start_weights = given.get("start_weights")?;
     let (groups, dual0) = (given.get("groups")?, given.get("dual0")?);
     let preconditioner = given.get::<Py<Native>>("preconditioner")?;
     let problem = configured!(
         BasisPursuit::new(&**a, y),
-        tau: given.get("tau")?,
         power: given.get("power")?,
-        weights: slice_of(&weights)?,
         shared_support: given.get("vectors")?.filter(|&count| count > 1),
         groups: slice_of(&groups)?,
         warm_dual: slice_of(&dual0)?,
         start_weights: slice_of(&start_weights)?,
         preconditioner: preconditioner.as_ref().map(|given| given.get().typed::<T>()).transpose()?.map(|given| given as _),
     );
-    let problem = if is_nonnegative { problem.nonnegative() } else { problem };
     solved!(problem, |found| fields(py, found, None))
 }
 

@@ -1,7 +1,14 @@
 //! A sparse matrix as small dense blocks, one for each group of its rows.
 
-use super::map::Map;
 use crate::Error;
+use crate::model::sum::Part;
+
+/// scale · (I − bend · axis axisᵀ): the root of a group's weight. An empty axis is zero.
+pub(super) struct Root<'v> {
+    pub scale: f64,
+    pub bend: f64,
+    pub axis: &'v [f64],
+}
 
 #[derive(Clone)]
 pub(super) struct Blocks {
@@ -21,20 +28,15 @@ impl Blocks {
         56.0 * entries + 16.0 * blocks
     }
 
-    /// Reads `map`, whose rows have the block and the place there that `place_of` says. Returns `None` if its entries are
-    /// not at hand, or if the blocks would hold more than `most`.
-    pub fn read(
-        map: &mut Map,
-        may_probe: bool,
-        height: usize,
-        place_of: &dyn Fn(usize) -> [usize; 2],
-        most: usize,
-    ) -> Result<Option<Self>, Error> {
+    /// Reads the map of a term, whose groups are the blocks. Returns `None` if its entries are not at hand, or if the blocks
+    /// would hold more than `most`.
+    pub fn read(Part { map, term, .. }: &mut Part, may_probe: bool, most: usize) -> Result<Option<Self>, Error> {
+        let height = map.rows / term.groups;
         let (mut entries, mut is_whole) = (Vec::new(), true);
         let is_known = map.nonzeros(may_probe, &mut |row, column, value| {
             is_whole &= entries.len() < most;
             if is_whole {
-                let [block, place] = place_of(row);
+                let (block, place) = term.place_of(row);
                 entries.push((block as u32, column as u32, place as u32, value));
             }
         })?;
@@ -111,18 +113,16 @@ impl Blocks {
         }
     }
 
-    /// Becomes `plain`, which has the same columns, with each block times root · (I − bend · vvᵀ). `weights` gives a
-    /// block's root, bend and v.
-    pub fn weigh<'v>(&mut self, plain: &Self, weights: impl Fn(usize) -> (f64, f64, &'v [f64])) {
+    /// Becomes `plain`, which has the same columns, with each block times its root.
+    pub fn weigh<'v>(&mut self, plain: &Self, root_of: impl Fn(usize) -> Root<'v>) {
         for (block, ends) in plain.starts.windows(2).enumerate() {
-            let ((root, bend, along), len) = (weights(block), ends[1] - ends[0]);
+            let (Root { scale, bend, axis }, len) = (root_of(block), ends[1] - ends[0]);
             let span = self.height * ends[0]..self.height * ends[1];
             let (from, to) = (&plain.values[span.clone()], &mut self.values[span]);
-            for column in 0..len {
-                let bent = bend * along.iter().enumerate().map(|(row, v)| v * from[row * len + column]).sum::<f64>();
-                for (row, v) in along.iter().enumerate() {
-                    to[row * len + column] = root * (from[row * len + column] - bent * v);
-                }
+            to.iter_mut().zip(from).for_each(|(to, from)| *to = scale * from);
+            for column in (0..len).filter(|_| !axis.is_empty()) {
+                let bent = bend * axis.iter().enumerate().map(|(row, v)| v * from[row * len + column]).sum::<f64>();
+                axis.iter().enumerate().for_each(|(row, v)| to[row * len + column] -= scale * bent * v);
             }
         }
     }

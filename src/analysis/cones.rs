@@ -9,8 +9,9 @@
 //! for a weight e and a w = (a, b) with a² − ‖b‖² = 1. The formulas are those of Vandenberghe, "The CVXOPT linear and
 //! quadratic cone program solvers" (2010). With no tail a cone is the half-line.
 
-use super::model::zeros;
+use super::blocks::Root;
 use crate::Error;
+use crate::numeric::vector::zeros;
 
 pub(super) struct Point {
     pub head: Vec<f64>,
@@ -20,10 +21,12 @@ pub(super) struct Point {
 
 pub(super) struct Cones {
     /// The length of a tail.
-    len: usize,
-    /// s and z.
-    pub points: [Point; 2],
-    pub steps: [Point; 2],
+    pub len: usize,
+    /// s and z, and Δs and Δz.
+    pub primal: Point,
+    pub dual: Point,
+    pub primal_step: Point,
+    pub dual_step: Point,
     /// w, and e.
     pub axis: Point,
     pub weights: Vec<f64>,
@@ -41,6 +44,12 @@ impl Point {
     }
 }
 
+/// 1 / (2a² − 1): a cone's weight along b, as a share of that across it.
+#[inline(always)]
+pub(super) fn flatness(a: f64) -> f64 {
+    1.0 / (2.0 * a * a - 1.0)
+}
+
 /// head² − ‖tail‖².
 #[inline(always)]
 fn determinant((head, tail): (f64, &[f64])) -> f64 {
@@ -51,7 +60,7 @@ fn determinant((head, tail): (f64, &[f64])) -> f64 {
 /// Runs the body for each cone, in a copy of its own for each of the commonest tail lengths.
 macro_rules! for_each_cone {
     ($cones:expr, |$cone:ident, $len:ident| $body:block) => {
-        for_each_cone!($cones, $cone, $len, $body, 1 2)
+        for_each_cone!($cones, $cone, $len, $body, 0 1 2)
     };
     ($cones:expr, $cone:ident, $len:ident, $body:block, $($common:literal)*) => {
         match $cones.len {
@@ -74,8 +83,10 @@ impl Cones {
         let point = || Ok::<_, Error>(Point { head: zeros(count)?, tail: zeros(count * len)? });
         Ok(Self {
             len,
-            points: [point()?, point()?],
-            steps: [point()?, point()?],
+            primal: point()?,
+            dual: point()?,
+            primal_step: point()?,
+            dual_step: point()?,
             axis: point()?,
             weights: zeros(count)?,
         })
@@ -85,7 +96,7 @@ impl Cones {
     pub fn complementarity(&self) -> f64 {
         let mut sum = 0.0;
         for_each_cone!(self, |cone, len| {
-            let (s, z) = (self.points[0].get(cone, len), self.points[1].get(cone, len));
+            let (s, z) = (self.primal.get(cone, len), self.dual.get(cone, len));
             sum += s.0 * z.0 + inner(s.1, z.1);
         });
         sum
@@ -94,7 +105,7 @@ impl Cones {
     /// Sets W. Returns false if rounding has put a point on the boundary.
     pub fn rescale(&mut self) -> bool {
         for_each_cone!(self, |cone, len| {
-            let (s, z) = (self.points[0].get(cone, len), self.points[1].get(cone, len));
+            let (s, z) = (self.primal.get(cone, len), self.dual.get(cone, len));
             let (primal, dual) = (determinant(s).sqrt(), determinant(z).sqrt());
             let half = (0.5 / (1.0 + (s.0 * z.0 + inner(s.1, z.1)) / (primal * dual))).sqrt();
             let (from_s, from_z) = (half / primal, half / dual);
@@ -108,13 +119,16 @@ impl Cones {
 
     /// Zeroes the steps.
     pub fn hold(&mut self) {
-        self.steps.iter_mut().flat_map(|step| [&mut step.head, &mut step.tail]).for_each(|part| part.fill(0.0));
+        [&mut self.primal_step, &mut self.dual_step]
+            .into_iter()
+            .flat_map(|step| [&mut step.head, &mut step.tail])
+            .for_each(|part| part.fill(0.0));
     }
 
     /// Sets Δs = 0 and Δz = q for μ = 0: the start of Mehrotra's (1992) predictor.
     pub fn predict(&mut self) {
         self.hold();
-        let (step, z) = (&mut self.steps[1], &self.points[1]);
+        let (step, z) = (&mut self.dual_step, &self.dual);
         step.head.iter_mut().zip(&z.head).chain(step.tail.iter_mut().zip(&z.tail)).for_each(|(step, z)| *step = -z);
     }
 
@@ -131,26 +145,30 @@ impl Cones {
                 a * head + along
             };
             let [point, primal, dual] = crate::numeric::vector::split(&mut scratch, len);
-            let (s, z) = (self.points[0].get(cone, len), self.points[1].get(cone, len));
-            let (ds, dz) = (self.steps[0].get(cone, len), self.steps[1].get(cone, len));
+            let (s, z) = (self.primal.get(cone, len), self.dual.get(cone, len));
+            let (ds, dz) = (self.primal_step.get(cone, len), self.dual_step.get(cone, len));
             point.copy_from_slice(s.1);
             primal.copy_from_slice(ds.1);
             dual.copy_from_slice(dz.1);
-            let heads = [rotate(1.0, s.0, point), rotate(1.0, ds.0, primal), rotate(-1.0, dz.0, dual)];
+            let (point_head, primal_head) = (rotate(1.0, s.0, point), rotate(1.0, ds.0, primal));
+            let dual_head = rotate(-1.0, dz.0, dual);
             // The right-hand side of the division by λ = √e · point, whose root cancels against that of W⁻¹.
-            let wanted = mu - heads[1] * heads[2] - inner(primal, dual);
-            primal.iter_mut().zip(&*dual).for_each(|(primal, dual)| *primal = -heads[1] * dual - heads[2] * *primal);
+            let wanted = mu - primal_head * dual_head - inner(primal, dual);
+            primal
+                .iter_mut()
+                .zip(&*dual)
+                .for_each(|(primal, dual)| *primal = -primal_head * dual - dual_head * *primal);
             let head =
-                (heads[0] * wanted - inner(point, primal)) * root * root / (determinant(s) * determinant(z)).sqrt();
-            primal.iter_mut().zip(&*point).for_each(|(tail, point)| *tail = (*tail - head * point) / heads[0]);
-            self.steps[1].head[cone] += rotate(1.0, head, primal);
-            self.steps[1].tail[cone * len..].iter_mut().zip(&*primal).for_each(|(step, change)| *step += change);
+                (point_head * wanted - inner(point, primal)) * root * root / (determinant(s) * determinant(z)).sqrt();
+            primal.iter_mut().zip(&*point).for_each(|(tail, point)| *tail = (*tail - head * point) / point_head);
+            self.dual_step.head[cone] += rotate(1.0, head, primal);
+            self.dual_step.tail[cone * len..].iter_mut().zip(&*primal).for_each(|(step, change)| *step += change);
         });
     }
 
     /// Adds `heads` and `tails` to Δs, either of which may be empty, and lets Δz follow.
     pub fn push(&mut self, heads: &[f64], tails: &[f64]) {
-        let (len, [ds, dz]) = (self.len, &mut self.steps);
+        let (len, ds, dz) = (self.len, &mut self.primal_step, &mut self.dual_step);
         for (cone, weight) in self.weights.iter().enumerate() {
             let ((a, b), head, tail) =
                 (self.axis.get(cone, len), heads.get(cone).unwrap_or(&0.0), &tails[cone * len..][..len]);
@@ -164,13 +182,14 @@ impl Cones {
         }
     }
 
-    /// Adds `tails` to Δs, and whatever heads leave those of z as they are. That eliminates the t of min t, t ≥ ‖tail‖.
-    pub fn push_tails(&mut self, tails: &[f64]) {
+    /// Adds `tails` to Δs, and whatever heads make each head of Δz `wanted`. With 0 that eliminates the t of min t, t ≥ ‖tail‖,
+    /// and leaves the weight H = e(I − 2bbᵀ / (2a² − 1)) on the tails.
+    pub fn push_tails(&mut self, tails: &[f64], wanted: f64) {
         for_each_cone!(self, |cone, len| {
             let ((a, b), weight, tail) = (self.axis.get(cone, len), self.weights[cone], &tails[cone * len..][..len]);
-            let [ds, dz] = &mut self.steps;
-            let (excess, across, share) =
-                (std::mem::take(&mut dz.head[cone]) / weight, inner(b, tail), 1.0 / (2.0 * a * a - 1.0));
+            let (ds, dz) = (&mut self.primal_step, &mut self.dual_step);
+            let excess = (std::mem::replace(&mut dz.head[cone], wanted) - wanted) / weight;
+            let (across, share) = (inner(b, tail), flatness(a));
             let along = 2.0 * share * (a * excess - across);
             ds.head[cone] += share * (excess - 2.0 * a * across);
             for k in 0..len {
@@ -180,17 +199,26 @@ impl Cones {
         });
     }
 
-    /// The root √e (I − bend · bbᵀ) of the weight e(I − 2bbᵀ / (2a² − 1)) that `push_tails` applies, as √e, bend and b.
-    pub fn root_of_weight(&self, cone: usize) -> (f64, f64, &[f64]) {
-        let (a, b) = self.axis.get(cone, self.len);
-        let stretch = (2.0 * a * a - 1.0).sqrt();
-        (self.weights[cone].sqrt(), 2.0 / (stretch * (1.0 + stretch)), b)
+    /// tail = (I + cH)⁻¹ tail: the share of a change that the cone takes when a quadratic of `compliance` c shares it.
+    pub fn soften(&self, cone: usize, compliance: f64, tail: &mut [f64]) {
+        let ((a, b), stiffness) = (self.axis.get(cone, self.len), compliance * self.weights[cone]);
+        let along = 2.0 * stiffness * flatness(a) * inner(b, tail) / (1.0 + stiffness * flatness(a));
+        tail.iter_mut().zip(b).for_each(|(entry, b)| *entry = (*entry + along * b) / (1.0 + stiffness));
+    }
+
+    /// The root of the weight H(I + cH)⁻¹ of such a pair. Its eigenvalues are h / (1 + ch), for h = e across b and
+    /// e / (2a² − 1) along it.
+    pub fn root_of_weight(&self, cone: usize, compliance: f64) -> Root<'_> {
+        let ((a, axis), stiffness) = (self.axis.get(cone, self.len), compliance * self.weights[cone]);
+        let share = flatness(a) / (1.0 + stiffness * flatness(a));
+        let bend = 2.0 * share / (1.0 + (share * (1.0 + stiffness)).sqrt());
+        Root { scale: (self.weights[cone] / (1.0 + stiffness)).sqrt(), bend, axis }
     }
 
     /// The longest step that stays inside every cone, or NaN if a step is not finite.
     pub fn longest(&self) -> f64 {
         let (mut fastest, mut taint) = (0.0_f64, 0.0);
-        for (point, step) in self.points.iter().zip(&self.steps) {
+        for (point, step) in [(&self.primal, &self.primal_step), (&self.dual, &self.dual_step)] {
             for_each_cone!(self, |cone, len| {
                 let (p, d) = (point.get(cone, len), step.get(cone, len));
                 // The larger root in 1 / length of determinant(p + length · d) = 0.
@@ -203,7 +231,7 @@ impl Cones {
     }
 
     pub fn advance(&mut self, length: f64) {
-        for (point, step) in self.points.iter_mut().zip(&self.steps) {
+        for (point, step) in [(&mut self.primal, &self.primal_step), (&mut self.dual, &self.dual_step)] {
             for (values, changes) in [(&mut point.head, &step.head), (&mut point.tail, &step.tail)] {
                 values.iter_mut().zip(changes).for_each(|(value, change)| *value += length * change);
             }

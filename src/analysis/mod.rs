@@ -1,19 +1,18 @@
-//! The analysis form, whose penalty is ‖Dx‖₁ for an operator D.
+//! Any sum of terms: the analysis form, and every loss and bound that the sparse engine does not take.
 //!
-//! Only `problem.rs`, `scheme.rs`, `persist.rs` and `map.rs` know the element type. The rest works on real numbers in
-//! double precision, in units where A, D and y have norms near 1.
+//! The first-order method finds the answer roughly, and reweighted least squares finishes it. Only `scheme.rs` and
+//! `persist.rs` know the element type.
 
+mod barrier;
 mod blocks;
 mod certificate;
 mod cones;
-mod cosine;
 mod factor;
 mod interior;
-mod map;
-mod model;
+mod memory;
 mod persist;
-mod problem;
+mod policy;
 mod scheme;
-mod splitting;
 
-pub use problem::{Analysis, AnalysisSolution};
+pub(crate) use memory::Footprint;
+pub(crate) use scheme::TermScheme;

@@ -1,113 +1,207 @@
-//! The analysis form's part of a checkpoint. `docs/checkpoints.md` lists the fields.
+//! A sum of terms in a checkpoint. `docs/checkpoints.md` lists the fields.
 
-use pursuit_operators::{Scalar, memory};
+use pursuit_operators::Scalar;
 
 use super::factor::Factor;
-use super::interior::Interior;
-use super::model::zeros;
-use super::scheme::{AnalysisScheme, Method};
-use super::splitting::Splitting;
+use super::interior::regrouped;
+use super::scheme::{Iterate, Method, TermScheme};
 use crate::Error;
+use crate::first_order::Schedule;
+use crate::model::form::Form;
+use crate::model::loss::Loss;
+use crate::model::problem::Problem;
 use crate::numeric::layout::Layout;
 use crate::numeric::stall::Stall;
-use crate::numeric::vector::{assign, scale};
+use crate::numeric::vector::{scale, scaled, zeros};
 use crate::run::checkpoint::{Fingerprint, Loader, Saver};
 use crate::run::scheme::Resumable;
 
-/// The vectors that a method goes on from.
-fn vectors(method: &mut Method) -> Vec<&mut Vec<f64>> {
-    match method {
-        Method::Idle => Vec::new(),
-        Method::Splitting(splitting) => {
-            [&mut splitting.point, &mut splitting.state, &mut splitting.earlier].into_iter().flatten().collect()
-        }
-        Method::Interior(interior) => {
-            let points = interior.cones.iter_mut().flat_map(|cones| &mut cones.points);
-            let parts = points.flat_map(|point| [&mut point.head, &mut point.tail]);
-            [&mut interior.x, &mut interior.residual].into_iter().chain(parts).collect()
+/// The numbers that stand for the methods.
+const FIRST_ORDER: f64 = 1.0;
+const INTERIOR: f64 = 2.0;
+
+/// Saves or loads vectors of any precision.
+trait Visit {
+    fn visit<R: Scalar>(&mut self, vector: &mut [R]) -> Result<(), Error>;
+
+    /// Visits those that `method` goes on from.
+    fn visit_all<R: pursuit_operators::Real>(&mut self, method: &mut Method<R>) -> Result<(), Error> {
+        match method {
+            Method::Idle => Ok(()),
+            Method::FirstOrder(method) => std::iter::once(&mut method.primal)
+                .chain(&mut method.duals)
+                .flat_map(|side| [&mut side.state, &mut side.point, &mut side.restart_point])
+                .try_for_each(|vector| self.visit(vector)),
+            Method::Interior(interior) => {
+                let own = interior.barriers.iter_mut().flat_map(|barrier| {
+                    let (primal, dual) = (&mut barrier.cones.primal, &mut barrier.cones.dual);
+                    [&mut barrier.value, &mut primal.head, &mut primal.tail, &mut dual.head, &mut dual.tail]
+                });
+                [&mut interior.x].into_iter().chain(own).try_for_each(|vector| self.visit(vector))
+            }
         }
     }
 }
 
-impl<T: Scalar> AnalysisScheme<'_, T> {
-    /// Version 1 held an x and its multipliers, which go on as a warm start.
-    fn restore_version_1(&mut self, x: &mut [T], loader: &mut Loader) -> Result<(), Error> {
-        let [_, products, ..] = loader.numbers::<10>()?;
-        let (a, d, _) = self.given;
-        let (mut z, mut u) = (zeros(self.model.a.rows)?, zeros(self.model.d.rows)?);
-        loader.vector(x, Layout::of_columns(a))?;
-        loader.vector(&mut z, Layout::of_rows(a))?;
-        loader.vector(&mut u, Layout::of_rows(d))?;
-        scale(&mut z, -1.0);
-        z.iter_mut().zip(&self.model.a.scales).for_each(|(z, scale)| *z /= scale);
-        self.first_guess()?.ok_or_else(|| loader.malformed())?;
-        self.model.a.counter.products += products as usize;
-        self.set_out([self.normalised(x)?, u, z], true)
+impl Visit for Saver<'_> {
+    fn visit<R: Scalar>(&mut self, vector: &mut [R]) -> Result<(), Error> {
+        self.vector(vector, Layout::whole(vector.len()));
+        Ok(())
     }
 }
 
-impl<T: Scalar> Resumable<T> for AnalysisScheme<'_, T> {
+impl Visit for Loader<'_> {
+    fn visit<R: Scalar>(&mut self, vector: &mut [R]) -> Result<(), Error> {
+        self.vector(vector, Layout::whole(vector.len()))
+    }
+}
+
+impl<T: Scalar> TermScheme<'_, T> {
+    /// Versions 1 and 2 had one penalty under the squares. Their x and duals go on as a warm start.
+    fn restore_earlier(&mut self, x: &mut [T], loader: &mut Loader) -> Result<(), Error> {
+        let ([first, second, .., method, _, _, _], mut duals) =
+            (loader.numbers::<10>()?, self.model.zero_duals::<f64>()?);
+        let ([data, penalty, ..], [of_data, of_penalty, ..]) = (&mut duals[..], &self.model.parts[..]) else {
+            return Err(loader.malformed());
+        };
+        loader.visit(x)?;
+        let skip = |loader: &mut Loader, lens: &[usize]| {
+            lens.iter().try_for_each(|&len| loader.visit(&mut zeros::<f64>(len)?))
+        };
+        if loader.version == 1 {
+            loader.vector(data, Layout::whole(of_data.term.groups))?;
+            loader.vector(penalty, Layout::whole(of_penalty.map.rows / of_penalty.map.width))?;
+            data.iter_mut().zip(&of_data.map.scales).for_each(|(dual, scale)| *dual /= scale);
+        } else if method == FIRST_ORDER {
+            skip(loader, &[self.model.cols])?;
+            loader.visit(penalty).and_then(|()| loader.visit(data))?;
+            scale(data, -1.0);
+        } else {
+            let groups = of_penalty.term.groups;
+            skip(loader, &[self.model.cols, data.len(), groups, penalty.len(), groups])?;
+            loader.visit(penalty)?;
+            *penalty = regrouped(&of_penalty.term, scaled(-1.0, penalty)?, true)?;
+            skip(loader, &[1, data.len(), 1]).and_then(|()| loader.visit(data))?;
+        }
+        self.first_guess()?;
+        self.model.parts[0].map.counter.products += if loader.version == 1 { second } else { first } as usize;
+        self.set_out(Iterate { x: self.normalised(x)?, duals }, true)
+    }
+}
+
+impl<T: Scalar> Resumable<T> for TermScheme<'_, T> {
     fn fingerprint(&mut self) -> Result<Fingerprint, Error> {
-        let ((a, d, y), model, [_, y_unit, weight]) = (self.given, &mut self.model, self.units);
-        let ([lambda, sigma], sizes) =
-            (model.parameters(), [a.cols(), a.rows(), d.rows(), model.groups].map(|size| size as f64));
-        let signs: &[f64] = if model.is_nonnegative { &[1.0] } else { &[] };
-        let mut fingerprint =
-            Fingerprint::new::<T>(&[&sizes, &[weight, y_unit, sigma, f64::from(lambda > 0.0)], signs].concat());
-        let mut normalised = memory::zeroed::<T>(y.len(), "y")?;
-        assign(&mut normalised, 1.0 / y_unit, y);
-        fingerprint.add_given(&normalised, Layout::of_rows(a));
-        let mut probe = memory::zeroed::<T>(a.cols(), "a probe")?;
-        Fingerprint::probe(&mut probe, Layout::of_columns(a));
-        fingerprint.add_computed(&model.a.counter.count(1, || a.matvec(&probe))?, Layout::of_rows(a));
-        fingerprint.add_computed(&d.matvec(&probe)?, Layout::of_rows(d));
+        let (Problem { operator: a, y, options }, form, y_unit) = (self.problem, self.model.form, self.model.units.y);
+        let (unknowns, penalties) = (a.cols(), Vec::from_iter(options.penalties()));
+        let (rows, bands) = penalties.first().map_or((0, 1), |first| (first.rows(unknowns), first.bands));
+        let (lambda, sigma) = match form {
+            Form::Lasso(lambda) => (Some(lambda), 0.0),
+            Form::Denoising(sigma) => (None, if sigma >= y_unit { 2.0 } else { sigma / y_unit }),
+            _ => (None, 0.0),
+        };
+        let mut settings = [unknowns, a.rows(), rows, rows / bands].map(|size| size as f64).to_vec();
+        settings.extend([lambda.unwrap_or(1.0), y_unit, sigma, f64::from(lambda.is_some())]);
+        settings.extend(options.bounds.is_only(0.0).then_some(1.0));
+        let mut fingerprint = Fingerprint::new::<T>(&settings);
+        fingerprint.add_given(&scaled::<T, T>(1.0 / y_unit, y)?, Layout::of_rows(*a));
+        let mut probe = zeros::<T>(unknowns)?;
+        Fingerprint::probe(&mut probe, Layout::of_columns(*a));
+        fingerprint.add_computed(&self.model.parts[0].map.counter.count(1, || a.matvec(&probe))?, Layout::of_rows(*a));
+        for d in penalties.iter().filter_map(|penalty| penalty.transform) {
+            fingerprint.add_computed(&d.matvec(&probe)?, Layout::of_rows(d));
+        }
+
+        // What version 2 could not state is added only where it is used, so that its files still match.
+        let mut add = |tag: f64, list: &[f64]| {
+            fingerprint.exact.push(tag);
+            fingerprint.add_given(list, Layout::whole(list.len()));
+        };
+        let loss = match options.loss {
+            Loss::Squares => None,
+            Loss::Absolute => Some([1.0, 0.0]),
+            Loss::Huber { threshold } => Some([2.0, threshold]),
+            Loss::Poisson => Some([3.0, 0.0]),
+        };
+        let bounds = options.bounds.given.filter(|_| !options.bounds.is_only(0.0) && !options.bounds.is_free());
+        let (tau, ridge) = (options.tau.map(|tau| [tau]), (options.ridge > 0.0).then_some([options.ridge]));
+        let lists =
+            [loss.as_ref().map(|own| &own[..]), tau.as_ref().map(|own| &own[..]), ridge.as_ref().map(|own| &own[..])];
+        let more = [options.background, options.data_weights, bounds.map(|ends| ends.0), bounds.map(|ends| ends.1)];
+        (1..)
+            .zip(lists.into_iter().chain(more))
+            .for_each(|(tag, list)| list.into_iter().for_each(|list| add(tag.into(), list)));
+        for penalty in penalties.iter().filter(|own| options.is_sum || own.weights.is_some() || own.transform.is_none())
+        {
+            add(penalty.lambda, &[&[penalty.bands as f64], penalty.weights.unwrap_or_default()].concat());
+        }
         Ok(fingerprint)
     }
 
     fn save(&mut self, x: &mut [T], saver: &mut Saver) {
-        let own = match &self.method {
-            Method::Idle => [0.0; 4],
-            Method::Splitting(splitting) => [1.0, splitting.step, splitting.steps[0], splitting.steps[1]],
-            Method::Interior(interior) => [2.0, interior.omega, f64::from(interior.factor.is_exact()), 0.0],
+        let (method, own) = match &self.method {
+            Method::Idle => (0.0, Vec::new()),
+            Method::FirstOrder(method) => {
+                let Schedule { run, total, first_distance } = method.schedule;
+                (
+                    FIRST_ORDER,
+                    [&[run as f64, total as f64, first_distance, method.metric.margin], &method.metric.steps[..]]
+                        .concat(),
+                )
+            }
+            Method::Interior(interior) => (INTERIOR, vec![interior.omega, f64::from(interior.factor.is_exact())]),
         };
-        let (Stall { best, waited }, products) = (self.errors, self.model.a.counter.products);
-        saver.numbers(&[products as f64, self.iterations as f64, self.size, best, waited as f64, self.attempt_below]);
-        saver.numbers(&own);
-        saver.vector(x, Layout::of_columns(self.given.0));
-        vectors(&mut self.method).into_iter().for_each(|vector| saver.vector(vector, Layout::whole(vector.len())));
+        let (Stall { best, waited }, has_no_factor) = (self.errors, matches!(self.prover.factor, Some(None)));
+        saver.numbers(&[self.model.products() as f64, self.iterations as f64, self.size, best, waited as f64]);
+        saver.numbers(&[self.attempt_below, self.last.objective, f64::from(has_no_factor), method]);
+        saver.list(&own);
+        // A saver keeps its failures for the end.
+        let _ = saver.visit(x).and_then(|()| saver.visit_all(&mut self.method));
     }
 
     fn restore(&mut self, x: &mut [T], loader: &mut Loader) -> Result<(), Error> {
-        if loader.version == 1 {
-            return self.restore_version_1(x, loader);
+        if loader.version < 3 {
+            return self.restore_earlier(x, loader);
         }
-        let [products, iterations, size, best, waited, attempt_below, method, a, b, c] = loader.numbers()?;
-        if !(size.is_normal() && a.is_normal()) {
-            return Err(loader.malformed());
-        }
-        (self.iterations, self.size, self.attempt_below) = (iterations as usize, size, attempt_below);
-        self.errors = Stall { best, waited: waited as usize };
-        loader.vector(x, Layout::of_columns(self.given.0))?;
-        let (point, model) = (self.without_duals(self.normalised(x)?)?, &mut self.model);
-        self.method = if method == 1.0 {
-            let mut splitting = Splitting::new(model, point, size)?;
-            (splitting.step, splitting.steps) = (a, [b, c]);
-            Method::Splitting(Box::new(splitting))
-        } else {
-            let factor = Factor::plan(model, false)?;
-            let mut factor =
-                factor.ok_or_else(|| loader.refuse("there is no memory for the factor that it goes on with"))?;
-            if b > 0.0 {
-                factor.make_exact(model)?;
+        let ([products, iterations, size, best, waited, attempt_below, objective, has_no_factor, method], own) =
+            (loader.numbers()?, loader.list()?);
+        loader.visit(x)?;
+        let from = Iterate { x: self.normalised(x)?, duals: self.model.zero_duals()? };
+        self.size = Some(size).filter(|size| size.is_normal()).ok_or_else(|| loader.malformed())?;
+        match own[..] {
+            [omega, is_exact] if method == INTERIOR && omega.is_normal() => {
+                let factor = Factor::plan(&mut self.model, false)?;
+                let mut factor =
+                    factor.ok_or_else(|| loader.refuse("there is no memory for the factor that it goes on with"))?;
+                if is_exact > 0.0 && factor.can_become_exact() {
+                    factor.make_exact(&mut self.model)?;
+                }
+                self.go_inside(factor, from, size, 1.0)?;
             }
-            let mut interior = Interior::new(model, factor, point, size, 1.0)?;
-            interior.omega = a;
-            Method::Interior(Box::new(interior))
-        };
-        model.a.counter.products = products as usize;
-        vectors(&mut self.method).into_iter().try_for_each(|vector| {
-            let layout = Layout::whole(vector.len());
-            loader.vector(vector, layout)
-        })
+            [_, _, _, ref steps @ ..]
+                if steps.len() == 1 + self.model.parts.len() && steps.iter().all(|step| step.is_normal()) =>
+            {
+                self.go_first_order(from)?;
+            }
+            _ if method == 0.0 => return self.set_out(from, false),
+            _ => return Err(loader.malformed()),
+        }
+        loader.visit_all(&mut self.method)?;
+        match (&mut self.method, &own[..]) {
+            (Method::FirstOrder(method), &[run, total, first_distance, margin, ref steps @ ..]) => {
+                method.schedule = Schedule { run: run as usize, total: total as usize, first_distance };
+                (method.metric.margin, method.metric.steps) = (margin, steps.to_vec());
+                method.metric.invert();
+                self.last.objective = objective;
+            }
+            (Method::Interior(interior), &[omega, _]) => {
+                (interior.omega, self.last) = (omega, interior.progress(&self.model)?)
+            }
+            _ => {}
+        }
+        (self.iterations, self.attempt_below, self.errors) =
+            (iterations as usize, attempt_below, Stall { best, waited: waited as usize });
+        self.prover.factor = (has_no_factor > 0.0).then_some(None);
+        self.model.parts[0].map.counter.products = products as usize;
+        Ok(())
     }
 }

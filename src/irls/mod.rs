@@ -1,10 +1,9 @@
-//! A penalty on x itself: the builder, the engine that takes a step, and the two methods on it.
+//! The sparse engine: a squared data term and a penalty on x itself, and the two methods on it.
 
 mod accelerated;
 mod counted;
 mod engine;
 mod factored;
-mod least_squares;
 mod metric;
 mod problem;
 mod row_factor;
@@ -12,4 +11,4 @@ mod row_system;
 mod textbook;
 
 pub use engine::Workspace;
-pub use problem::BasisPursuit;
+pub(crate) use problem::{block_penalty, memory_estimate, solve};

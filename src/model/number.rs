@@ -23,3 +23,23 @@ pub fn deserialize<'de, D: Deserializer<'de>>(source: D) -> Result<f64, D::Error
         Written::Word(word) => word.parse().map_err(D::Error::custom),
     }
 }
+
+/// An iteration's phase, by name. A binary format gets a unit, which takes no bytes where fields are known by their place, so
+/// that what was stored without a phase still reads.
+pub mod phase {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::{Choice, Phase};
+
+    pub fn serialize<S: Serializer>(phase: &Phase, out: S) -> Result<S::Ok, S::Error> {
+        if out.is_human_readable() { out.serialize_str(phase.name()) } else { out.serialize_unit() }
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(source: D) -> Result<Phase, D::Error> {
+        let named = match source.is_human_readable() {
+            true => Phase::named(&String::deserialize(source)?),
+            false => <()>::deserialize(source).map(|()| None)?,
+        };
+        Ok(named.unwrap_or_default())
+    }
+}

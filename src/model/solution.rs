@@ -1,7 +1,9 @@
 //! What a solve returns.
 
 use std::fmt;
+use std::ops::Deref;
 
+use super::choice::{Choice, choices};
 use crate::System;
 
 /// How a solve ended.
@@ -51,6 +53,43 @@ impl fmt::Display for Status {
     }
 }
 
+choices! {
+    /// The part of a method that took an iteration. `docs/method.md` describes each.
+    // Checkpoints store a phase by its place here, so a new one goes at the end.
+    #[derive(Default)]
+    pub enum Phase {
+        /// The iteration was read from something that does not record it.
+        Unknown = "unknown" (default),
+        /// ε falls, and blocks enter the support.
+        Continuation = "continuation",
+        /// Least squares on a support that looks right.
+        Finish = "finish",
+        /// The search for a dual that certifies it.
+        Certificate = "certificate",
+        /// Matrix-free steps on the Lasso's path.
+        Lasso = "lasso",
+        /// Newton's method on a factored working set.
+        Factored = "factored",
+        /// Primal-dual steps that need only products.
+        FirstOrder = "first_order",
+        /// Reweighting for a power below 1.
+        Nonconvex = "nonconvex",
+        /// The textbook method.
+        Textbook = "textbook",
+        /// Reweighting by an interior-point method.
+        Interior = "interior",
+        /// The reweighting of an MRI reconstruction.
+        Image = "image",
+    }
+}
+
+impl Phase {
+    /// The name in reports, such as `first_order`.
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].1
+    }
+}
+
 /// One outer iteration, in the units of the problem as given.
 ///
 /// The numbers are running estimates. Those of the [`Solution`] are recomputed.
@@ -78,6 +117,9 @@ pub struct Iteration {
     pub cg_steps: usize,
     /// The products of the solve so far.
     pub products: usize,
+    /// What took it. Of `serde`'s formats only those of text record it.
+    #[cfg_attr(feature = "serde", serde(default, with = "super::number::phase"))]
+    pub phase: Phase,
 }
 
 /// The answer, with the certificate that proves how good it is.
@@ -118,4 +160,25 @@ pub struct Solution<T> {
     pub operator_seconds: f64,
     /// One entry for each outer iteration.
     pub history: Vec<Iteration>,
+}
+
+/// A [`Solution`], to which it dereferences, and the second half of its certificate.
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct AnalysisSolution<T> {
+    /// The answer. Its `dual` z gives the lower bound as for the other forms.
+    pub solution: Solution<T>,
+    /// The u, one entry for each row of D, that shows z to be feasible: A*z = D*u to rounding, or A*z ≤ D*u under x ≥ 0, and no
+    /// group of u is longer than its weight times 1, or λ. Those of several penalties follow one another. Both are 0 if no
+    /// bound could be proven.
+    pub subgradient: Vec<T>,
+}
+
+impl<T> Deref for AnalysisSolution<T> {
+    type Target = Solution<T>;
+
+    fn deref(&self) -> &Solution<T> {
+        &self.solution
+    }
 }

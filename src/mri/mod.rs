@@ -23,7 +23,7 @@ mod pipeline;
 mod plan;
 mod preparation;
 mod reconstruction;
-pub(crate) mod regulariser;
+mod regulariser;
 pub mod sampling;
 mod scan;
 mod sense;

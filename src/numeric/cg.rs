@@ -4,7 +4,7 @@ use pursuit_operators::Scalar;
 
 use crate::Error;
 use crate::numeric::reduce::Space;
-use crate::numeric::vector::{assign, combine};
+use crate::numeric::vector::{assign, combine, zeros};
 
 /// A positive semi-definite system, and its preconditioner.
 pub(crate) trait PositiveSystem<T> {
@@ -81,4 +81,42 @@ pub(crate) fn conjugate_gradient<T: Scalar>(
         }
     }
     Ok(steps)
+}
+
+/// A function that writes a product of its first argument into the second.
+pub(crate) type Product<'p, R = ()> = &'p mut dyn FnMut(&[f64], &mut [f64]) -> Result<R, Error>;
+
+struct Closures<'p, 'q> {
+    apply: Product<'p>,
+    precondition: Product<'q, bool>,
+    is_done: bool,
+}
+
+impl PositiveSystem<f64> for Closures<'_, '_> {
+    fn apply(&mut self, direction: &[f64], product: &mut [f64]) -> Result<(), Error> {
+        (self.apply)(direction, product)
+    }
+
+    fn precondition(&mut self, residual: &[f64], out: &mut [f64]) -> Result<(), Error> {
+        (self.precondition)(residual, out).map(|is_done| self.is_done = is_done)
+    }
+
+    fn should_stop(&mut self) -> bool {
+        self.is_done
+    }
+}
+
+/// CG from zero on one process, which also stops when `precondition` returns true. Returns the solution and the steps, and
+/// leaves the residual in place of the right-hand side.
+pub(crate) fn solve(
+    apply: Product,
+    precondition: Product<bool>,
+    residual: &mut [f64],
+    goal: CgGoal,
+) -> Result<(Vec<f64>, usize), Error> {
+    let len = residual.len();
+    let (mut solution, direction, product) = (zeros(len)?, &mut zeros(len)?, &mut zeros(len)?);
+    let vectors = CgVectors { solution: &mut solution, residual, direction, product };
+    let mut system = Closures { apply, precondition, is_done: false };
+    conjugate_gradient(&mut system, Space::default(), vectors, goal).map(|steps| (solution, steps))
 }

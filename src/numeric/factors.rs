@@ -19,6 +19,13 @@ pub fn cholesky(matrix: &mut [f64], order: usize) -> bool {
     GrowingFactor::new(matrix, order).extend(order, &mut |_, _, _| ())
 }
 
+/// Adds BᵀB to `matrix`, for the B whose `rows` follow one another.
+pub fn add_gram(matrix: &mut [f64], order: usize, rows: &[f64]) {
+    let transposed = MatRef::from_column_major_slice(rows, order, rows.len() / order);
+    let matrix = MatMut::from_column_major_slice_mut(matrix, order, order);
+    matmul(matrix, Accum::Add, transposed, transposed.transpose(), 1.0, Par::Seq);
+}
+
 /// vector = (LLᵀ)⁻¹ vector, for the L that [`cholesky`] left in `matrix`.
 pub fn solve(matrix: &[f64], vector: &mut [f64]) {
     substitute(matrix, vector.len(), vector);

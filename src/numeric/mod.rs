@@ -1,9 +1,12 @@
 //! Vectors, reductions and the iterations that know nothing of any one problem.
 
 pub(crate) mod cg;
+pub(crate) mod circulant;
 pub(crate) mod counter;
 pub(crate) mod factors;
 pub(crate) mod layout;
+pub(crate) mod map;
+pub(crate) mod probes;
 pub(crate) mod reduce;
 pub(crate) mod root;
 pub(crate) mod staggered;

@@ -1,9 +1,32 @@
 //! Threaded elementwise passes, views of a vector, and the check that it is finite.
 
-use pursuit_operators::parallel::{self, GRAIN};
-use pursuit_operators::{Complex64, Scalar, memory};
+use pursuit_operators::parallel::{self, GRAIN, sum_pairs};
+use pursuit_operators::{Complex64, Real, Scalar, memory};
 
+use super::reduce::Space;
 use crate::Error;
+
+/// The elements that a fused pass works on at a time, few enough to stay in the nearest cache.
+pub(crate) const RUN: usize = 512;
+
+/// On one thread, moves `state` `relaxation` times the way to point + length · direction. Returns the square of that way,
+/// which it forms in `room`.
+#[inline(always)]
+pub(crate) fn relax<R: Real>(
+    state: &mut [R],
+    point: &[R],
+    length: f64,
+    direction: &[R],
+    relaxation: f64,
+    room: &mut [R],
+) -> f64 {
+    let way = &mut room[..state.len()];
+    for (((way, state), &point), &direction) in way.iter_mut().zip(state).zip(point).zip(direction) {
+        *way = point + R::of(length) * direction - *state;
+        *state += R::of(relaxation) * *way;
+    }
+    sum_pairs(way, way, R::inner)
+}
 
 /// targetᵢ = change(targetᵢ, sourceᵢ).
 #[inline]
@@ -62,11 +85,33 @@ pub(crate) fn require_finite<T: Scalar>(vector: &[T], what: &str) -> Result<(), 
     }
 }
 
+/// A vector of `len` zeros, or an error if there is no memory for it.
+pub(crate) fn zeros<T: bytemuck::Zeroable>(len: usize) -> Result<Vec<T>, Error> {
+    Ok(memory::zeroed(len, "the solve")?)
+}
+
+/// factor · source in a new vector, whose elements may be of another precision, or the real parts of the source's.
+pub(crate) fn scaled<A: Scalar, B: Scalar>(factor: f64, source: &[B]) -> Result<Vec<A>, Error> {
+    let mut copy = zeros(source.len() * width_of::<B>() / width_of::<A>())?;
+    assign(&mut copy, factor, source);
+    Ok(copy)
+}
+
+/// Re⟨a, b⟩, on one process.
+pub(crate) fn dot<T: Scalar>(a: &[T], b: &[T]) -> f64 {
+    Space::default().dot(a, b)
+}
+
+/// ‖a‖₂, on one process.
+pub(crate) fn norm<T: Scalar>(a: &[T]) -> f64 {
+    Space::default().norm(a)
+}
+
 /// The first `len` elements of `buffer`, which is replaced if it is shorter. They hold anything.
 pub(crate) fn fit<T: bytemuck::Zeroable>(buffer: &mut Vec<T>, len: usize) -> Result<&mut [T], Error> {
     if buffer.len() < len {
         *buffer = Vec::new();
-        *buffer = memory::zeroed(len, "the solve")?;
+        *buffer = zeros(len)?;
     }
     Ok(&mut buffer[..len])
 }

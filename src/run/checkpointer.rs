@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::checkpoint::{Fingerprint, Loader, Saver};
 use super::clock::Clock;
 use super::scheme::Resumable;
-use crate::{Error, IrlsState, Iteration, System};
+use crate::{Choice, Error, IrlsState, Iteration, Phase, System};
 
 /// A checkpoint file, and when it is next due.
 pub(crate) struct Checkpointer<'w> {
@@ -61,15 +61,16 @@ impl<'w> Checkpointer<'w> {
 }
 
 fn encode(entry: &Iteration) -> [f64; 8] {
-    let Iteration { epsilon, system, objective, smoothed_objective, error, active, cg_steps, products } = *entry;
-    let reduced = f64::from(system == System::Reduced);
-    [epsilon, reduced, objective, smoothed_objective, error, active as f64, cg_steps as f64, products as f64]
+    let Iteration { epsilon, system, objective, smoothed_objective, error, active, cg_steps, products, phase } = *entry;
+    let kind = f64::from(2 * phase as u8 + u8::from(system == System::Reduced));
+    [epsilon, kind, objective, smoothed_objective, error, active as f64, cg_steps as f64, products as f64]
 }
 
-fn decode([epsilon, reduced, objective, smoothed_objective, error, active, cg_steps, products]: [f64; 8]) -> Iteration {
+fn decode([epsilon, kind, objective, smoothed_objective, error, active, cg_steps, products]: [f64; 8]) -> Iteration {
     Iteration {
         epsilon,
-        system: if reduced > 0.0 { System::Reduced } else { System::Full },
+        system: if kind as usize % 2 == 1 { System::Reduced } else { System::Full },
+        phase: Phase::ALL.get(kind as usize / 2).map_or(Phase::Unknown, |choice| choice.0),
         objective,
         smoothed_objective,
         error,

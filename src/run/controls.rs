@@ -71,30 +71,4 @@ macro_rules! limit_methods {
     };
 }
 
-/// The methods of a builder `<'a, T>` that has [`Controls`] in its field `controls`.
-macro_rules! control_methods {
-    () => {
-        $crate::run::controls::limit_methods!(controls.limits);
-        $crate::run::controls::setters! {
-            /// Replaces all the settings.
-            settings(self, settings: $crate::Settings) => self.controls.limits.settings = settings;
-            /// Starts from `x`, which need not be feasible.
-            warm_start(self, x: &'a [T]) => self.controls.start = Some(x);
-            /// Calls `callback` after each outer iteration. `Break` ends the solve as `Interrupted`.
-            on_progress(self, callback: impl FnMut(&$crate::Iteration) -> std::ops::ControlFlow<()> + Send + 'a)
-                => self.controls.callback = Some(Box::new(callback));
-            /// Adds an `argmin` observer. It borrows the iterate through `State::get_param`.
-            observer(
-                self,
-                observer: impl argmin::core::observers::Observe<$crate::IrlsState<T>> + Send + 'static,
-                mode: argmin::core::observers::ObserverMode
-            ) => self.controls.observers.push((Box::new(observer), mode));
-            /// Saves the state to `path` every `interval` and on an early stop, and resumes from the
-            /// file if it exists. A damaged file, or one from another problem, is refused untouched.
-            checkpoint(self, path: impl Into<std::path::PathBuf>, interval: std::time::Duration)
-                => self.controls.checkpoint = Some((path.into(), interval));
-        }
-    };
-}
-
-pub(crate) use {control_methods, limit_methods, setters};
+pub(crate) use {limit_methods, setters};

@@ -9,10 +9,9 @@ use pursuit_operators::{Scalar, memory};
 
 use super::controls::{Controls, Limits, in_pool};
 use super::workers::share_out;
-use crate::model::checks::{require, require_len, require_not_negative};
+use crate::model::checks::{require, require_not_negative};
 use crate::numeric::Operator;
-use crate::numeric::vector::require_finite;
-use crate::{Error, Solution};
+use crate::{AnalysisSolution, Error};
 
 /// The values on a default path, and the share of the first that the last is.
 const DEFAULT_PATH: (usize, f64) = (40, 1e-3);
@@ -26,34 +25,18 @@ pub(crate) struct Member<'m, T> {
     pub controls: Controls<'m, T>,
 }
 
-/// A solution, perhaps with more beside it.
-pub(crate) trait Answer<T>: Send {
-    fn solution(&mut self) -> &mut Solution<T>;
-}
-
-impl<T: Send> Answer<T> for Solution<T> {
-    fn solution(&mut self) -> &mut Self {
-        self
-    }
-}
-
 /// A builder's options: the problem but for its operator and data.
 pub(crate) trait Statement<T>: Sync {
-    type Answer: Answer<T>;
-
-    fn solve(&self, member: Member<T>) -> Result<Self::Answer, Error>;
+    fn solve(&self, member: Member<T>) -> Result<AnalysisSolution<T>, Error>;
 
     fn memory_estimate(&self, member: Member<T>) -> Result<u64, Error>;
 
     /// The least λ at which the penalty vanishes, or else a guess at its size.
     fn largest_lambda(&self, member: Member<T>) -> Result<f64, Error>;
-
-    /// Whether σ, λ or τ is given.
-    fn has_form(&self) -> bool;
 }
 
-pub(crate) struct Family<'a, T, S> {
-    pub statement: &'a S,
+pub(crate) struct Family<'a, T> {
+    pub statement: &'a dyn Statement<T>,
     pub operator: Operator<'a, T>,
     pub y: &'a [T],
     pub start: Option<&'a [T]>,
@@ -65,8 +48,13 @@ pub(crate) struct Family<'a, T, S> {
     declined: AtomicBool,
 }
 
-impl<'a, T: Scalar, S: Statement<T>> Family<'a, T, S> {
-    pub fn new(statement: &'a S, operator: Operator<'a, T>, y: &'a [T], controls: Controls<'a, T>) -> Self {
+impl<'a, T: Scalar> Family<'a, T> {
+    pub fn new(
+        statement: &'a dyn Statement<T>,
+        operator: Operator<'a, T>,
+        y: &'a [T],
+        controls: Controls<'a, T>,
+    ) -> Self {
         let (start, limits, controls) = (controls.start, controls.limits.clone(), Mutex::new(controls));
         Self { statement, operator, y, start, controls, limits, started: Instant::now(), declined: false.into() }
     }
@@ -109,19 +97,16 @@ impl<'a, T: Scalar, S: Statement<T>> Family<'a, T, S> {
         })
     }
 
-    /// Where a path of λ sets out from, once y is checked.
+    /// Where a path of λ sets out from.
     pub fn largest_lambda(&self, what: &str) -> Result<f64, Error> {
         require(self.operator.partition().is_none(), || format!("{what} cannot be split over processes"))?;
-        require_len(self.y.len(), "y", self.operator.rows(), "rows")?;
-        require_finite(self.y, "y")?;
         // Where A*y = 0, every λ gives x = 0.
         self.statement.largest_lambda(self.member(None, None)).map(|lambda| if lambda > 0.0 { lambda } else { 1.0 })
     }
 
     /// Solves from the largest λ down, each from the one before, and returns the answers in the order given.
-    pub fn path(&self, lambdas: Option<&[f64]>) -> Result<Vec<S::Answer>, Error> {
+    pub fn path(&self, lambdas: Option<&[f64]>) -> Result<Vec<AnalysisSolution<T>>, Error> {
         self.require_plain_controls("a path")?;
-        require(!self.statement.has_form(), || "a path sets lambda itself: give no sigma, lambda or tau".into())?;
         self.in_pool(|| {
             let lambdas = match lambdas {
                 Some(lambdas) => lambdas.to_vec(),
@@ -133,9 +118,9 @@ impl<'a, T: Scalar, S: Statement<T>> Family<'a, T, S> {
             lambdas.iter().try_for_each(|&lambda| require_not_negative(Some(lambda), "lambda"))?;
             let mut order = Vec::from_iter(0..lambdas.len());
             order.sort_by(|&a, &b| lambdas[b].total_cmp(&lambdas[a]));
-            let mut answers: Vec<(usize, S::Answer)> = Vec::new();
+            let mut answers: Vec<(usize, AnalysisSolution<T>)> = Vec::new();
             for index in order {
-                let start = answers.last_mut().map(|(_, answer)| &answer.solution().x[..]).or(self.start);
+                let start = answers.last().map(|(_, answer)| &answer.x[..]).or(self.start);
                 let answer = self.statement.solve(self.member(Some(lambdas[index]), start))?;
                 answers.push((index, answer));
             }
@@ -145,7 +130,7 @@ impl<'a, T: Scalar, S: Statement<T>> Family<'a, T, S> {
     }
 
     /// Solves for each of the vectors that y holds one after another.
-    pub fn each(&self) -> Result<Vec<Result<S::Answer, Error>>, Error> {
+    pub fn each(&self) -> Result<Vec<Result<AnalysisSolution<T>, Error>>, Error> {
         self.require_plain_controls("a solve of each vector")?;
         let (rows, columns) = (self.operator.rows(), self.operator.cols());
         require(self.operator.partition().is_none(), || {
@@ -174,25 +159,3 @@ impl<'a, T: Scalar, S: Statement<T>> Family<'a, T, S> {
         Ok(room.clamp(1, rayon::current_num_threads()))
     }
 }
-
-/// The methods of a builder with the fields `operator`, `y` and `controls`, whose `options` are a [`Statement`].
-macro_rules! family_methods {
-    ($answer:ty) => {
-        /// Solves with each of `lambdas` for λ, and returns the solutions in that order. Each starts from that of the next
-        /// larger λ. `None` asks for 40 values that fall a thousandfold.
-        ///
-        /// The time limit is for the whole path.
-        pub fn path(self, lambdas: Option<&[f64]>) -> Result<Vec<$answer>, $crate::Error> {
-            $crate::run::family::Family::new(&self.options, self.operator, self.y, self.controls).path(lambdas)
-        }
-
-        /// Takes y, and any start, as several vectors one after another, and solves for each on its own, in parallel.
-        ///
-        /// The outer `Err` is for what is wrong with all of them. The time limit is for all together.
-        pub fn solve_each(self) -> Result<Vec<Result<$answer, $crate::Error>>, $crate::Error> {
-            $crate::run::family::Family::new(&self.options, self.operator, self.y, self.controls).each()
-        }
-    };
-}
-
-pub(crate) use family_methods;

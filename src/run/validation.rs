@@ -8,12 +8,12 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
-use super::family::{Answer, Family, Member, Statement};
+use super::family::{Family, Member};
 use super::workers::share_out;
 use crate::model::checks::require;
 use crate::numeric::reduce::Space;
 use crate::numeric::vector::combine;
-use crate::{Error, Status};
+use crate::{AnalysisSolution, Error, Status};
 
 const FOLDS: usize = 5;
 /// The values of λ that are tried in a decade, and the most decades either way from the first.
@@ -32,8 +32,8 @@ struct Fold<T> {
 }
 
 /// The errors of prediction along a path of λ, and what they have cost.
-struct Search<'f, 'a, T, S> {
-    family: &'f Family<'a, T, S>,
+struct Search<'f, 'a, T> {
+    family: &'f Family<'a, T>,
     folds: Vec<Fold<T>>,
     /// How many folds are solved at once.
     workers: usize,
@@ -46,10 +46,9 @@ struct Search<'f, 'a, T, S> {
     stop: Option<Status>,
 }
 
-impl<T: Scalar, S: Statement<T>> Family<'_, T, S> {
+impl<T: Scalar> Family<'_, T> {
     /// Solves at the λ that predicts best. The solution's products and times count the search.
-    pub fn cross_validated(&self, seed: u64) -> Result<S::Answer, Error> {
-        require(!self.statement.has_form(), || "cross-validation sets lambda: give no sigma, lambda or tau".into())?;
+    pub fn cross_validated(&self, seed: u64) -> Result<AnalysisSolution<T>, Error> {
         self.in_pool(|| {
             let first = self.largest_lambda("cross-validation")?;
             let mut search = Search::new(self, seed)?;
@@ -66,7 +65,7 @@ impl<T: Scalar, S: Statement<T>> Family<'_, T, S> {
             member.controls.checkpoint = self.controls().checkpoint.take().filter(|_| stop.is_none());
             member.controls.observers = std::mem::take(&mut self.controls().observers);
             let mut answer = self.statement.solve(member)?;
-            let solution = answer.solution();
+            let solution = &mut answer.solution;
             (solution.status, solution.seconds) = (stop.unwrap_or(solution.status), self.seconds());
             // One more for A*y.
             solution.products += products + 1;
@@ -76,8 +75,8 @@ impl<T: Scalar, S: Statement<T>> Family<'_, T, S> {
     }
 }
 
-impl<'f, 'a, T: Scalar, S: Statement<T>> Search<'f, 'a, T, S> {
-    fn new(family: &'f Family<'a, T, S>, seed: u64) -> Result<Self, Error> {
+impl<'f, 'a, T: Scalar> Search<'f, 'a, T> {
+    fn new(family: &'f Family<'a, T>, seed: u64) -> Result<Self, Error> {
         let rows = family.operator.rows();
         require(rows >= FOLDS, || format!("cross-validation needs {FOLDS} rows, and there are {rows}"))?;
         let mut labels = Vec::from_iter((0..rows).map(|row| (row % FOLDS) as u8));
@@ -134,15 +133,15 @@ impl<'f, 'a, T: Scalar, S: Statement<T>> Search<'f, 'a, T, S> {
             let mut member = family.member(Some(share * lambda), starts[index].as_deref());
             let settings = &mut member.controls.limits.settings;
             settings.tolerance = Some(settings.tolerance_for::<T>()?.max(TOLERANCE));
-            let mut answer = family.statement.solve(Member { operator: &operator, y: &data[0], ..member })?;
-            let mut miss = Composition::new(held, family.operator)?.matvec(&answer.solution().x)?;
+            let answer = family.statement.solve(Member { operator: &operator, y: &data[0], ..member })?;
+            let mut miss = Composition::new(held, family.operator)?.matvec(&answer.x)?;
             combine(1.0, &mut miss, -1.0, &data[1]);
             Ok::<_, Error>((answer, Space::default().norm(&miss)))
         };
         let (unit, mut error) = (Space::default().norm(family.y).max(f64::MIN_POSITIVE), 0.0);
         for (result, start) in share_out(FOLDS, self.workers, &predict).into_iter().zip(starts) {
             let (mut answer, miss) = result?;
-            let solution = answer.solution();
+            let solution = &mut answer.solution;
             (error, *start) = (error + (miss / unit).powi(2), Some(std::mem::take(&mut solution.x)));
             self.products += solution.products + 1;
             self.operator_seconds += solution.operator_seconds;

@@ -31,6 +31,7 @@ pub fn history_report(history: &[Iteration]) -> Value {
     let entry = |iteration: &Iteration| {
         json!({
             "epsilon": iteration.epsilon,
+            "phase": iteration.phase.name(),
             "system": iteration.system.name(),
             "objective": iteration.objective,
             "smoothed_objective": iteration.smoothed_objective,

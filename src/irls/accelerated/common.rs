@@ -54,7 +54,7 @@ pub(super) enum Next {
     /// Lasso steps, from the present γ and ε if the last phase kept them, and else from the best x.
     Lasso,
     /// They are not getting there.
-    Halpern,
+    FirstOrder,
     /// A support of this many blocks has made the factored phase too dear for now.
     Outgrown(f64),
     /// The factored phase has met rounding.

@@ -54,7 +54,7 @@ impl Lasso {
         let mut step = common.descend(common.converging(), error)?;
         self.refresh_residual(common)?;
         if self.errors.waited > PATIENCE && common.is_crowded(common.diagnostics.support, SQUARE) {
-            step.next = Some(Next::Halpern);
+            step.next = Some(Next::FirstOrder);
         }
         Ok(step)
     }

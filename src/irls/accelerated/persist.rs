@@ -5,12 +5,13 @@ use pursuit_operators::{Accuracy, Scalar};
 use super::certificate::Certifier;
 use super::common::CG_STEPS;
 use super::continuation::Continuation;
+use super::crowded::Crowded;
 use super::factored::Factored;
 use super::finish::Finish;
-use super::halpern::{Halpern, Schedule};
 use super::lasso::Lasso;
 use super::nonconvex::Nonconvex;
 use super::scheme::{Accelerated, Phase, Tried};
+use crate::first_order::{Metric, Schedule};
 use crate::irls::engine::StepSummary;
 use crate::numeric::stall::Stall;
 use crate::run::checkpoint::{Fingerprint, Loader, Saver};
@@ -21,7 +22,7 @@ use crate::{Error, System};
 struct Stored {
     /// The phase, the iterations and the products.
     counts: [f64; 3],
-    /// Whether rows were equilibrated, columns estimated, a factor and Halpern's iteration tried, and full accuracy used.
+    /// Whether rows were equilibrated, columns estimated, a factor and the first-order method tried, and full accuracy used.
     flags: [f64; 5],
     /// The unit, ε, the ε at which the path was left, the curvature, the step size, the damping and the coherence.
     scales: [f64; 7],
@@ -73,22 +74,22 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
             Phase::Continuation(phase) => (0, stall(phase.residuals, &[])),
             Phase::Finish(phase) => (1, stall(phase.residuals, &[])),
             Phase::Certificate(phase) => (2, stall(phase.errors, &[phase.cut, phase.margin, phase.damping])),
-            Phase::Halpern(Halpern {
-                schedule: Schedule { squared_norm, primal_step, steps, first_residual },
-                errors,
-                ..
-            }) => (3, stall(*errors, &[*squared_norm, *primal_step, steps[0], steps[1], *first_residual])),
+            Phase::FirstOrder(Crowded { method, errors }) => {
+                let (Schedule { run, total, first_distance }, step) = (method.schedule, method.metric.length());
+                let squared_norm = 1.0 / (step * method.metric.steps[0]);
+                (3, stall(*errors, &[squared_norm, step, run as f64, total as f64, first_distance]))
+            }
             Phase::Lasso(phase) => (4, stall(phase.errors, &[self.common.floor, phase.refreshed_at])),
             Phase::Nonconvex(phase) => (5 + u8::from(phase.is_exact), stall(phase.errors, &[self.common.floor])),
             Phase::Factored(phase) => (7, stall(Stall::default(), &[phase.floor, phase.step])),
         };
         own.resize(8, 0.0);
-        let (common, Tried { row_norms, column_norms, factor, halpern }) = (&mut self.common, self.tried);
+        let (common, Tried { row_norms, column_norms, factor, first_order }) = (&mut self.common, self.tried);
         let (engine, best) = (&mut common.engine, &common.best);
         let counted = &engine.products.counted;
         saver.numbers(&[phase.into(), common.iterations as f64, counted.counter.products as f64]);
         let is_accurate = counted.accuracy == Accuracy::Full;
-        saver.numbers(&[row_norms.into(), column_norms.into(), factor, halpern.into(), is_accurate.into()]);
+        saver.numbers(&[row_norms.into(), column_norms.into(), factor, first_order.into(), is_accurate.into()]);
         saver.numbers(&[
             engine.unit,
             common.smoothing,
@@ -108,7 +109,7 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
         saver.vector(engine.residual, rows);
         saver.vector(&best.dual, rows);
         saver.vector(x, columns);
-        if let Phase::Halpern(phase) = &mut self.phase {
+        if let Phase::FirstOrder(phase) = &mut self.phase {
             phase.vectors(columns, rows).for_each(|(vector, layout)| saver.vector(vector, layout));
         }
     }
@@ -121,8 +122,8 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
         if ![unit, smoothing, step_size].iter().all(|number| number.is_normal() && *number > 0.0) {
             return Err(loader.malformed());
         }
-        let [row_norms, column_norms, _, halpern, is_accurate] = stored.flags.map(|flag| flag > 0.0);
-        self.tried = Tried { row_norms, column_norms, factor: stored.flags[2], halpern };
+        let [row_norms, column_norms, _, first_order, is_accurate] = stored.flags.map(|flag| flag > 0.0);
+        self.tried = Tried { row_norms, column_norms, factor: stored.flags[2], first_order };
         let (common, [objective, penalty, smoothed_objective, cg_steps]) = (&mut self.common, stored.last);
         let cg_steps = (cg_steps as usize).min(CG_STEPS[1]);
         let last = StepSummary {
@@ -176,14 +177,14 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
                 engine.pin(x, a)?;
                 Phase::Certificate(Certifier { cut: a, margin: b, errors, damping: c, is_fresh: false })
             }
-            3 => match Halpern::new(engine) {
+            3 => match Crowded::new(engine) {
                 Some(mut phase) => {
-                    (phase.schedule, phase.errors) =
-                        (Schedule { squared_norm: a, primal_step: b, steps: [c, d], first_residual: e }, errors);
+                    (phase.method.metric, phase.errors) = (Metric::flat(a, 1.0 / (a * b)), errors);
+                    phase.method.schedule = Schedule { run: c as usize, total: d as usize, first_distance: e };
                     phase
                         .vectors(engine.columns, engine.rows)
                         .try_for_each(|(vector, layout)| loader.vector(vector, layout))?;
-                    Phase::Halpern(phase)
+                    Phase::FirstOrder(phase)
                 }
                 None => fallback(),
             },

@@ -5,9 +5,9 @@ use pursuit_operators::{Accuracy, Scalar};
 use super::certificate::Certifier;
 use super::common::{CROWDED, Common, FIRST_DAMPING, Next, PhaseStep, SLOW};
 use super::continuation::Continuation;
+use super::crowded::Crowded;
 use super::factored::Factored;
 use super::finish::Finish;
-use super::halpern::Halpern;
 use super::lasso::Lasso;
 use super::nonconvex::Nonconvex;
 use crate::irls::engine::{CheckedProblem, Engine};
@@ -16,14 +16,28 @@ use crate::numeric::vector::{assign, clear, combine, scale};
 use crate::run::scheme::{Conclusion, Resumable, Scheme};
 use crate::{Error, Iteration, Status, System};
 
-pub(super) enum Phase<'a, T> {
+pub(super) enum Phase<'a, T: Scalar> {
     Continuation(Continuation),
     Finish(Finish),
     Certificate(Certifier),
     Lasso(Lasso),
     Factored(Factored<'a, T>),
-    Halpern(Halpern<T>),
+    FirstOrder(Crowded<T>),
     Nonconvex(Nonconvex),
+}
+
+impl<T: Scalar> Phase<'_, T> {
+    fn name(&self) -> crate::Phase {
+        match self {
+            Self::Continuation(_) => crate::Phase::Continuation,
+            Self::Finish(_) => crate::Phase::Finish,
+            Self::Certificate(_) => crate::Phase::Certificate,
+            Self::Lasso(_) => crate::Phase::Lasso,
+            Self::Factored(_) => crate::Phase::Factored,
+            Self::FirstOrder(_) => crate::Phase::FirstOrder,
+            Self::Nonconvex(_) => crate::Phase::Nonconvex,
+        }
+    }
 }
 
 /// What is done a bounded number of times in a solve.
@@ -33,14 +47,14 @@ pub(super) struct Tried {
     pub column_norms: bool,
     /// The support that last outgrew the factored phase: 0 before it, and ∞ if it is not to be entered again.
     pub factor: f64,
-    pub halpern: bool,
+    pub first_order: bool,
 }
 
-pub(crate) struct Accelerated<'a, T> {
+pub(crate) struct Accelerated<'a, T: Scalar> {
     pub(super) common: Common<'a, T>,
     pub(super) phase: Phase<'a, T>,
     pub(super) tried: Tried,
-    /// The ε at which the path was left for a finish or for Halpern's iteration.
+    /// The ε at which the path was left for a finish or for the first-order method.
     pub(super) left_at: f64,
     /// The error at which the rows were last rescaled.
     rescaled_at: f64,
@@ -61,9 +75,14 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         })
     }
 
-    /// The bytes that it adds to the engine's: always, and at most for a factor.
-    pub fn bytes(problem: &CheckedProblem<T>) -> [f64; 2] {
-        [problem.operator.rows() as f64 * size_of::<T>() as f64, Factored::bytes(problem)]
+    /// The bytes that it always adds to the engine's.
+    pub fn bytes(problem: &CheckedProblem<T>) -> f64 {
+        problem.operator.rows() as f64 * size_of::<T>() as f64
+    }
+
+    /// The most that a factor adds.
+    pub fn factor_bytes(problem: &CheckedProblem<T>) -> f64 {
+        Factored::bytes(problem)
     }
 
     /// Sets out from γ = 0, whose correlation is at hand.
@@ -113,11 +132,11 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
             Next::Rescale => return Ok((!self.rescale()?).then_some(Status::Stalled)),
             Next::Abandon => self.abandon(x)?,
             Next::Outgrown(blocks) => {
-                (self.tried.factor, self.tried.halpern) = (blocks, false);
+                (self.tried.factor, self.tried.first_order) = (blocks, false);
                 return self.enter(Next::Lasso, x);
             }
             Next::Lasso => {
-                if let Phase::Halpern(_) = self.phase {
+                if let Phase::FirstOrder(_) = self.phase {
                     common.smoothing = self.left_at;
                     self.load(x)?;
                 }
@@ -129,14 +148,14 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
                 }
                 self.phase = Phase::Lasso(Lasso::default());
             }
-            Next::Halpern => {
+            Next::FirstOrder => {
                 if !matches!(common.engine.form, Form::Ball(_))
-                    && !std::mem::replace(&mut self.tried.halpern, true)
-                    && let Some(mut halpern) = Halpern::new(&common.engine)
+                    && !std::mem::replace(&mut self.tried.first_order, true)
+                    && let Some(mut first_order) = Crowded::new(&common.engine)
                 {
                     common.use_full_accuracy(true)?;
-                    halpern.begin(&mut common.engine, common.smoothing);
-                    (self.phase, self.left_at) = (Phase::Halpern(halpern), common.smoothing);
+                    first_order.begin(&mut common.engine, common.smoothing)?;
+                    (self.phase, self.left_at) = (Phase::FirstOrder(first_order), common.smoothing);
                 }
             }
         }
@@ -156,7 +175,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
         }
         self.common.smoothing = self.left_at;
         self.enter(Next::Lasso, x)?;
-        if is_crowded { self.enter(Next::Halpern, x).map(drop) } else { Ok(()) }
+        if is_crowded { self.enter(Next::FirstOrder, x).map(drop) } else { Ok(()) }
     }
 
     /// Starts over if a first look at the rows changes the metric.
@@ -204,7 +223,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
     }
 
     fn step_phase(&mut self, x: &mut [T]) -> Result<PhaseStep, Error> {
-        if matches!(self.phase, Phase::Lasso(_) | Phase::Halpern(_)) {
+        if matches!(self.phase, Phase::Lasso(_) | Phase::FirstOrder(_)) {
             self.try_factor(Some(x))?;
         }
         if matches!(self.phase, Phase::Nonconvex(_)) && self.common.outlook() >= SLOW {
@@ -222,7 +241,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
             Phase::Finish(phase) => return phase.step(common),
             Phase::Lasso(phase) => return phase.step(common, x),
             Phase::Factored(phase) => return phase.step(common, x),
-            Phase::Halpern(phase) => return phase.step(common, x),
+            Phase::FirstOrder(phase) => return phase.step(common, x),
             Phase::Nonconvex(phase) => return phase.step(common, x),
             Phase::Certificate(certifier) => certifier.step(&mut common.engine, x)?,
         };
@@ -253,7 +272,7 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
     fn step(&mut self, x: &mut [T]) -> Result<(Iteration, Option<Status>), Error> {
         self.common.best.bring_back(x);
         let PhaseStep { summary, active, error, next } = self.step_phase(x)?;
-        let last = self.common.last;
+        let (last, phase) = (self.common.last, self.phase.name());
         let status = next.map_or(Ok(None), |next| self.enter(next, x))?;
         self.common.iterations += 1;
         let Common { engine, smoothing, .. } = &self.common;
@@ -268,6 +287,7 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
             active: active as usize,
             cg_steps: summary.map_or(0, |summary| summary.cg_steps),
             products: engine.products.counted.counter.products,
+            phase,
         };
         Ok((iteration, status))
     }
@@ -276,7 +296,7 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
         let is_final = self.common.verification.is_some() || matches!(self.phase, Phase::Certificate(_));
         if !is_final && self.common.best.set_aside(x) {
             match &self.phase {
-                Phase::Halpern(phase) if phase.schedule.steps[1] > 0.0 => phase.store(&self.common.engine, x),
+                Phase::FirstOrder(phase) if phase.method.schedule.total > 0 => phase.store(&self.common.engine, x),
                 _ => self.common.engine.store(x),
             }
         }
@@ -300,7 +320,7 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
                 assign(common.engine.replace_dual(), 1.0, &common.best.dual);
             }
         } else {
-            if !matches!(self.phase, Phase::Halpern(_)) || common.best.primal[0].is_infinite() {
+            if !matches!(self.phase, Phase::FirstOrder(_)) || common.best.primal[0].is_infinite() {
                 common.offer_measured(x);
             }
             assign(common.engine.replace_dual(), 1.0, &common.best.dual);

@@ -261,6 +261,7 @@ impl<T: Scalar> Scheme<T> for Textbook<'_, T> {
             active: self.active as usize,
             cg_steps,
             products: self.engine.products.counted.counter.products,
+            phase: crate::Phase::Textbook,
         };
         Ok((iteration, status))
     }

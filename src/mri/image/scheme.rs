@@ -267,6 +267,7 @@ impl Scheme<Complex32> for ImageScheme<'_> {
             active: sums.active,
             cg_steps,
             products: self.system.counter.products,
+            phase: crate::Phase::Image,
         };
         Ok((iteration, status))
     }

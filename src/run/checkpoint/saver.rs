@@ -12,7 +12,7 @@ use crate::numeric::reduce::Space;
 use crate::numeric::vector::parts;
 
 pub(super) const MAGIC: [u8; 8] = *b"PURSUITC";
-pub(super) const VERSION: u32 = 2;
+pub(super) const VERSION: u32 = 3;
 /// The entries of a vector in one block of the file.
 pub(super) const BLOCK: usize = 1 << 16;
 

@@ -7,6 +7,7 @@ use clap::{ArgGroup, ValueEnum};
 use pursuit::operators::{Boundary, Wavelet};
 use pursuit::{Method, Settings, System};
 
+use super::terms::{self, TermArgs};
 use crate::common::{LimitArgs, ReportArg, Shape, ThreadsArg, choice, not_negative, number, seconds};
 use crate::failure::Failure;
 
@@ -16,7 +17,7 @@ use crate::failure::Failure;
 #[command(group(
     ArgGroup::new("sparsifier")
         .args(["analysis", "analysis_matrix"])
-        .conflicts_with_all(["tau", "weights", "groups", "power", "sparsity", "start_dual", "basis"])
+        .conflicts_with_all(["groups", "power", "sparsity", "start_dual", "basis"])
 ))]
 pub struct Args {
     #[command(flatten)]
@@ -58,6 +59,9 @@ pub struct Args {
     /// Where to write the certificate z
     #[arg(long, value_name = "FILE", help_heading = "Files")]
     pub dual: Option<PathBuf>,
+    /// Where to write the rest of the analysis form's certificate: the u with A*z = D*u
+    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    pub subgradient: Option<PathBuf>,
 
     /// Denoising: allow ‖Ax − y‖ ≤ S
     #[arg(long, value_name = "S", value_parser = not_negative, allow_negative_numbers = true, help_heading = "Problem")]
@@ -95,6 +99,8 @@ pub struct Args {
     /// Penalise ‖Dx‖₁ for the matrix D in this file
     #[arg(long, value_name = "FILE", help_heading = "Problem")]
     pub analysis_matrix: Option<PathBuf>,
+    #[command(flatten)]
+    pub terms: TermArgs,
 
     #[command(flatten)]
     pub limits: LimitArgs,
@@ -154,6 +160,8 @@ pub enum Lambda {
 pub enum Sparsifier {
     /// Isotropic total variation
     Tv,
+    /// Total variation of the second order, which keeps smooth shading
+    Hessian,
     /// The details of an undecimated db2 wavelet transform
     Wavelet,
 }
@@ -169,7 +177,23 @@ enum MethodName {
 impl Args {
     /// Whether x is real whatever A and y are.
     pub fn is_real(&self) -> bool {
-        self.real || self.nonnegative
+        self.real || self.is_bounded()
+    }
+
+    fn is_bounded(&self) -> bool {
+        self.nonnegative || !self.terms.bounds.is_empty()
+    }
+
+    /// The λ and D of --analysis, --analysis-matrix or each --penalty.
+    pub fn penalties(&self) -> impl Iterator<Item = (f64, terms::Transform)> {
+        let single =
+            self.analysis.map(terms::Transform::Named).or(self.analysis_matrix.clone().map(terms::Transform::File));
+        single.map(|d| (1.0, d)).into_iter().chain(self.terms.penalties.iter().cloned())
+    }
+
+    /// Whether the penalty is on a transform of x, or a sum.
+    pub fn is_analysis(&self) -> bool {
+        self.penalties().next().is_some() || self.basis.is_some() && self.is_bounded()
     }
 
     pub fn given_lambda(&self) -> Option<f64> {
@@ -186,9 +210,9 @@ impl Args {
         self.matrix.is_none() && self.transform.is_none()
     }
 
-    /// The wavelet whose coefficients are the unknowns. x ≥ 0 cannot be said of those, so there it is the analysis form's D.
+    /// The wavelet whose coefficients are the unknowns. Bounds cannot be said of those, so with any it is the analysis form's D.
     pub fn synthesis(&self) -> Option<Wavelet> {
-        self.basis.filter(|_| !self.nonnegative)
+        self.basis.filter(|_| !self.is_bounded())
     }
 
     /// The file that A comes from.
@@ -202,23 +226,35 @@ impl Args {
 
     /// Refuses the options that do not go together, where `clap` cannot tell.
     pub fn check(&self) -> Result<(), Failure> {
-        let is_noisy = self.sigma.or(self.tau).is_some() || self.lambda.is_some();
-        let has_synthesis_options = self.tau.or(self.power).is_some()
-            || [&self.weights, &self.groups, &self.start_dual].iter().any(|file| file.is_some());
+        let penalties = &self.terms.penalties;
+        let has_lambda = self.lambda.is_some() || !penalties.is_empty() && self.sigma.or(self.tau).is_none();
+        let is_noisy = self.sigma.or(self.tau).is_some() || has_lambda;
+        let has_synthesis_options = self.power.is_some() || self.groups.is_some() || self.start_dual.is_some();
+        let needs_grid = self.penalties().any(|(_, d)| matches!(d, terms::Transform::Named(_)));
         let faults = [
             (
                 self.restores() && self.kernel.is_none() && !is_noisy,
                 "give --matrix, --kernel, or --transform with --shape and --samples; or to denoise, --sigma or --lambda",
             ),
-            (self.matrix.is_some() && self.analysis.is_some() && self.shape.is_none(), "--analysis needs --shape"),
+            (
+                self.matrix.is_some() && needs_grid && self.shape.is_none(),
+                "--analysis needs --shape, as does --penalty",
+            ),
+            (!penalties.is_empty() && self.given_lambda().is_some(), "--penalty takes the place of --lambda"),
+            (self.subgradient.is_some() && !self.is_analysis(), "--subgradient goes with --analysis or --penalty"),
             (self.seed.is_some() && self.validation_seed().is_none(), "--seed goes with --lambda cv"),
             (
-                self.basis.is_some() && self.nonnegative && has_synthesis_options,
-                "--basis with --nonnegative takes no --tau, --power, --weights, --groups or --start-dual",
+                self.basis.is_some() && self.is_bounded() && has_synthesis_options,
+                "--basis with --nonnegative or --bounds takes no --power, --groups or --start-dual",
             ),
         ];
-        match faults.into_iter().find(|(is_fault, _)| *is_fault) {
-            Some((_, fault)) => Err(Failure::Usage(fault.into())),
+        match faults
+            .into_iter()
+            .find(|(is_fault, _)| *is_fault)
+            .map(|(_, fault)| fault)
+            .or(self.terms.fault(has_lambda))
+        {
+            Some(fault) => Err(Failure::Usage(fault.into())),
             None => self.settings().map(drop),
         }
     }
@@ -229,7 +265,8 @@ impl Args {
         let is_plain = self.sigma.or(self.tau).or(self.power).is_none()
             && self.lambda.is_none()
             && self.weights.as_ref().or(self.groups.as_ref()).or(self.start_dual.as_ref()).is_none()
-            && !self.nonnegative;
+            && !self.nonnegative
+            && self.terms.is_empty();
         settings.method = match (self.method, self.sparsity) {
             (MethodName::Accelerated, None) => Method::Accelerated,
             (MethodName::Textbook, Some(sparsity)) if is_plain => Method::Textbook { sparsity },

@@ -111,11 +111,11 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    pub fn read(args: &Args, sparsifier: Option<&Data>) -> Result<Self, Failure> {
+    pub fn read(args: &Args, sparsifiers: &[Data]) -> Result<Self, Failure> {
         let data = io::read_dense(&args.data)?;
         pass_on_remark(&data);
-        // With --each, a NaN fails its own column alone.
-        if !args.each {
+        // With --each, a NaN fails its own column alone, and a weight of 0 may leave it out.
+        if !args.each && args.terms.data_weights.is_none() {
             data.check_finite()?;
         }
         let (source, rows, grid) = match (&args.matrix, args.transform, &args.samples, &args.shape) {
@@ -142,7 +142,8 @@ impl Inputs {
             Source::Kernel(kernel, _) => Some(kernel.kind()),
             _ => None,
         };
-        let kind = common_kind(args, [Some(data.kind()), operator, sparsifier.map(Data::kind)]);
+        let kind =
+            common_kind(args, [data.kind()].into_iter().chain(operator).chain(sparsifiers.iter().map(Data::kind)));
         Ok(Self { source, data, sizes, kind })
     }
 }
@@ -177,8 +178,8 @@ fn read_kernel(path: &Path, grid: &[usize]) -> Result<Source, Failure> {
 }
 
 /// The type to compute in, from those of the files.
-pub fn common_kind(args: &Args, files: [Option<Kind>; 3]) -> Kind {
-    let kind = Kind::common(files.into_iter().flatten());
+pub fn common_kind(args: &Args, files: impl IntoIterator<Item = Kind>) -> Kind {
+    let kind = Kind::common(files);
     if matches!(args.transform, Some(Transform::Fft | Transform::Ifft | Transform::CenteredFft)) {
         Kind::common([kind, Kind::C32])
     } else {

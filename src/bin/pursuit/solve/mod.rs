@@ -8,6 +8,7 @@ mod outputs;
 mod problem;
 #[cfg(feature = "mpi")]
 mod split;
+mod terms;
 
 pub use args::Args;
 use pursuit::io::{Array, Data, Kind, Order, View};
@@ -32,12 +33,14 @@ pub fn run(args: &Args, team: &dyn Team) -> Outcome {
 
 fn run_alone(args: &Args) -> Outcome {
     let outputs = Outputs::open(args)?;
-    let sparsifier = args.analysis_matrix.as_deref().map(read_matrix).transpose()?;
-    let Inputs { source, data, sizes, kind } = Inputs::read(args, sparsifier.as_ref())?;
+    let files =
+        args.penalties().filter_map(|(_, d)| if let terms::Transform::File(path) = d { Some(path) } else { None });
+    let matrices = files.map(|path| read_matrix(&path)).collect::<Result<Vec<_>, _>>()?;
+    let Inputs { source, data, sizes, kind } = Inputs::read(args, &matrices)?;
     outputs.check_shapes(&sizes)?;
     sizes.require_memory(args, kind, &Alone)?;
     let grey_level = outputs::grey_level(&data, &source);
-    let job = Job { args, source, sizes, data, sparsifier, outputs, grey_level };
+    let job = Job { args, source, sizes, data, matrices, outputs, grey_level };
     match kind {
         Kind::F32 => job.run_as::<f32, f32>(operator::any),
         Kind::C32 => job.run_complex::<f32>(),
@@ -54,7 +57,8 @@ struct Job<'a> {
     source: Source,
     sizes: Sizes,
     data: Array,
-    sparsifier: Option<Data>,
+    /// Those of the penalties.
+    matrices: Vec<Data>,
     outputs: Outputs,
     grey_level: Option<f64>,
 }
@@ -71,7 +75,7 @@ impl Job<'_> {
     /// Solves for an x of type `T` from a y of type `Y`. They differ for a real signal under
     /// complex measurements, whose operator sees each measurement as two reals.
     fn run_as<T: Scalar, Y: Scalar>(self, build: Build<T>) -> Outcome {
-        let Self { args, source, sizes, data, sparsifier, outputs, grey_level } = self;
+        let Self { args, source, sizes, data, matrices, outputs, grey_level } = self;
         let (rows, columns, grid) = (sizes.rows, sizes.columns(), &sizes.grid);
         let (mut operator, mut basis) = (build(args, source, grid)?, None);
         if let Some(wavelet) = args.synthesis() {
@@ -91,7 +95,13 @@ impl Job<'_> {
             .map(|path| sizes.unstack(read_array(path)?, rows, "measurements"))
             .transpose()?;
         let groups = args.groups.as_deref().map(|path| read_groups(path, &sizes)).transpose()?;
-        let weights = read_weights(args, &sizes, groups.as_deref())?;
+        let sparsifiers = operator::sparsifiers::<T>(args, &sizes, matrices)?;
+        let heights = Vec::from_iter(sparsifiers.iter().map(|own| own.d.as_ref().map_or(columns, |d| d.rows())));
+        let count = groups.as_ref().map(|groups| groups.iter().max().map_or(0, |last| last + 1));
+        let weights = read_weights(args, &sizes, count.or(sparsifiers.first().map(|first| heights[0] / first.bands)))?;
+        let terms = args.terms.read(&sizes, size_of::<Y>() / size_of::<T>())?;
+        let subgradient_shape = [&[heights.iter().sum()], &sizes.of_dual()[1..]].concat();
+        outputs.subgradient.as_ref().map_or(Ok(()), |output| output.check_shape(&subgradient_shape))?;
 
         let problem = Problem {
             operator: &*operator,
@@ -101,10 +111,11 @@ impl Job<'_> {
             weights: weights.as_deref(),
             groups: groups.as_deref(),
             vectors: sizes.coupled(),
+            terms: &terms,
         };
-        let mut solutions = match operator::sparsifier(args, &sizes, sparsifier)? {
-            Some((sparsifier, bands)) => problem.solve_analysis(args, &*sparsifier, bands)?,
-            None => problem.solve(args, &Alone)?,
+        let (mut solutions, subgradients) = match sparsifiers.is_empty() {
+            true => (problem.solve(args, &Alone)?, Vec::new()),
+            false => problem.solve_analysis(args, &sparsifiers, subgradient_shape[0])?,
         };
 
         let [mut x, dual] = each::take_vectors(args, &mut solutions, [operator.cols(), operator.rows()])?;
@@ -119,6 +130,10 @@ impl Job<'_> {
             || outputs.write_x(&x, &sizes.of_x(), grey_level),
             || outputs.dual.as_ref().map(|output| output.write(dual)).transpose(),
         );
+        let subgradient = outputs
+            .subgradient
+            .as_ref()
+            .map(|output| output.write(View::new(&subgradients, &subgradient_shape, order)));
         let mut ending = match &solutions[..] {
             [Ok(solution)] if !args.each => outputs::ending(solution, &Alone, 0),
             _ => each::ending(&solutions),
@@ -126,17 +141,14 @@ impl Job<'_> {
         if let ([Ok(solution)], Some(_)) = (&solutions[..], args.validation_seed()) {
             ending.summary += &format!("\ncross-validation chose --lambda {:.3e}", solution.lambda);
         }
-        outputs.commit(ending, [Some(x?), dual?])
+        outputs.commit(ending, [Some(x?), dual?, subgradient.transpose()?])
     }
 }
 
-/// One weight for each unknown, or for each of the `groups`.
-fn read_weights(args: &Args, sizes: &Sizes, groups: Option<&[usize]>) -> Result<Option<Vec<f64>>, Failure> {
+/// One weight for each unknown, or for each of so many `groups`.
+fn read_weights(args: &Args, sizes: &Sizes, groups: Option<usize>) -> Result<Option<Vec<f64>>, Failure> {
     let Some(path) = &args.weights else { return Ok(None) };
-    let (len, what) = match groups {
-        Some(groups) => (groups.iter().max().map_or(0, |last| last + 1), "groups"),
-        None => (sizes.columns(), "unknowns"),
-    };
+    let (len, what) = groups.map_or((sizes.columns(), "unknowns"), |count| (count, "groups"));
     let weights = flatten(read_array(path)?, Order::C, len, what)?;
     check_weights(path, &weights, 0..len).map(|()| Some(weights))
 }

@@ -2,13 +2,14 @@
 
 use pursuit::io::{Data, Order};
 use pursuit::operators::{
-    self, Boundary, Convolution, Dense, Diagonal, Gradient, RealSignal, Repeated, Sparse, SubsampledDct, SubsampledFft,
-    SubsampledRealFft, UndecimatedWavelet, Wavelet, WaveletTransform,
+    self, Boundary, Convolution, Dense, Diagonal, Gradient, Hessian, RealSignal, Repeated, Sparse, SubsampledDct,
+    SubsampledFft, SubsampledRealFft, UndecimatedWavelet, Wavelet, WaveletTransform,
 };
 use pursuit::{Complex, Real, Scalar};
 
 use super::args::{Args, Sparsifier, Transform};
 use super::inputs::{Sizes, Source, blame, matrix_shape};
+use super::terms;
 use crate::failure::Failure;
 use crate::team::Boxed;
 
@@ -75,36 +76,46 @@ pub fn basis<T: Scalar>(wavelet: Wavelet, grid: &[usize]) -> Result<Boxed<T>, Fa
     Ok(Box::new(WaveletTransform::new(grid, wavelet, BASIS_LEVELS)?))
 }
 
-/// D for the analysis form, and the bands that each of its groups spans.
-pub fn sparsifier<T: Scalar>(
-    args: &Args,
-    sizes: &Sizes,
-    matrix: Option<Data>,
-) -> Result<Option<(Boxed<T>, usize)>, Failure> {
-    let (grid, columns) = (&sizes.grid, sizes.columns());
-    Ok(Some(match (args.analysis, matrix, args.basis.filter(|_| args.synthesis().is_none())) {
-        (None, None, None) => return Ok(None),
-        _ if sizes.coupled() > 1 => {
-            return Err(blame(args.data.display(), "the analysis form takes one column of data, or --each"));
-        }
-        (None, None, Some(wavelet)) => (basis(wavelet, grid)?, 1),
-        (Some(Sparsifier::Tv), ..) => {
-            let gradient = Gradient::new(grid)?;
-            let bands = gradient.bands();
-            (Box::new(gradient), bands)
-        }
-        (Some(Sparsifier::Wavelet), ..) => {
-            let wavelet = UndecimatedWavelet::new(grid, Wavelet::Daubechies(2), WAVELET_LEVELS)?;
-            (Box::new(wavelet.details(WAVELET_DECAY)?), 1)
-        }
-        (None, Some(matrix), _) => match matrix_shape(matrix.name(), matrix.shape())? {
-            [_, found] if found == columns => (from_matrix(matrix)?, 1),
-            [_, found] => {
-                return Err(blame(
-                    matrix.name(),
-                    format!("it has {found} columns, and the problem has {columns} unknowns"),
-                ));
+/// One penalty of the analysis form.
+pub struct Sparsifying<T> {
+    pub lambda: f64,
+    /// D, unless it is the identity, and the bands that each of its groups spans.
+    pub d: Option<Boxed<T>>,
+    pub bands: usize,
+}
+
+/// The penalties of the analysis form, if it is asked for. `matrices` are those of the files that they name.
+pub fn sparsifiers<T: Scalar>(args: &Args, sizes: &Sizes, matrices: Vec<Data>) -> Result<Vec<Sparsifying<T>>, Failure> {
+    let (grid, columns, mut matrices) = (&sizes.grid, sizes.columns(), matrices.into_iter());
+    if args.is_analysis() && sizes.coupled() > 1 {
+        return Err(blame(args.data.display(), "the analysis form takes one column of data, or --each"));
+    } else if let Some(wavelet) = args.basis.filter(|_| args.synthesis().is_none()) {
+        return Ok(vec![Sparsifying { lambda: 1.0, d: Some(basis(wavelet, grid)?), bands: 1 }]);
+    }
+    let build = |(lambda, transform)| {
+        let (bands, d): (usize, Boxed<T>) = match transform {
+            terms::Transform::Identity => return Ok(Sparsifying { lambda, d: None, bands: 1 }),
+            terms::Transform::Named(Sparsifier::Tv) => Gradient::new(grid).map(|d| (d.bands(), Box::new(d) as _))?,
+            terms::Transform::Named(Sparsifier::Hessian) => {
+                Hessian::new(grid).map(|d| (d.bands(), Box::new(d) as _))?
             }
-        },
-    }))
+            terms::Transform::Named(Sparsifier::Wavelet) => {
+                let wavelet = UndecimatedWavelet::new(grid, Wavelet::Daubechies(2), WAVELET_LEVELS)?;
+                (1, Box::new(wavelet.details(WAVELET_DECAY)?))
+            }
+            terms::Transform::File(_) => {
+                let matrix = matrices.next().expect("each file has been read");
+                let [_, found] = matrix_shape(matrix.name(), matrix.shape())?;
+                if found != columns {
+                    return Err(blame(
+                        matrix.name(),
+                        format!("it has {found} columns, and the problem has {columns} unknowns"),
+                    ));
+                }
+                (1, from_matrix(matrix)?)
+            }
+        };
+        Ok(Sparsifying { lambda, d: Some(d), bands })
+    };
+    args.penalties().map(build).collect()
 }

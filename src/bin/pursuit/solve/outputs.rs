@@ -15,6 +15,7 @@ use crate::team::Team;
 pub struct Outputs {
     pub x: Output,
     pub dual: Option<Output>,
+    pub subgradient: Option<Output>,
     report: Report,
 }
 
@@ -22,10 +23,13 @@ impl Outputs {
     pub fn open(args: &Args) -> Result<Self, Failure> {
         let x = Output::create(&args.out)?;
         let dual = args.dual.as_deref().map(Output::create).transpose()?;
+        let subgradient = args.subgradient.as_deref().map(Output::create).transpose()?;
         let report = args.report.open()?;
         let checkpoint = args.checkpoint.as_deref().map(Output::create_raw).transpose()?;
-        io::check_distinct([Some(&x), dual.as_ref(), report.output(), checkpoint.as_ref()].into_iter().flatten())?;
-        Ok(Self { x, dual, report })
+        io::check_distinct(
+            [Some(&x), dual.as_ref(), subgradient.as_ref(), report.output(), checkpoint.as_ref()].into_iter().flatten(),
+        )?;
+        Ok(Self { x, dual, subgradient, report })
     }
 
     pub fn check_shapes(&self, sizes: &Sizes) -> Result<(), Failure> {
@@ -45,7 +49,7 @@ impl Outputs {
     }
 
     /// Puts the files in place with the report, and says how the solve ended.
-    pub fn commit(&self, ending: Ending, files: [Option<Finished>; 2]) -> Outcome {
+    pub fn commit(&self, ending: Ending, files: [Option<Finished>; 3]) -> Outcome {
         self.report.commit(&ending.report, files.into_iter().flatten())?;
         say!("{}", ending.summary);
         Ok(exit_code(ending.is_success))

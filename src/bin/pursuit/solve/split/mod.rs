@@ -57,6 +57,7 @@ fn obstacle(args: &Args, team: &dyn Team) -> Option<String> {
     let what = match (args.transform, &args.shape) {
         _ if args.groups.is_some() => "groups".into(),
         _ if args.analysis.is_some() || args.analysis_matrix.is_some() => "the analysis form".into(),
+        _ if !args.terms.is_empty() => "a loss, a ridge, bounds, data weights or --penalty".into(),
         _ if args.restores() => "a convolution or denoising".into(),
         _ if args.basis.is_some() => "a basis".into(),
         _ if args.each => "--each".into(),
@@ -115,7 +116,7 @@ fn open(args: &Args) -> Result<(Source, Operand, Sizes, Kind), Failure> {
     };
     let data = Operand::open(&args.data)?;
     let sizes = Sizes::new(args, rows, grid, data.shape())?;
-    let kind = common_kind(args, [Some(data.kind()), matrix_kind, None]);
+    let kind = common_kind(args, [data.kind()].into_iter().chain(matrix_kind));
     Ok((source, data, sizes, kind))
 }
 
@@ -168,6 +169,7 @@ impl Job<'_> {
             weights: weights.as_deref(),
             groups: None,
             vectors: 1,
+            terms: &Default::default(),
         };
         let sent_before = team.bytes_sent();
         let solution = problem.solve(args, team)?.remove(0)?;
@@ -183,6 +185,6 @@ impl Job<'_> {
             None => None,
         };
         let ending = outputs::ending(&solution, team, bytes_sent);
-        outputs.map_or(Ok(ExitCode::SUCCESS), |outputs| outputs.commit(ending, [x, dual]))
+        outputs.map_or(Ok(ExitCode::SUCCESS), |outputs| outputs.commit(ending, [x, dual, None]))
     }
 }

@@ -1,0 +1,221 @@
+//! What both builders do with a problem: check it, choose its solver, and run it alone or as one of a family.
+
+use std::any::Any;
+
+use pursuit_operators::{Complex32, Complex64, Scalar, memory};
+
+use super::{least_squares, rewriting};
+use crate::analysis::{Footprint, TermScheme};
+use crate::irls::{self, Workspace};
+use crate::model::checks::require;
+use crate::model::form::Form;
+use crate::model::problem::{Options, Problem, refuse};
+use crate::numeric::Operator;
+use crate::numeric::map::Map;
+use crate::numeric::reduce::Space;
+use crate::numeric::vector::{require_finite, zeros};
+use crate::run::clock::Clock;
+use crate::run::controls::{Controls, in_pool};
+use crate::run::driver;
+use crate::run::family::{Family, Member, Statement};
+use crate::{AnalysisSolution, Error, Loss, Method, Settings, System};
+
+pub(super) type Answer<T> = Result<AnalysisSolution<T>, Error>;
+
+pub(super) struct Core<'a, T> {
+    pub problem: Problem<'a, T>,
+    pub controls: Controls<'a, T>,
+    pub workspace: Option<&'a mut Workspace<T>>,
+}
+
+/// The entry points for one element type.
+#[expect(clippy::type_complexity, reason = "they are the signatures of the builders' methods")]
+pub(super) struct Compiled<T> {
+    pub solve: fn(Core<T>) -> Answer<T>,
+    pub path: fn(Core<T>, Option<&[f64]>) -> Result<Vec<AnalysisSolution<T>>, Error>,
+    pub each: fn(Core<T>) -> Result<Vec<Answer<T>>, Error>,
+    pub memory_estimate: fn(&Core<T>) -> Result<u64, Error>,
+}
+
+impl<T: Scalar> Compiled<T> {
+    const NEW: Self = Self {
+        solve: |core| core.solve(),
+        path: |core, lambdas| core.path(lambdas),
+        each: |Core { problem, controls, .. }| {
+            Family::new(&problem.options, problem.operator, problem.y, controls).each()
+        },
+        memory_estimate: |core| core.memory_estimate(),
+    };
+}
+
+/// The solvers are compiled here for all four element types, so that no crate that calls them compiles them again.
+static COMPILED: [&(dyn Any + Sync); 4] =
+    [&Compiled::<f32>::NEW, &Compiled::<f64>::NEW, &Compiled::<Complex32>::NEW, &Compiled::<Complex64>::NEW];
+
+pub(super) fn compiled<T: Scalar>() -> &'static Compiled<T> {
+    COMPILED.iter().find_map(|&own| (own as &dyn Any).downcast_ref()).expect("`Scalar` is sealed to these four types")
+}
+
+impl<T: Scalar> Options<'_, T> {
+    /// Whether the sparse engine solves it, once any weights and ridge have become rows of A.
+    pub(super) fn is_sparse(&self) -> bool {
+        self.penalties.is_none() && self.loss == Loss::Squares && (self.bounds.is_free() || self.bounds.is_only(0.0))
+    }
+
+    /// The member of a family that these options state.
+    fn core<'m>(&'m self, Member { operator, y, lambda, controls }: Member<'m, T>) -> Core<'m, T> {
+        let options = Options {
+            lambda: lambda.or(self.lambda),
+            seed: self.seed.filter(|_| lambda.is_none()),
+            // A fold has fewer rows.
+            preconditioner: self.preconditioner.filter(|given| lambda.is_none() || given.rows() == operator.rows()),
+            warm_dual: None,
+            ..self.clone()
+        };
+        Core { problem: Problem { operator, y, options }, controls, workspace: None }
+    }
+}
+
+impl<'a, T: Scalar> Core<'a, T> {
+    pub fn new(operator: Operator<'a, T>, y: &'a [T], options: Options<'a, T>) -> Self {
+        Self { problem: Problem { operator, y, options }, controls: Controls::default(), workspace: None }
+    }
+
+    fn solve(self) -> Answer<T> {
+        let Self { problem, controls, workspace } = self;
+        let Problem { operator, y, options } = &problem;
+        if let Some(seed) = options.seed {
+            require(!options.has_form(), || "cross-validation sets lambda: give no sigma, lambda or tau".into())?;
+            let misfits = [
+                ("a loss", options.loss != Loss::Squares),
+                ("data weights", options.data_weights.is_some()),
+                ("a ridge", options.ridge != 0.0),
+            ];
+            refuse("cross-validation", &misfits)?;
+            return Family::new(options, *operator, y, controls).cross_validated(seed);
+        }
+        let answer = in_pool(controls.limits.pool, || {
+            let clock = Clock::start(&controls.limits, Space::of_columns(operator.partition()));
+            clock.space.agree(check(&problem, &controls))?;
+            rewriting::solve_plainly(&problem, |plain| solve_plain(plain, controls, workspace, clock))
+        });
+        let mut operators = [*operator]
+            .into_iter()
+            .chain(options.preconditioner)
+            .chain(options.penalties().filter_map(|own| own.transform));
+        answer.map_err(|error| error.or_failure(operators.find_map(|operator| operator.failure())))
+    }
+
+    fn path(self, lambdas: Option<&[f64]>) -> Result<Vec<AnalysisSolution<T>>, Error> {
+        let Problem { operator, y, options } = &self.problem;
+        require(!options.has_form(), || "a path sets lambda itself: give no sigma, lambda or tau".into())?;
+        refuse("a path", &[("cross-validation", options.seed.is_some())])?;
+        Family::new(options, *operator, y, self.controls).path(lambdas)
+    }
+
+    fn memory_estimate(&self) -> Result<u64, Error> {
+        check(&self.problem, &self.controls)?;
+        rewriting::with_plain(&self.problem, |plain| match plain.options.is_sparse() {
+            true => irls::memory_estimate(plain, &self.controls),
+            false => Ok(Footprint::of(plain)).map(|Footprint { least, factor }| (least + factor) as u64),
+        })
+    }
+}
+
+/// Refuses what is wrong with a problem, and by name each option that its solver does not take.
+fn check<T: Scalar>(problem: &Problem<T>, controls: &Controls<T>) -> Result<(), Error> {
+    problem.check(controls.start)?;
+    let (options, Settings { method, system, .. }) = (&problem.options, &controls.limits.settings);
+    let is_split = problem.operator.partition().is_some()
+        || options.penalties().filter_map(|own| own.transform).any(|d| d.partition().is_some());
+    let of_plain_rows = [
+        ("an operator that is split over processes", is_split),
+        ("a preconditioner", options.preconditioner.is_some()),
+        ("a starting dual", options.warm_dual.is_some()),
+    ];
+    if options.is_sparse() {
+        let is_plain = options.data_weights.is_none() && options.ridge == 0.0;
+        return refuse("a problem with data weights or a ridge", if is_plain { &[] } else { &of_plain_rows });
+    }
+    let what = if options.penalties.is_some() { "the analysis form" } else { "a problem with a loss or bounds" };
+    require(!is_split, || format!("{what} runs on one process"))?;
+    let of_the_engine = [
+        ("the textbook method", *method != Method::Accelerated || options.start_weights.is_some()),
+        ("the reduced system", *system == System::Reduced),
+        ("a power", options.power.is_some_and(|power| power != 1.0)),
+    ];
+    refuse(what, &of_plain_rows).and(refuse(what, &of_the_engine))
+}
+
+/// Solves a problem that [`rewriting`] has left.
+fn solve_plain<T: Scalar>(
+    problem: &Problem<T>,
+    controls: Controls<T>,
+    workspace: Option<&mut Workspace<T>>,
+    clock: Clock,
+) -> Answer<T> {
+    let (options, tolerance) = (&problem.options, controls.limits.settings.tolerance_for::<T>()?);
+    let is_least_squares = options.form()? == Form::Lasso(0.0) && options.loss == Loss::Squares && options.ridge == 0.0;
+    if options.is_sparse() {
+        let solution = irls::solve(problem, controls, workspace, clock)?;
+        let solution = if is_least_squares { least_squares::restate(solution, problem, tolerance) } else { solution };
+        return Ok(AnalysisSolution { solution, subgradient: Vec::new() });
+    }
+    memory::require(Footprint::of(problem).least as u64, "the analysis form")?;
+    let solve = |problem: &Problem<T>| {
+        let mut scheme = TermScheme::new(problem, controls.start, tolerance, clock)?;
+        let solution = driver::run(&mut scheme, zeros(problem.operator.cols())?, controls, clock)?;
+        Ok(AnalysisSolution { solution, subgradient: scheme.subgradient })
+    };
+    if is_least_squares && options.bounds.is_free() {
+        least_squares::by_projection(problem, tolerance, solve)
+    } else {
+        solve(problem)
+    }
+}
+
+impl<T: Scalar> Statement<T> for Options<'_, T> {
+    fn solve(&self, member: Member<T>) -> Answer<T> {
+        self.core(member).solve()
+    }
+
+    fn memory_estimate(&self, member: Member<T>) -> Result<u64, Error> {
+        let lambda = member.lambda.or(self.seed.map(|_| 1.0));
+        self.core(Member { lambda, ..member }).memory_estimate()
+    }
+
+    /// The size of A*s, for the slope s of the loss at x = 0. That is exact for a penalty on x, and otherwise a guess.
+    fn largest_lambda(&self, member: Member<T>) -> Result<f64, Error> {
+        /// So many times that keeps out every penalised entry.
+        const FAR_ABOVE: f64 = 1e3;
+        let mut core = self.core(Member { lambda: Some(1.0), ..member });
+        check(&core.problem, &core.controls)?;
+        let (operator, mut penalty) = (core.problem.operator, None);
+        let mut strength = 0.0;
+        for own in self.penalties() {
+            strength += own.lambda * own.transform.map_or(Ok(1.0), |d| Map::new(d, "D").map(|map| map.unit))?;
+        }
+        if self.penalties.is_none() {
+            (penalty, strength) = (Some(irls::block_penalty(&core.problem)?), 1.0);
+        }
+        let largest = |slope: &[T]| {
+            let correlation = operator.rmatvec(slope)?;
+            require_finite(&correlation, "a product of the operator")?;
+            let plain = || correlation.iter().map(|entry| entry.magnitude()).fold(0.0, f64::max);
+            Ok::<_, Error>(
+                penalty.as_ref().map_or_else(plain, |own| own.dual_norm(&correlation, Space::default()).largest)
+                    / strength,
+            )
+        };
+        match largest(&core.problem.slope_at_zero())? {
+            // The unpenalised entries are fitted first. The dual is what they leave of y.
+            lambda
+                if lambda > 0.0 && penalty.is_some() && self.weights.is_some_and(|weights| weights.contains(&0.0)) =>
+            {
+                core.problem.options.lambda = Some(FAR_ABOVE * lambda);
+                largest(&core.solve()?.dual)
+            }
+            lambda => Ok(lambda),
+        }
+    }
+}

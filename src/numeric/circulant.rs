@@ -1,0 +1,196 @@
+//! Matrices on a grid that a fast transform diagonalises, and fitting one to an operator.
+
+use pursuit_operators::parallel::{self, GRAIN, Runs};
+use pursuit_operators::{Complex, Fft, LinearOperator, Real, SubsampledDct};
+
+use super::layout::Layout;
+use super::map::Map;
+use super::vector::{assign, parts, parts_mut, scaled, update, zeros};
+use crate::Error;
+
+/// The random products behind a fit. Two show whether it is exact.
+const PROBES: u64 = 4;
+/// A fit whose squared relative misfit is below this has only the rounding of single precision.
+const EXACT: f64 = 1e-10;
+
+/// What lies past the edges of the grid, which decides the transform.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Edges {
+    Periodic,
+    Reflecting,
+}
+
+enum Kernel<R: Real> {
+    Fourier(Fft<R>),
+    Cosine(SubsampledDct<R>),
+}
+
+/// The unitary transform of vectors on a grid with `width` real numbers at each point, computed in the precision `R`.
+pub(crate) struct Transform<R: Real> {
+    kernel: Kernel<R>,
+    pub grid: Vec<usize>,
+    pub edges: Edges,
+    width: usize,
+    /// The complex array of the FFT, or the values and the coefficients of the cosine transform.
+    work: Vec<Complex<R>>,
+    scratch: Vec<Complex<R>>,
+}
+
+/// The spectrum of the matrix that is nearest to K*K among those that a transform diagonalises.
+pub(crate) struct Fit {
+    pub spectrum: Vec<f64>,
+    /// The squared share of the products that it does not explain.
+    pub misfit: f64,
+}
+
+impl Fit {
+    pub fn is_exact(&self) -> bool {
+        self.misfit <= EXACT
+    }
+}
+
+impl<R: Real> Transform<R> {
+    /// The numbers of type `R` that it holds for each point, at most.
+    pub const NUMBERS: f64 = 12.0;
+
+    pub fn new(grid: &[usize], width: usize, edges: Edges) -> Result<Self, Error> {
+        let points = grid.iter().product();
+        let kernel = match edges {
+            Edges::Periodic => Kernel::Fourier(Fft::new(grid)?),
+            Edges::Reflecting => Kernel::Cosine(SubsampledDct::new(grid, &Vec::from_iter(0..points))?),
+        };
+        let scratch = zeros(match &kernel {
+            Kernel::Fourier(fft) => fft.scratch_len(),
+            Kernel::Cosine(dct) => dct.scratch_len().div_ceil(2),
+        })?;
+        Ok(Self { kernel, grid: grid.to_vec(), edges, width, work: zeros(points)?, scratch })
+    }
+
+    /// Writes `vector` with its coefficients multiplied by `weights`.
+    pub fn filter<S: Real>(&mut self, vector: &[S], weights: &[R], out: &mut [S]) {
+        let Self { kernel, width, work, scratch, .. } = self;
+        match kernel {
+            Kernel::Fourier(fft) => {
+                embed(vector, work);
+                fft.filter(work, weights, scratch);
+                if *width == 1 {
+                    update(out, work, |_, value| S::of(value.re.widen().re))
+                } else {
+                    assign(out, 1.0, work)
+                }
+            }
+            Kernel::Cosine(dct) => {
+                let (values, coefficients) = parts_mut(work).split_at_mut(weights.len());
+                for part in 0..*width {
+                    copy_strided(&vector[part..], *width, values, 1);
+                    dct.apply(values, coefficients, parts_mut(scratch));
+                    update(coefficients, weights, |entry, weight| entry * weight);
+                    dct.adjoint(coefficients, values, parts_mut(scratch));
+                    copy_strided(values, 1, &mut out[part..], *width);
+                }
+            }
+        }
+    }
+
+    /// The squared magnitude of each coefficient of `vector`.
+    pub fn powers<S: Real>(&mut self, vector: &[S]) -> Result<Vec<f64>, Error> {
+        let Self { kernel, width, work, scratch, .. } = self;
+        let mut powers = zeros(work.len())?;
+        match kernel {
+            Kernel::Fourier(fft) => {
+                embed(vector, work);
+                fft.forward(work, scratch);
+                update(&mut powers, work, |_, entry| entry.norm_sqr().widen().re);
+            }
+            Kernel::Cosine(dct) => {
+                let (values, coefficients) = parts_mut(work).split_at_mut(powers.len());
+                for part in 0..*width {
+                    copy_strided(&vector[part..], *width, values, 1);
+                    dct.apply(values, coefficients, parts_mut(scratch));
+                    update(&mut powers, coefficients, |sum, entry| sum + entry.magnitude_squared());
+                }
+            }
+        }
+        Ok(powers)
+    }
+
+    /// Fits a spectrum S to the products Y = K*KX with noise X: S² = Σ|Ŷ|² / Σ|X̂|² at each frequency. The `products` that
+    /// an earlier fit of this map made are used again.
+    ///
+    /// Unless it is exact, neighbouring frequencies share their sums, which evens out the chance of so few probes.
+    pub fn fit(&mut self, map: &mut Map, products: &mut Vec<Vec<R>>) -> Result<Fit, Error> {
+        let (points, mut noise, mut misfit) = (self.work.len(), zeros::<f64>(map.cols)?, 0.0);
+        let (mut inputs, mut outputs, mut overlaps) =
+            (zeros::<f64>(points)?, zeros::<f64>(points)?, zeros::<f64>(points)?);
+        for probe in 0..PROBES {
+            Layout::whole(map.cols).fill_with_noise(&mut noise, 1, 2 + probe);
+            let input = self.powers(&noise)?;
+            if products.len() == probe as usize {
+                map.normal(&mut noise, &mut zeros(map.rows)?)?;
+                products.push(scaled(1.0, &noise)?);
+            }
+            let output = self.powers(&products[probe as usize])?;
+            // Σ(|Ŷ| − S|X̂|)² = 2(Σ|Ŷ|² − S Σ|X̂||Ŷ|).
+            let all = (&mut inputs[..], &mut outputs[..], &mut overlaps[..], &input[..], &output[..]);
+            let [total, explained] = parallel::sum(all, GRAIN, |(inputs, outputs, overlaps, input, output)| {
+                (0..input.len()).fold([0.0; 2], |[total, explained], k| {
+                    (inputs[k], outputs[k]) = (inputs[k] + input[k], outputs[k] + output[k]);
+                    overlaps[k] += (input[k] * output[k]).sqrt();
+                    [total + outputs[k], explained + ratio_root(outputs[k], inputs[k]) * overlaps[k]]
+                })
+            });
+            misfit = 2.0 * (1.0 - explained / total);
+            if probe > 0 && misfit <= EXACT {
+                break;
+            }
+        }
+        if misfit > EXACT {
+            (inputs, outputs) = (self.smoothed(inputs)?, self.smoothed(outputs)?);
+        }
+        update(&mut outputs, &inputs, ratio_root);
+        Ok(Fit { spectrum: outputs, misfit })
+    }
+
+    /// The sums of each coefficient's `values` with those of its neighbours, along every axis.
+    fn smoothed(&self, mut values: Vec<f64>) -> Result<Vec<f64>, Error> {
+        let (mut stride, mut sums) = (values.len(), zeros(values.len())?);
+        for &len in &self.grid {
+            stride /= len;
+            for (line, sums) in sums.chunks_mut(stride).enumerate() {
+                let (place, first) = (line % len, line - line % len);
+                let beside = match self.edges {
+                    Edges::Periodic => [(place + len - 1) % len, (place + 1) % len],
+                    Edges::Reflecting => [place.saturating_sub(1), (place + 1).min(len - 1)],
+                };
+                let [before, after] = beside.map(|place| &values[(first + place) * stride..]);
+                (0..stride).for_each(|k| sums[k] = before[k] + values[line * stride + k] + after[k]);
+            }
+            std::mem::swap(&mut values, &mut sums);
+        }
+        Ok(values)
+    }
+}
+
+#[inline(always)]
+fn ratio_root(output: f64, input: f64) -> f64 {
+    (output / input.max(f64::MIN_POSITIVE)).sqrt()
+}
+
+/// `vector`, which is real or holds pairs of parts, as complex numbers.
+fn embed<S: Real, R: Real>(vector: &[S], out: &mut [Complex<R>]) {
+    if vector.len() == parts(out).len() {
+        return assign(out, 1.0, vector);
+    }
+    update(out, vector, |_, value| Complex::new(R::of(value.widen().re), R::ZERO));
+}
+
+/// Copies every `from_step`-th entry of `from` to every `to_step`-th of `to`.
+fn copy_strided<A: Real, B: Real>(from: &[A], from_step: usize, to: &mut [B], to_step: usize) {
+    if from_step == to_step {
+        return assign(to, 1.0, from);
+    }
+    parallel::for_each((Runs(from, from_step), Runs(to, to_step)), GRAIN, |(Runs(from, _), Runs(to, _))| {
+        let pairs = to.iter_mut().step_by(to_step).zip(from.iter().step_by(from_step));
+        pairs.for_each(|(to, from)| *to = B::of(from.widen().re));
+    });
+}
