@@ -113,17 +113,23 @@ fn a_solve_takes_what_it_estimates_and_iterations_take_nothing() {
     check::<f64>("closures", &closures, rng);
 
     // The analysis form stays within its estimate, with a factor and without one.
-    for (side, tolerance) in [(72, 1e-6), (1100, 0.3)] {
+    for side in [72, 1100] {
         let samples: Vec<usize> = (0..side * side).filter(|k| k % side + k / side < side / 2).collect();
         let (a, d) = (SubsampledDct::<f64>::new(&[side; 2], &samples).unwrap(), Gradient::new(&[side; 2]).unwrap());
         let y = a.matvec(&(0..side * side).map(|k| f64::from(k % side > k / side)).collect::<Vec<_>>()).unwrap();
         let problem = Analysis::new(&a, &y, &d)
             .group_bands(2)
             .lambda(0.1)
-            .tolerance(tolerance)
             .max_iterations(if side > 100 { 1 } else { 99 });
         let estimate = problem.memory_estimate() as f64;
-        let peak = peak_of(|| assert!(problem.solve().unwrap().lower_bound >= 0.0));
+        let peak = peak_of(|| {
+            let solution = problem.solve().unwrap();
+            assert!(
+                solution.lower_bound > 0.0 && (side > 100 || solution.status == Status::Optimal),
+                "{}",
+                solution.gap
+            );
+        });
         assert!(
             peak <= estimate && (side < 100 || peak > 0.7 * estimate),
             "{peak} bytes against an estimate of {estimate}"

@@ -165,7 +165,10 @@ impl Barrier {
                 assign(&mut self.cones.primal.tail, -1.0 / weight, &self.cones.dual.tail);
                 self.cones.weights[0] = weight;
             }
-            Kind::Equality => self.cones.weights[0] = omega,
+            Kind::Equality => {
+                self.cones.primal.tail.fill(0.0);
+                self.cones.weights[0] = omega;
+            }
             _ => return self.cones.rescale(),
         }
         true

@@ -97,6 +97,17 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
         self.problem.options.bounds.clamp(x);
     }
 
+    /// Keeps x if it is the best so far.
+    fn offer(&mut self, x: &[T], infeasibility: f64, objective: f64) -> Result<(), Error> {
+        let merit = (infeasibility.max(self.model.tolerance), objective);
+        if self.best.as_ref().is_none_or(|(best, _)| merit < *best) {
+            let mut kept = self.best.take().map_or_else(|| zeros(x.len()), |(_, kept)| Ok(kept))?;
+            assign(&mut kept, 1.0, x);
+            self.best = Some((merit, kept));
+        }
+        Ok(())
+    }
+
     /// The multiple of A*y that fits best, which also sets `size`.
     pub(super) fn first_guess(&mut self) -> Result<Vec<f64>, Error> {
         let guess = self.model.first_guess()?;
@@ -286,10 +297,19 @@ impl<T: Scalar> Scheme<T> for TermScheme<'_, T> {
         let guess = self.first_guess()?;
         // A start that fits the data worse than zero does is ignored.
         let start = self.warm_start.filter(|start| norm(start) / self.model.units.x < 1.0 / self.model.precision);
-        let warm = start.filter(|start| self.evaluate(start).is_ok_and(|found| found.residual < least.residual));
-        self.store(&warm.map_or(Ok(guess), |start| self.normalised(start))?, x);
+        let mut is_warm = false;
+        if let Some(start) = start {
+            assign(x, 1.0, start);
+            self.problem.options.bounds.clamp(x);
+            let found = self.evaluate(x)?;
+            is_warm = found.residual < least.residual;
+            self.offer(x, found.infeasibility, found.objective)?;
+        }
+        if !is_warm {
+            self.store(&guess, x);
+        }
         let from = Iterate { x: self.normalised(x)?, duals: self.model.zero_duals()? };
-        self.set_out(from, warm.is_some()).map(|()| None)
+        self.set_out(from, is_warm).map(|()| None)
     }
 
     fn step(&mut self, x: &mut [T]) -> Result<(Iteration, Option<Status>), Error> {
@@ -310,12 +330,7 @@ impl<T: Scalar> Scheme<T> for TermScheme<'_, T> {
         };
         (self.method, self.last, self.iterations) = (method, progress.unwrap_or(self.last), self.iterations + 1);
         let (Progress { objective, infeasibility, smoothing, active, cg_steps, .. }, error) = (self.last, self.error());
-        let merit = (infeasibility.max(self.model.tolerance), objective);
-        if self.best.as_ref().is_none_or(|(best, _)| merit < *best) {
-            let mut kept = self.best.take().map_or_else(|| zeros(x.len()), |(_, kept)| Ok(kept))?;
-            assign(&mut kept, 1.0, x);
-            self.best = Some((merit, kept));
-        }
+        self.offer(x, infeasibility, objective)?;
         let status = if self.model.clock.stop_reason().is_some() { None } else { self.judge(x, progress.is_none())? };
         let (Model { parts, units, form, .. }, products) = (&self.model, self.model.products());
         let objective =
@@ -375,9 +390,8 @@ impl<T: Scalar> Scheme<T> for TermScheme<'_, T> {
             Form::Ball(_) => (0.0, units.y),
             _ => (0.0, units.objective),
         };
-        // The duals of a residual's norm, and a witness, have the length 1.
-        if length > 0.0 && (matches!(form, Form::Ball(_)) || status == Status::Infeasible) {
-            [&mut dual, &mut self.subgradient].into_iter().for_each(|vector| scale(vector, 1.0 / length));
+        if status == Status::Infeasible {
+            scale(&mut dual, 1.0 / length);
         }
         Ok(Conclusion {
             status,

@@ -20,7 +20,7 @@ pub(crate) struct Counted<'a, T> {
 }
 
 impl<'a, T: Scalar> Counted<'a, T> {
-    /// Sizes `scratch`. Unless selections are `ascending`, they go through whole products.
+    /// Sizes `scratch`. Selections may come in any order unless they are `ascending`.
     pub fn new(
         operator: Operator<'a, T>,
         capacity: usize,
@@ -28,8 +28,13 @@ impl<'a, T: Scalar> Counted<'a, T> {
         scratch: &'a mut Vec<T>,
         spread: &'a mut Vec<T>,
     ) -> Result<Self, Error> {
-        let (columns, scratch_len) = match ascending.then(|| operator.active_columns(capacity)).flatten() {
-            Some(columns) => (columns, operator.scratch_len()),
+        let (columns, scratch_len) = match operator.active_columns(capacity) {
+            Some(columns) if ascending => (columns, operator.scratch_len()),
+            Some(columns) => {
+                let (order, sorted, values) =
+                    (Vec::with_capacity(capacity), Vec::with_capacity(capacity), Vec::with_capacity(2 * capacity));
+                (Box::new(Sorted { columns, order, sorted, values }) as _, operator.scratch_len())
+            }
             None => {
                 let (input, output) = fit(spread, 2 * operator.cols())?.split_at_mut(operator.cols());
                 crate::numeric::vector::clear(input);
@@ -50,8 +55,10 @@ impl<'a, T: Scalar> Counted<'a, T> {
     /// The bytes that `new` allocates.
     pub fn bytes(operator: Operator<T>, capacity: usize, ascending: bool) -> f64 {
         // An empty selection costs next to nothing, and shows whether the operator has the hook.
-        if ascending && operator.active_columns(0).is_some() {
-            return operator.scratch_len() as f64 * size_of::<T>() as f64
+        if operator.active_columns(0).is_some() {
+            let sorting = if ascending { 0 } else { 2 * capacity * (size_of::<usize>() + size_of::<T>()) };
+            return sorting as f64
+                + operator.scratch_len() as f64 * size_of::<T>() as f64
                 + operator.active_columns_bytes(capacity) as f64;
         }
         let elements = 2.0 * operator.cols() as f64 + whole_scratch_len(operator) as f64;
@@ -158,5 +165,55 @@ impl<T: Scalar> ActiveColumns<T> for Spread<'_, T> {
 
     fn adjoint_all(&mut self, y: &[T], x: &mut [T], scratch: &mut [T]) {
         self.operator.adjoint(y, x, scratch);
+    }
+}
+
+/// Products on a selection in any order, by way of the ascending one that operators take.
+struct Sorted<'a, T> {
+    columns: Box<dyn ActiveColumns<T> + 'a>,
+    /// The places in the selection of its columns in ascending order, and those columns.
+    order: Vec<usize>,
+    sorted: Vec<usize>,
+    /// An input and an output in that order.
+    values: Vec<T>,
+}
+
+impl<T: Scalar> Sorted<'_, T> {
+    /// Runs `product` on `input` and `output`, either of which may be empty, in ascending order.
+    fn with(&mut self, input: &[T], output: &mut [T], product: impl FnOnce(&mut dyn ActiveColumns<T>, &[T], &mut [T])) {
+        let (from, to) = self.values.split_at_mut(self.order.len());
+        from.iter_mut().zip(&self.order).take(input.len()).for_each(|(value, &place)| *value = input[place]);
+        product(&mut *self.columns, from, to);
+        to.iter().zip(&self.order).take(output.len()).for_each(|(&value, &place)| output[place] = value);
+    }
+}
+
+impl<T: Scalar> ActiveColumns<T> for Sorted<'_, T> {
+    fn select(&mut self, columns: &[usize]) {
+        self.order.splice(.., 0..columns.len());
+        self.order.sort_unstable_by_key(|&place| columns[place]);
+        self.sorted.splice(.., self.order.iter().map(|&place| columns[place]));
+        self.values.resize(2 * columns.len(), T::ZERO);
+        self.columns.select(&self.sorted);
+    }
+
+    fn apply(&mut self, v: &[T], y: &mut [T], scratch: &mut [T]) {
+        self.with(v, &mut [], |columns, v, _| columns.apply(v, y, scratch));
+    }
+
+    fn adjoint(&mut self, y: &[T], v: &mut [T], scratch: &mut [T]) {
+        self.with(&[], v, |columns, _, v| columns.adjoint(y, v, scratch));
+    }
+
+    fn normal(&mut self, v: &[T], out: &mut [T], rows: &mut [T], scratch: &mut [T]) {
+        self.with(v, out, |columns, v, out| columns.normal(v, out, rows, scratch));
+    }
+
+    fn adjoint_all(&mut self, y: &[T], x: &mut [T], scratch: &mut [T]) {
+        self.columns.adjoint_all(y, x, scratch);
+    }
+
+    fn set_accuracy(&mut self, accuracy: Accuracy) {
+        self.columns.set_accuracy(accuracy);
     }
 }

@@ -51,6 +51,25 @@ pub(crate) struct Bounds {
     pub error: f64,
 }
 
+/// The part of [`Bounds`] that depends on x alone.
+#[derive(Clone, Copy)]
+pub(crate) struct Primal {
+    pub objective: f64,
+    pub violation: f64,
+}
+
+impl Primal {
+    /// That of no x.
+    pub const NONE: Self = Self { objective: f64::INFINITY, violation: f64::INFINITY };
+}
+
+/// The part that depends on z alone.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Dual {
+    pub lower_bound: f64,
+    pub stray: f64,
+}
+
 impl Form {
     /// The form that at most one of these parameters states.
     pub fn new(sigma: Option<f64>, lambda: Option<f64>, tau: Option<f64>) -> Result<Self, Error> {
@@ -133,8 +152,8 @@ impl Form {
     /// What the tolerance is held against, for any x and any dual.
     pub fn error(
         self,
-        [objective, violation]: [f64; 2],
-        [lower_bound, stray]: [f64; 2],
+        Primal { objective, violation }: Primal,
+        Dual { lower_bound, stray }: Dual,
         data: f64,
         tolerance: f64,
     ) -> f64 {
@@ -170,7 +189,7 @@ impl Form {
         let stray = if is_useful && unpenalised > 0.0 { unpenalised / level } else { 0.0 };
         let price = if is_useful && matches!(self, Self::Denoising(_)) { data * dual * scale / objective } else { 0.0 };
         let violation = infeasibility * price.max(1.0);
-        let error = self.error([objective, violation], [lower_bound, stray], data, tolerance);
+        let error = self.error(Primal { objective, violation }, Dual { lower_bound, stray }, data, tolerance);
         Bounds { objective, lower_bound, gap, infeasibility, violation, dual_scale, stray, error }
     }
 }

@@ -131,6 +131,18 @@ pub(crate) fn parts_mut<T: Scalar>(vector: &mut [T]) -> &mut [T::Real] {
     bytemuck::cast_slice_mut(vector)
 }
 
+/// A limit that depends on the precision.
+pub(crate) struct ByPrecision {
+    pub double: f64,
+    pub single: f64,
+}
+
+impl ByPrecision {
+    pub fn of<T: Scalar>(&self) -> f64 {
+        if T::PRECISION > f64::EPSILON { self.single } else { self.double }
+    }
+}
+
 /// The real numbers in an element.
 pub(crate) const fn width_of<T: Scalar>() -> usize {
     if T::IS_COMPLEX { 2 } else { 1 }

@@ -25,10 +25,13 @@ const TOLERANCE: f64 = 1e-3;
 const FLAT: f64 = 1e-3;
 
 struct Fold<T> {
-    /// The rows that are fitted, and those that are predicted.
-    rows: [Restriction<T>; 2],
-    /// Their data.
-    data: [Vec<T>; 2],
+    fitted: Rows<T>,
+    predicted: Rows<T>,
+}
+
+struct Rows<T> {
+    selection: Restriction<T>,
+    data: Vec<T>,
 }
 
 /// The errors of prediction along a path of λ, and what they have cost.
@@ -38,7 +41,8 @@ struct Search<'f, 'a, T> {
     /// How many folds are solved at once.
     workers: usize,
     /// The λ of the least error so far, and that error.
-    best: [f64; 2],
+    lambda: f64,
+    least_error: f64,
     /// Whether any λ has predicted otherwise than the rest.
     has_varied: bool,
     products: usize,
@@ -53,10 +57,10 @@ impl<T: Scalar> Family<'_, T> {
             let first = self.largest_lambda("cross-validation")?;
             let mut search = Search::new(self, seed)?;
             search.walk(first, -1)?;
-            if search.best[0] == first {
+            if search.lambda == first {
                 search.walk(first, 1)?;
             }
-            let Search { best: [lambda, error], has_varied, products, operator_seconds, stop, .. } = search;
+            let Search { lambda, least_error: error, has_varied, products, operator_seconds, stop, .. } = search;
             require(has_varied || error == 0.0 || stop.is_some(), || {
                 "cross-validation cannot choose lambda, since the rows say nothing of each other: give sigma or lambda"
                     .into()
@@ -82,18 +86,22 @@ impl<'f, 'a, T: Scalar> Search<'f, 'a, T> {
         let mut labels = Vec::from_iter((0..rows).map(|row| (row % FOLDS) as u8));
         labels.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
         let fold = |label: u8| {
-            let [fitted, held] = [false, true].map(|is_held| {
-                Restriction::new(rows, &Vec::from_iter((0..rows).filter(|&row| (labels[row] == label) == is_held)))
-            });
-            let rows = [fitted?, held?];
-            Ok(Fold { data: [rows[0].matvec(family.y)?, rows[1].matvec(family.y)?], rows })
+            let rows = |is_held: bool| {
+                let selection = Restriction::new(
+                    rows,
+                    &Vec::from_iter((0..rows).filter(|&row| (labels[row] == label) == is_held)),
+                )?;
+                Ok::<_, Error>(Rows { data: selection.matvec(family.y)?, selection })
+            };
+            Ok(Fold { fitted: rows(false)?, predicted: rows(true)? })
         };
         let folds = (0..FOLDS as u8).map(fold).collect::<Result<_, Error>>()?;
         Ok(Self {
             family,
             folds,
             workers: family.workers()?,
-            best: [0.0, f64::INFINITY],
+            lambda: 0.0,
+            least_error: f64::INFINITY,
             has_varied: false,
             products: 0,
             operator_seconds: 0.0,
@@ -111,11 +119,11 @@ impl<'f, 'a, T: Scalar> Search<'f, 'a, T> {
                 break;
             }
             let lambda = first * 10f64.powf(f64::from(direction * step) / f64::from(PER_DECADE));
-            let (error, least) = (self.error_at(lambda, &mut starts)?, self.best[1]);
+            let (error, least) = (self.error_at(lambda, &mut starts)?, self.least_error);
             let [is_better, is_worse] = [error < (1.0 - FLAT) * least, error > (1.0 + FLAT) * least];
             self.has_varied |= least.is_finite() && (is_better || is_worse);
             if is_better && (self.stop.is_none() || least.is_infinite()) {
-                (self.best, misses) = ([lambda, error], 0);
+                (self.lambda, self.least_error, misses) = (lambda, error, 0);
             } else if self.has_varied || direction > 0 {
                 misses += 1;
             }
@@ -127,15 +135,15 @@ impl<'f, 'a, T: Scalar> Search<'f, 'a, T> {
     fn error_at(&mut self, lambda: f64, starts: &mut [Option<Vec<T>>]) -> Result<f64, Error> {
         let family = self.family;
         let predict = |index: usize| {
-            let Fold { rows: [fitted, held], data } = &self.folds[index];
+            let Fold { fitted: Rows { selection: fitted, data }, predicted } = &self.folds[index];
             let (operator, share) =
                 (Composition::new(fitted, family.operator)?, fitted.rows() as f64 / fitted.cols() as f64);
             let mut member = family.member(Some(share * lambda), starts[index].as_deref());
             let settings = &mut member.controls.limits.settings;
             settings.tolerance = Some(settings.tolerance_for::<T>()?.max(TOLERANCE));
-            let answer = family.statement.solve(Member { operator: &operator, y: &data[0], ..member })?;
-            let mut miss = Composition::new(held, family.operator)?.matvec(&answer.x)?;
-            combine(1.0, &mut miss, -1.0, &data[1]);
+            let answer = family.statement.solve(Member { operator: &operator, y: data, ..member })?;
+            let mut miss = Composition::new(&predicted.selection, family.operator)?.matvec(&answer.x)?;
+            combine(1.0, &mut miss, -1.0, &predicted.data);
             Ok::<_, Error>((answer, Space::default().norm(&miss)))
         };
         let (unit, mut error) = (Space::default().norm(family.y).max(f64::MIN_POSITIVE), 0.0);

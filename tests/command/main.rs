@@ -2,11 +2,15 @@
 #![cfg(feature = "cli")]
 
 mod bench;
+#[cfg(feature = "mpi")]
+mod cluster;
 mod demo;
 mod endings;
+mod files;
 mod options;
 mod refusals;
 mod restore;
 #[cfg(unix)]
 mod signals;
 mod support;
+mod terms;

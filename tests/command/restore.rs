@@ -59,7 +59,7 @@ fn with_no_operator_the_data_or_their_coefficients_are_thresholded() {
         folder.run(&format!("solve {FILES} --lambda 4 --basis haar {option}")).optimal();
         assert!(worst_miss(&folder, "x.npy", |_| 4.0) < 1e-2, "{option}");
     }
-    for misuse in ["", "--lambda 1 --boundary zero", "--lambda 1 --seed 1", "--tau 1 --basis haar --nonnegative"] {
+    for misuse in ["", "--lambda 1 --boundary zero", "--lambda 1 --seed 1", "--power 0.5 --basis haar --nonnegative"] {
         assert_eq!(folder.run(&format!("solve {FILES} {misuse}")).code, Some(2), "{misuse}");
     }
 }

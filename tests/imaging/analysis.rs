@@ -4,7 +4,8 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use pursuit::operators::{
-    Composition, Dense, Diagonal, FnOperator, Gradient, Restriction, SubsampledFft, UndecimatedWavelet, Wavelet,
+    Boundary, Composition, Convolution, Dense, Diagonal, FnOperator, Gradient, Hessian, Restriction, SubsampledFft,
+    UndecimatedWavelet, Wavelet,
 };
 use pursuit::{Analysis, AnalysisSolution, Complex32, Complex64, LinearOperator, Scalar, Status};
 
@@ -139,6 +140,49 @@ fn every_kind_of_factor_and_none_reach_one_minimum() {
     let plain = Analysis::new(&a, &y, &black_box(&d)).group_bands(2).lambda(0.05).tolerance(1e-4).solve().unwrap();
     assert!(plain.status == Status::Optimal && plain.history.iter().all(|step| step.cg_steps == 0));
     assert!(plain.lower_bound <= sparse.objective && (plain.objective / sparse.objective - 1.0).abs() < 1e-4);
+}
+
+#[test]
+fn a_spectrum_saves_most_of_the_steps_of_a_deblurring() {
+    let shape = [80, 72];
+    let image: Vec<f64> = phantom(&shape).iter().map(|value| value.widen().norm()).collect();
+    let bell = |k: usize| (-((k / 9) as f64 - 4.0).hypot((k % 9) as f64 - 4.0).powi(2) / 8.0).exp() / 24.0;
+    let (kernel, gradient) = (Vec::from_iter((0..81).map(bell)), Gradient::new(&shape).unwrap());
+    // The spectra are exact under the Fourier transform, exact under the cosine transform, and fitted.
+    for (boundary, gain) in [(Boundary::Periodic, 2), (Boundary::Reflect, 2), (Boundary::Zero, 1)] {
+        let a = Convolution::new(&shape, &kernel, &[9, 9], boundary).unwrap();
+        let y = Vec::from_iter(
+            a.matvec(&image).unwrap().iter().zip(gaussian::<f64>(80 * 72, 1)).map(|(y, noise)| y + 0.005 * noise),
+        );
+        let solve = |a: Operator<f64>, d: Operator<f64>, bands| {
+            Analysis::new(a, &y, d).group_bands(bands).lambda(5e-4).tolerance(1e-3).solve().unwrap()
+        };
+        let (shaped, flat) = (solve(&a, &gradient, 2), solve(&black_box(&a), &black_box(&gradient), 2));
+        assert!(
+            shaped.status == Status::Optimal
+                && shaped.lower_bound <= flat.objective
+                && flat.lower_bound <= shaped.objective
+        );
+        assert!(gain * shaped.products < flat.products, "{boundary:?}: {} and {}", shaped.products, flat.products);
+        let hessian = Hessian::new(&shape).unwrap();
+        let second = solve(&a, &hessian, 3);
+        assert!(
+            second.status == Status::Optimal && second.products < flat.products,
+            "{boundary:?}: {}",
+            second.products
+        );
+        assert!(error(&a.rmatvec(&second.dual).unwrap(), &hessian.rmatvec(&second.subgradient).unwrap()) < 1e-10);
+    }
+}
+
+#[test]
+fn an_early_stop_returns_the_best_iterate() {
+    let (a, y, d, _) = staircase::<f64>(1);
+    let problem = || Analysis::new(&a, &y, &d).lambda(0.5);
+    let near = problem().tolerance(1e-4).solve().unwrap();
+    // The move inside the cones raises the objective.
+    let stopped = problem().warm_start(&near.x).max_iterations(1).solve().unwrap();
+    assert!(stopped.history[0].objective > near.objective * 1.0001 && stopped.x == near.x);
 }
 
 #[test]

@@ -96,7 +96,7 @@ fn a_trajectory_in_barts_layout_works() {
 #[test]
 fn an_ismrmrd_file_needs_no_option() {
     let (image, report) =
-        Folder::new().recon(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/files/fixtures/accelerated.h5"), "");
+        Folder::new().recon(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/command/files/fixtures/accelerated.h5"), "");
     assert_eq!(report["shape"], serde_json::json!([32, 32]));
     let disc = |point: &Vec<f64>| Complex32::from(f32::from(point[0].hypot(point[1]) < 0.7 * 16.0));
     let error = magnitude_error(&image, &centred(&[32, 32]).iter().map(disc).collect::<Vec<_>>());

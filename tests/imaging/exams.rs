@@ -129,8 +129,7 @@ fn a_shifted_echo_dust_and_a_column_mask_change_nothing() {
     let rolled: Vec<Complex32> = (0..8 * POINTS).map(|k| kspace[k / 64 * 64 + (k + 50) % 64]).collect();
     let shifted = solve(&rolled);
     let change = magnitude_error(&shifted.image, &plain.image);
-    // The samples' order breaks ties in the estimate of the noise, so the two agree only to the solver's tolerance.
-    assert!(says(&shifted, "shifted 14") && change < 5e-3, "{change} {:?}", shifted.notes);
+    assert!(says(&shifted, "shifted 14") && change < 2e-3, "{change} {:?}", shifted.notes);
     let dusty: Vec<Complex32> =
         kspace.iter().zip(gaussian::<Complex32>(8 * POINTS, 5)).map(|(value, dust)| value + dust * 1e-8).collect();
     assert_eq!(solve(&dusty).sampled_fraction, plain.sampled_fraction);

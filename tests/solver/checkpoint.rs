@@ -3,8 +3,8 @@
 use std::fs;
 use std::time::Duration;
 
-use pursuit::operators::Gradient;
-use pursuit::{Analysis, BasisPursuit, Error, Method, Status, System};
+use pursuit::operators::{Diagonal, FnOperator, Gradient};
+use pursuit::{Analysis, BasisPursuit, Error, LinearOperator, Method, Status, System};
 
 use crate::support::*;
 
@@ -147,7 +147,7 @@ fn stored_files_of_every_phase_resume_with_their_history() {
 
 #[test]
 fn stored_files_of_the_analysis_form_resume_with_their_history() {
-    for name in ["v1-analysis", "v2-analysis"] {
+    for name in ["v1-analysis", "v2-analysis", "v3-interior"] {
         let (a, y, file) = frozen(name, |j| j / 14);
         let (operator, d) = (a.operator(), Gradient::new(&[40]).unwrap());
         let problem = || Analysis::new(&operator, &y, &d).lambda(10.0);
@@ -157,5 +157,22 @@ fn stored_files_of_the_analysis_form_resume_with_their_history() {
         assert_eq!((cold.status, resumed.status, untouched.iterations), (Status::Optimal, Status::Optimal, 5));
         assert!((resumed.objective / cold.objective - 1.0).abs() < 1e-5);
         assert_eq!(resumed.history[..5], untouched.history);
+    }
+}
+
+#[test]
+fn stored_files_of_the_first_order_method_resume_from_their_iterate() {
+    let (y, gradient) =
+        (Vec::from_iter((0..1030).map(|k| f64::from(k / 100 % 3 + k * k % 7))), Gradient::new(&[1030]).unwrap());
+    // Behind a black box D has no factor at first.
+    let d = FnOperator::new(1030, 1030, |x, y| gradient.apply(x, y, &mut []), |y, x| gradient.adjoint(y, x, &mut []));
+    let a = Diagonal::new(vec![1.0; 1030]).unwrap();
+    let problem = || Analysis::new(&a, &y, &d).lambda(2.0);
+    let cold = problem().solve().unwrap();
+    for name in ["v2-splitting", "v3-first-order"] {
+        let untouched = problem().checkpoint(frozen(name, |_| 0).2.path(), HOUR).max_iterations(0).solve().unwrap();
+        assert!(untouched.iterations == 3 && untouched.gap < 0.06, "{name}: {}", untouched.gap);
+        let resumed = problem().checkpoint(frozen(name, |_| 0).2.path(), HOUR).solve().unwrap();
+        assert!(resumed.status == Status::Optimal && (resumed.objective / cold.objective - 1.0).abs() < 1e-5, "{name}");
     }
 }

@@ -8,10 +8,15 @@ mod families;
 mod faults;
 mod forms;
 mod hard;
+#[cfg(all(feature = "io", feature = "ndarray", feature = "serde"))]
+mod interop;
 mod many;
+mod paper;
+mod phases;
 mod properties;
 #[path = "../../operators/tests/simd/mod.rs"]
 mod simd;
 mod stress;
 mod support;
+mod terms;
 mod textbook;

@@ -42,8 +42,6 @@ fn synthesis<T: Scalar>(family: Family, form: u64, seed: u64, rng: &mut Rng) {
     let (clean, level) = (a.times(&x), if form == 0 { 0.0 } else { decades(-4.0..-1.0, rng) });
     let y = with_noise(&clean, level, rng.random());
     let largest = a.adjoint_times(&y).iter().map(|c| c.norm()).fold(0.0, f64::max);
-    // Under a blur, Ax = y with x ≥ 0 can need a dual past double precision: see docs/limits.md.
-    let may_stall = penalty.nonnegative && (family, form) == (Family::Blur, 0);
     let form = match form {
         0 | 1 => Form::Sigma(level * norm(&clean) * rng.random_range(1.0..1.5)),
         2 => Form::Lambda(largest * decades(-5.0..-0.5, rng)),
@@ -62,10 +60,7 @@ fn synthesis<T: Scalar>(family: Family, form: u64, seed: u64, rng: &mut Rng) {
         Penalty { nonnegative: true, .. } => problem.nonnegative(),
         _ => problem,
     };
-    let solution = problem.solve().unwrap();
-    if !(may_stall && solution.status == Status::Stalled) {
-        assert_certified(&a, &y, form, penalty, &solution, 1e-6);
-    }
+    assert_certified(&a, &y, form, penalty, &problem.solve().unwrap(), 1e-6);
 }
 
 #[test]

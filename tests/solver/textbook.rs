@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use pursuit::argmin::core::observers::{Observe, ObserverMode};
 use pursuit::argmin::core::{Error, KV, State};
 use pursuit::operators::Diagonal;
-use pursuit::{BasisPursuit, IrlsState, Method, Status, System};
+use pursuit::{BasisPursuit, IrlsState, Method, Phase, Status, System};
 
 use crate::support::*;
 
@@ -102,8 +102,13 @@ fn assert_descends(problem: BasisPursuit<f64>, objective: impl Fn(&[f64], f64) -
     let iterates = Iterates::default();
     let history = problem.observer(iterates.clone(), ObserverMode::Always).solve().unwrap().history;
     let iterates = iterates.0.lock().unwrap();
-    assert!(history.len() >= 8 && history.len() == iterates.len());
-    for k in 1..history.len() {
+    assert!(history.len() == iterates.len());
+    // A factored round solves for a λ of its own choice, and its ε is not that of one step.
+    let steps = history.iter().take_while(|step| step.phase != Phase::Factored).count();
+    assert!(
+        steps >= 8 && history[steps..].windows(2).all(|pair| pair[1].objective <= pair[0].objective * (1.0 + 1e-12))
+    );
+    for k in 1..steps {
         let (old, new) = (history[k - 1].epsilon, history[k].epsilon);
         let before = objective(&iterates[k - 1], old);
         assert!(new <= old && objective(&iterates[k], new) <= before * (1.0 + 1e-12), "iteration {k}");
@@ -122,7 +127,7 @@ fn the_smoothed_objective_never_rises() {
         assert_descends(BasisPursuit::new(&operator, &y).method(TEXTBOOK).max_iterations(25), huber);
         // A black box, since a dense matrix is factored and done in a few iterations.
         let closures = a.black_box();
-        let lasso = BasisPursuit::new(&closures, &y).lambda(lambda).tolerance(1e-10).max_iterations(14);
+        let lasso = BasisPursuit::new(&closures, &y).lambda(lambda).tolerance(1e-10);
         assert_descends(lasso, |x, eps| a.residual(x, &y).powi(2) / 2.0 + eps * l1(x));
     }
 }

@@ -7,6 +7,9 @@ mod adapters;
 mod bases;
 mod checker;
 mod combinations;
+#[cfg(feature = "mpi")]
+mod distributed;
+mod fourier;
 mod gram;
 mod matrices;
 mod nufft;

@@ -9,7 +9,10 @@ fn all_holds_under_every_simd_path() {
         return assert!(chosen == "Scalar" || wanted == "avx2" && chosen.starts_with("V3"), "{chosen} for {wanted}");
     }
     for path in ["avx2", "scalar"] {
-        let output = Command::new(std::env::current_exe().unwrap()).env("PURSUIT_SIMD", path).output().unwrap();
+        // These have no kernels of their own.
+        let skipped = ["--skip", "paper::", "--skip", "distributed::"];
+        let output =
+            Command::new(std::env::current_exe().unwrap()).args(skipped).env("PURSUIT_SIMD", path).output().unwrap();
         assert!(output.status.success(), "{path}: {}", String::from_utf8_lossy(&output.stdout));
     }
 }

@@ -19,14 +19,16 @@ use crate::numeric::stall::Stall;
 
 /// Off the support A*z aims at the first of these, and at the second if it cannot get there.
 /// The room below 1 lets the last, long solve ignore those blocks.
-const MARGINS: [f64; 2] = [0.97, 0.997];
+const WIDE_MARGIN: f64 = 0.97;
+const NARROW_MARGIN: f64 = 0.997;
 /// The smallest blocks of x are left out of its support, up to this share of the tolerance. Each
 /// adds at most twice its size to the gap.
 const NEGLIGIBLE: f64 = 0.15;
 /// The dual may use this share of the tolerance. The residual and the negligible blocks have the rest.
 const GAP_SHARE: f64 = 0.6;
 /// The iterations without progress after which the margin narrows, and after which the search fails.
-const WAITS: [usize; 2] = [2, 8];
+const NARROW_AFTER: usize = 2;
+const FAIL_AFTER: usize = 8;
 /// The most steps of a solve. While blocks off the support still come and go it takes 2, and more without progress.
 const CG_STEPS: usize = 64;
 
@@ -58,7 +60,7 @@ impl Certifier {
     /// Starts the search for x, which the engine holds as γ.
     pub fn begin<T: Scalar>(&mut self, engine: &mut Engine<T>, x: &[T]) -> Result<(), Error> {
         let cut = engine.negligible_size(NEGLIGIBLE * engine.goal());
-        *self = Self { cut, margin: MARGINS[0], errors: Stall::default(), damping: FIRST_DAMPING, is_fresh: true };
+        *self = Self { cut, margin: WIDE_MARGIN, errors: Stall::default(), damping: FIRST_DAMPING, is_fresh: true };
         engine.restart_without_data();
         engine.pin(x, cut)
     }
@@ -80,10 +82,10 @@ impl Certifier {
         if error <= GAP_SHARE * goal {
             engine.form_dual();
             return Ok(CertifierStep { is_ready: true, ..progress });
-        } else if waited > WAITS[1] {
+        } else if waited > FAIL_AFTER {
             return Ok(CertifierStep { has_failed: true, ..progress });
-        } else if waited > WAITS[0] {
-            self.margin = MARGINS[1];
+        } else if waited > NARROW_AFTER {
+            self.margin = NARROW_MARGIN;
         }
         let mut cg = CgGoal { max_steps: (2 << waited).min(CG_STEPS), ..ONE_STEP };
         if is_last {

@@ -1,5 +1,7 @@
 //! What the phases share: the engine, ε, and the decision to stop.
 
+use std::ops::Range;
+
 use pursuit_operators::{Accuracy, Scalar, memory};
 
 use super::best::Best;
@@ -13,13 +15,13 @@ use crate::{Error, Status};
 
 /// The limit on the CG steps of a converging phase. It grows from the first towards the second
 /// while solves keep reaching it.
-pub(super) const CG_STEPS: [usize; 2] = [10, 1000];
+pub(super) const CG_STEPS: Range<usize> = 10..1000;
 /// Solves are this loose, because the next thresholding changes the system.
 pub(super) const CG_REDUCTION: f64 = 0.3;
 /// One CG step between thresholdings does best while the support is still changing.
 pub(super) const ONE_STEP: CgGoal = CgGoal { reduction: CG_REDUCTION, floor: 0.0, max_steps: 1 };
 /// The least and the most of ε that an iteration keeps while ε follows the level at which blocks enter.
-pub(super) const FALL: [f64; 2] = [0.02, 0.95];
+pub(super) const FALL: Range<f64> = 0.02..0.95;
 /// A converging phase has made progress once its error has fallen by this factor.
 pub(super) const PROGRESS: f64 = 0.9;
 /// A right guess of the support lowers the error by more than this factor in each iteration.
@@ -35,11 +37,10 @@ pub(super) const CROWDED: f64 = 0.7;
 /// A sparse minimiser under incoherent columns is found within this many products. A solve that needs more may pay for
 /// a factor, or for estimating the norms of the columns, which takes a tenth of this.
 pub(super) const SLOW: f64 = 240.0;
-/// Under exact ℓp weights a block enters only at this many ε. Below that it would fall back to zero.
-const NONCONVEX_ENTRY: f64 = 2.5;
 /// The running error must reach this share of the goal before a verification, and after each one that
 /// fails, the second factor less.
-const SAFETY: [f64; 2] = [0.8, 0.3];
+const FIRST_SAFETY: f64 = 0.8;
+const SAFETY_FALL: f64 = 0.3;
 /// The verifications that may fail without halving the error.
 const FAILED_CHECKS: usize = 4;
 /// The relative error of a product in single precision.
@@ -107,7 +108,7 @@ impl<'a, T: Scalar> Common<'a, T> {
             last: None,
             failed_checks: Stall::default(),
             verification: None,
-            safety: SAFETY[0],
+            safety: FIRST_SAFETY,
         })
     }
 
@@ -118,7 +119,11 @@ impl<'a, T: Scalar> Common<'a, T> {
 
     /// Chooses the working set and its weights for the present ε.
     pub fn prepare(&mut self, rule: WeightRule) -> Result<(), Error> {
-        let entry = if matches!(rule, WeightRule::Power { exact: true, .. }) { NONCONVEX_ENTRY } else { 1.0 };
+        self.prepare_above(1.0, rule)
+    }
+
+    /// The same, where blocks enter only at `entry` times ε.
+    pub fn prepare_above(&mut self, entry: f64, rule: WeightRule) -> Result<(), Error> {
         self.engine.screen(entry * self.smoothing)?;
         self.reweight(rule);
         Ok(())
@@ -133,7 +138,7 @@ impl<'a, T: Scalar> Common<'a, T> {
         let Self { engine, diagnostics, smoothing, floor, .. } = self;
         // ℓp's weights above the knee grow as ε to this power.
         let degree = 2.0 - engine.problem.penalty.power;
-        let (residual, least) = (engine.residual_norms[0], (*floor / *smoothing).powf(degree));
+        let (residual, least) = (engine.residual_norms.plain, (*floor / *smoothing).powf(degree));
         let bound = match engine.form {
             Form::Denoising(sigma) => Some((Bounded::Residual, 0.5 * (residual - sigma) * (residual + sigma))),
             Form::Ball(tau) => Some((Bounded::Penalty, *smoothing * (diagnostics.penalty - tau))),
@@ -158,7 +163,7 @@ impl<'a, T: Scalar> Common<'a, T> {
     /// The inner solve of a phase that must converge, and not only move on.
     pub fn converging(&self) -> CgGoal {
         let last_steps = self.last.map_or(0, |last| last.cg_steps);
-        CgGoal { max_steps: (2 * last_steps).clamp(CG_STEPS[0], CG_STEPS[1]), ..ONE_STEP }
+        CgGoal { max_steps: (2 * last_steps).clamp(CG_STEPS.start, CG_STEPS.end), ..ONE_STEP }
     }
 
     /// The products that are still to come at the rate so far, or those spent if that is fewer.
@@ -169,7 +174,7 @@ impl<'a, T: Scalar> Common<'a, T> {
 
     pub fn relative_residual(&self) -> f64 {
         let Engine { residual_norms, data_norms, .. } = self.engine;
-        (residual_norms[0] / data_norms[0]).max(residual_norms[1] / data_norms[1])
+        (residual_norms.plain / data_norms.plain).max(residual_norms.weighted / data_norms.weighted)
     }
 
     /// Whether `blocks` is above `share` of what the data can determine, with more to choose from.
@@ -187,7 +192,7 @@ impl<'a, T: Scalar> Common<'a, T> {
     /// `alignment` is Re⟨c, γ⟩.
     fn bounds(&self, penalty: f64, alignment: f64, correlation: DualNorm) -> Bounds {
         let ([dual, overlap], engine) = (self.engine.dual_sums(), &self.engine);
-        let (residual, data) = (engine.residual_norms[0], engine.data_norms[0]);
+        let (residual, data) = (engine.residual_norms.plain, engine.data_norms.plain);
         engine.form.bounds(
             &Pair { penalty, residual, data, alignment: overlap + alignment, dual, correlation },
             0.5 * engine.goal(),
@@ -251,7 +256,7 @@ impl<'a, T: Scalar> Common<'a, T> {
             // Rounding has misled the running sums, so they start afresh.
             self.engine.products.counted.set_accuracy(Accuracy::Full);
             self.engine.refresh_residual()?;
-            self.safety = SAFETY[1] * self.safety.min(expected.max(T::PRECISION.sqrt()));
+            self.safety = SAFETY_FALL * self.safety.min(expected.max(T::PRECISION.sqrt()));
             self.best.forget();
         }
         Ok(Some(self.without_step(error, status)))
@@ -260,10 +265,11 @@ impl<'a, T: Scalar> Common<'a, T> {
     /// Whether matrix-free steps have gone so long without a tenth off their `error` that they should stop.
     pub fn has_stalled(&self, errors: &mut Stall, error: f64) -> bool {
         /// The iterations allowed near rounding, and elsewhere, where twice those before them are allowed on top.
-        const STALL: [usize; 2] = [50, 3000];
+        const STALL_AT_ROUNDING: usize = 50;
+        const STALL: usize = 3000;
         let is_near_rounding = errors.best < 1e3 * T::PRECISION;
         let waited = errors.note(error, PROGRESS);
-        waited > if is_near_rounding { STALL[0] } else { STALL[1] + 2 * self.iterations.saturating_sub(waited) }
+        waited > if is_near_rounding { STALL_AT_ROUNDING } else { STALL + 2 * self.iterations.saturating_sub(waited) }
     }
 
     /// Leaves single precision behind if that `is_needed`, with a residual that owes nothing to it.

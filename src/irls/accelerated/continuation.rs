@@ -25,12 +25,12 @@ impl Continuation {
     pub fn step<T: Scalar>(&mut self, common: &mut Common<T>) -> Result<PhaseStep, Error> {
         common.engine.correlate();
         let level = common.engine.entry_threshold(NEWCOMERS * common.engine.max_support);
-        let next = level.clamp(FALL[0] * common.smoothing, FALL[1] * common.smoothing);
+        let next = level.clamp(FALL.start * common.smoothing, FALL.end * common.smoothing);
         let target = match common.engine.form {
             Form::Equality | Form::Ball(_) => 0.0,
             Form::Lasso(lambda) => lambda,
             // The residual is about proportional to ε.
-            Form::Denoising(sigma) => common.smoothing * sigma / common.engine.residual_norms[0],
+            Form::Denoising(sigma) => common.smoothing * sigma / common.engine.residual_norms.plain,
         };
         common.set_smoothing(next.max(target.min(common.smoothing)));
         if target >= next {

@@ -108,7 +108,7 @@ impl<T: Scalar> Crowded<T> {
         engine.store(bytemuck::cast_slice_mut(&mut primal.point));
         scale(&mut primal.point, 1.0 / engine.unit);
         // The dual step is ‖z‖ / ‖A‖‖x‖, for the sizes that they are expected to move by.
-        let step = engine.rows.space.norm(&duals[0].point) / (FIRST_BALANCE * engine.data_norms[1]);
+        let step = engine.rows.space.norm(&duals[0].point) / (FIRST_BALANCE * engine.data_norms.weighted);
         *metric = Metric::flat(squared_norm, step);
         self.method.start(&mut View::new(engine))
     }
@@ -139,7 +139,7 @@ impl<T: Scalar> Crowded<T> {
         let pair = Pair {
             penalty: penalty.value(point, 1.0, columns),
             residual,
-            data: engine.data_norms[0],
+            data: engine.data_norms.plain,
             alignment: rows.dot(dual, engine.problem.y) / engine.unit
                 - penalty.unpenalised_charge(&engine.correlation, point, 1.0, columns),
             dual: rows.norm(dual),

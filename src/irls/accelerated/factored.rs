@@ -21,7 +21,8 @@ const MAX_ORDER: usize = 3072;
 const FALL: f64 = 0.2;
 /// A round admits as many blocks as the support has, and at least this many: where their columns take products, and
 /// where the operator supplies them.
-const LEAST_ADMITTED: [usize; 2] = [10, 40];
+const LEAST_COMPUTED: usize = 10;
+const LEAST_SUPPLIED: usize = 40;
 /// A round solves its problem to this share of the error that it starts from, or of the tolerance if it may be the last.
 const ROUND_ACCURACY: f64 = 0.3;
 /// The rounds that may pass with no block admitted, no fall of λ and no fall of the error.
@@ -134,6 +135,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
         }
         let floor = (FALL * norm.largest.max(norm.unpenalised)).min(self.floor);
         let floor = floor.max(T::PRECISION.powi(2) * common.engine.orthogonal());
+        // λ may fall to FALL · ‖c‖∞ in this round, and blocks are admitted where ‖cᵦ‖ / wᵦ is above the present λ.
         // Until a penalised block enters, the path is flat and λ says nothing.
         let is_flat = support.iter().all(|&block| penalty.weight(block) == 0.0);
         let held = self.gram.blocks.len();
@@ -156,7 +158,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
         }
 
         let engine = &mut common.engine;
-        let squared = engine.residual_norms[1].powi(2);
+        let squared = engine.residual_norms.weighted.powi(2);
         let mut problem = Subproblem::new(
             &self.gram,
             &mut self.factor,
@@ -165,6 +167,8 @@ impl<'a, T: Scalar> Factored<'a, T> {
             squared,
             self.step,
         );
+        // A round's own gap need only be a share of the gap that the blocks outside the set leave (Massias, Gramfort and Salmon
+        // 2018): goal = ρ · max(min(error, ρ), tolerance). Where no block is missing, it goes to the tolerance at once.
         let is_last = !only_peaks || self.gram.blocks.len() == held && !is_floored && engine.form != Form::Equality;
         let goal =
             ROUND_ACCURACY * if is_last { 0.0 } else { error.min(own_error) }.min(ROUND_ACCURACY).max(engine.goal());
@@ -172,13 +176,13 @@ impl<'a, T: Scalar> Factored<'a, T> {
         problem.clip();
         engine.take_step(&self.gram.blocks, &problem.value, &problem.change)?;
         let penalty = problem.measure().0;
-        let smoothed_objective = 0.5 * engine.residual_norms[1].powi(2) + common.smoothing * penalty;
+        let smoothed_objective = 0.5 * engine.residual_norms.weighted.powi(2) + common.smoothing * penalty;
         let summary = StepSummary {
             system: System::Reduced,
             cg_steps: problem.system.cg_steps,
             length: 1.0,
             ratio: 1.0,
-            objective: engine.form.objective(penalty, engine.residual_norms[0]),
+            objective: engine.form.objective(penalty, engine.residual_norms.plain),
             penalty,
             smoothed_objective,
         };
@@ -188,6 +192,9 @@ impl<'a, T: Scalar> Factored<'a, T> {
 
     /// Extends G by the `support`, and by blocks whose correlation is above `threshold`. Returns γ and c on all
     /// that it holds, unless there is no room.
+    ///
+    /// Candidates enter in the order of ‖cᵦ‖ / wᵦ. A column that takes products also lowers the others' scores, by the coordinate
+    /// step c −= G eⱼ · cⱼ(1 − threshold / score) / Gⱼⱼ, so that the neighbours which it explains cost none.
     fn admit(
         &mut self,
         engine: &mut Engine<T>,
@@ -197,7 +204,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
     ) -> Result<Option<[Vec<f64>; 2]>, Error> {
         let penalty = &engine.problem.penalty;
         let is_in = |list: &[usize], block: usize| list.binary_search(&block).is_ok();
-        let quota = LEAST_ADMITTED[usize::from(self.supplier.is_some())].max(support.len());
+        let quota = if self.supplier.is_some() { LEAST_SUPPLIED } else { LEAST_COMPUTED }.max(support.len());
         if self.gram.room() == 0
             || self.gram.room() < quota && self.gram.entries.len() + self.gram.room() < engine.columns.len
         {
@@ -301,12 +308,12 @@ fn find_lambda<T: Scalar>(
         }
         let ((penalty, alignment, correlation), squared) = (problem.measure(), problem.squared_residual.max(0.0));
         // The subproblem knows the residual in the metric alone, and the plain norms are taken to follow it.
-        let shrunk = squared.sqrt() / engine.residual_norms[1];
-        let residual = shrunk * engine.residual_norms[0];
+        let shrunk = squared.sqrt() / engine.residual_norms.weighted;
+        let residual = shrunk * engine.residual_norms.plain;
         let pair = Pair {
             penalty,
             residual,
-            data: engine.data_norms[0],
+            data: engine.data_norms.plain,
             alignment: squared + alignment,
             dual: residual,
             correlation,

@@ -13,7 +13,8 @@ use crate::numeric::stall::Stall;
 
 /// The blocks that enter in an iteration, as a share of those that the data can determine, or for a
 /// small problem of their square root. They are few, because a false block that loses its penalty is slow to leave.
-const NEWCOMERS: [f64; 2] = [0.012, 0.3];
+const NEWCOMERS: f64 = 0.012;
+const FEW_NEWCOMERS: f64 = 0.3;
 /// ε is this share of the level at which they enter. Any lower lets a crowd of near ties in with them.
 const UNDERCUT: f64 = 0.97;
 /// A block loses its penalty at this many times the size at which it enters.
@@ -31,8 +32,8 @@ impl Finish {
         common.use_full_accuracy(common.outgrows_single(common.relative_residual()))?;
         common.engine.correlate();
         let most = common.engine.max_support;
-        let level = common.engine.entry_threshold((NEWCOMERS[0] * most).max(NEWCOMERS[1] * most.sqrt()));
-        common.smoothing = (UNDERCUT * level).clamp(FALL[0] * common.smoothing, common.smoothing);
+        let level = common.engine.entry_threshold((NEWCOMERS * most).max(FEW_NEWCOMERS * most.sqrt()));
+        common.smoothing = (UNDERCUT * level).clamp(FALL.start * common.smoothing, common.smoothing);
         common.prepare(WeightRule::Firm { knee: KNEE })?;
         let goal = CgGoal { max_steps: 1 + 2 * self.residuals.waited.saturating_sub(1), ..ONE_STEP };
         let step = common.descend(goal, 0.0)?;

@@ -85,7 +85,8 @@ fn lower_floor<T: Scalar>(common: &mut Common<T>) -> Result<(), Error> {
     }
     *floor = floor.max(T::PRECISION.powi(2) * engine.orthogonal());
     if let Form::Equality | Form::Lasso(_) = engine.form {
-        let at = PathPoint { lambda: *smoothing, residual: engine.residual_norms[1], penalty: diagnostics.penalty };
+        let at =
+            PathPoint { lambda: *smoothing, residual: engine.residual_norms.weighted, penalty: diagnostics.penalty };
         *floor = floor.max(at.target(0.0, engine));
     }
     if !is_held && std::mem::replace(smoothing, *floor) != *floor {

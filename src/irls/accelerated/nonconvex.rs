@@ -13,13 +13,19 @@ use crate::numeric::stall::Stall;
 use crate::{Error, Status};
 
 /// The least and the most of ε that a stage keeps. The slow end is for when blocks compete.
-const FALL: [f64; 2] = [0.2, 0.85];
+const FALL: std::ops::Range<f64> = 0.2..0.85;
 /// The blocks that a stage admits, as a share of those that the data can determine. An early false one stays for good.
 const NEWCOMERS: f64 = 0.02;
 /// A stage ends when the gradient is this share of what a change of ε by itself would make.
 const SETTLED: f64 = 0.1;
 /// At this error the support is fixed, and the weights become exact below the knee too.
 const EXACT_FROM: f64 = 1e-3;
+/// Under those weights a block enters only at this many ε. Below that it would fall back to zero.
+const ENTRY: f64 = 2.5;
+/// Under σ a small block can enter and leave for ever, since ε follows it. So after this many iterations without progress the
+/// weights become exact, and after each as many more a block needs twice the correlation to enter. On a fixed support each
+/// step lowers the penalty, as it majorises a concave function.
+const CYCLE: usize = 30;
 /// Under Ax = y the error in x is a few times the relative residual.
 const RESIDUAL_GAIN: f64 = 3.0;
 
@@ -34,11 +40,11 @@ impl Nonconvex {
     pub fn step<T: Scalar>(&mut self, common: &mut Common<T>, x: &mut [T]) -> Result<PhaseStep, Error> {
         common.engine.correlate();
         if common.engine.curvature == 0.0 {
-            common.set_smoothing(FALL[1] * common.smoothing);
+            common.set_smoothing(FALL.end * common.smoothing);
             common.prepare(WeightRule::Convex)?;
         }
-        common.prepare(rule(common, self.is_exact))?;
-        let (residual, data) = (common.engine.residual_norms[0], common.engine.data_norms[0]);
+        self.prepare(common)?;
+        let (residual, data) = (common.engine.residual_norms.plain, common.engine.data_norms.plain);
         let stationarity = common.diagnostics.gradient / data;
         let mut least = f64::MIN_POSITIVE.sqrt().sqrt();
         let (error, is_far) = match common.engine.form {
@@ -53,10 +59,9 @@ impl Nonconvex {
             }
             Form::Equality | Form::Ball(_) => (RESIDUAL_GAIN * residual / data, true),
         };
-        let is_exact = self.is_exact;
-        if error <= common.engine.goal().max(EXACT_FROM) && !is_far && !is_exact {
+        if (error <= common.engine.goal().max(EXACT_FROM) || self.cycles(common) > 0) && !is_far && !self.is_exact {
             (self.is_exact, self.errors, common.damping) = (true, Stall::default(), FIRST_DAMPING);
-            common.prepare(rule(common, true))?;
+            self.prepare(common)?;
         } else if let Some(step) =
             common.try_to_end(x, error, common.diagnostics.correlation.largest.max(common.smoothing))?
         {
@@ -64,13 +69,23 @@ impl Nonconvex {
         } else if common.has_stalled(&mut self.errors, error) {
             return Ok(common.without_step(error, Some(Status::Stalled)));
         } else if common.smoothing > common.floor {
-            common.floor = common.floor.min(FALL[1] * common.smoothing);
+            common.floor = common.floor.min(FALL.end * common.smoothing);
         } else if is_far && common.diagnostics.gradient <= SETTLED * common.smoothing * stage_size(common) {
             let level = common.engine.entry_threshold(NEWCOMERS * common.engine.max_support);
-            common.set_smoothing(level.clamp(FALL[0] * common.smoothing, FALL[1] * common.smoothing).max(least));
-            common.prepare(rule(common, is_exact))?;
+            common.set_smoothing(level.clamp(FALL.start * common.smoothing, FALL.end * common.smoothing).max(least));
+            self.prepare(common)?;
         }
         common.descend(common.converging(), error)
+    }
+
+    fn cycles<T>(&self, common: &Common<T>) -> usize {
+        if let Form::Denoising(_) = common.engine.form { self.errors.waited / CYCLE } else { 0 }
+    }
+
+    fn prepare<T: Scalar>(&self, common: &mut Common<T>) -> Result<(), Error> {
+        let (power, knee) = (common.engine.problem.penalty.power, common.smoothing * unit_knee(&common.engine));
+        let entry = if self.is_exact { ENTRY * (self.cycles(common) as f64).exp2() } else { 1.0 };
+        common.prepare_above(entry, WeightRule::Power { power, knee, exact: self.is_exact })
     }
 }
 
@@ -83,10 +98,6 @@ fn stage_size<T>(Common { engine, diagnostics, .. }: &Common<T>) -> f64 {
 /// The knee for ε = 1.
 fn unit_knee<T>(engine: &Engine<T>) -> f64 {
     engine.typical_weight / engine.curvature
-}
-
-fn rule<T>(Common { engine, smoothing, .. }: &Common<T>, exact: bool) -> WeightRule {
-    WeightRule::Power { power: engine.problem.penalty.power, knee: smoothing * unit_knee(engine), exact }
 }
 
 /// The ε whose weights above the knee, ε (t / knee)ᵖ⁻¹, are those of λtᵖ.

@@ -13,12 +13,13 @@ use super::nonconvex::Nonconvex;
 use super::scheme::{Accelerated, Phase, Tried};
 use crate::first_order::{Metric, Schedule};
 use crate::irls::engine::StepSummary;
+use crate::model::form::{Dual, Primal};
 use crate::numeric::stall::Stall;
 use crate::run::checkpoint::{Fingerprint, Loader, Saver};
 use crate::run::scheme::Resumable;
 use crate::{Error, System};
 
-/// The numbers of a checkpoint, in the order of version 2.
+/// The numbers of a checkpoint, in the order of the file.
 struct Stored {
     /// The phase, the iterations and the products.
     counts: [f64; 3],
@@ -74,7 +75,8 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
             Phase::Continuation(phase) => (0, stall(phase.residuals, &[])),
             Phase::Finish(phase) => (1, stall(phase.residuals, &[])),
             Phase::Certificate(phase) => (2, stall(phase.errors, &[phase.cut, phase.margin, phase.damping])),
-            Phase::FirstOrder(Crowded { method, errors }) => {
+            Phase::FirstOrder(phase) => {
+                let Crowded { method, errors } = &**phase;
                 let (Schedule { run, total, first_distance }, step) = (method.schedule, method.metric.length());
                 let squared_norm = 1.0 / (step * method.metric.steps[0]);
                 (3, stall(*errors, &[squared_norm, step, run as f64, total as f64, first_distance]))
@@ -102,7 +104,7 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
         saver.numbers(&common.last.map_or([f64::NAN; 4], |last| {
             [last.objective, last.penalty, last.smoothed_objective, last.cg_steps as f64]
         }));
-        saver.numbers(&[best.primal, best.bound].concat());
+        saver.numbers(&[best.primal.objective, best.primal.violation, best.bound.lower_bound, best.bound.stray]);
         saver.numbers(&own);
         let (columns, rows) = (engine.columns, engine.rows);
         saver.vector(engine.unpack(), columns);
@@ -125,7 +127,7 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
         let [row_norms, column_norms, _, first_order, is_accurate] = stored.flags.map(|flag| flag > 0.0);
         self.tried = Tried { row_norms, column_norms, factor: stored.flags[2], first_order };
         let (common, [objective, penalty, smoothed_objective, cg_steps]) = (&mut self.common, stored.last);
-        let cg_steps = (cg_steps as usize).min(CG_STEPS[1]);
+        let cg_steps = (cg_steps as usize).min(CG_STEPS.end);
         let last = StepSummary {
             system: System::Reduced,
             cg_steps,
@@ -137,7 +139,8 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
         };
         (common.last, common.iterations) = ((!penalty.is_nan()).then_some(last), iterations as usize);
         (common.smoothing, common.damping, common.coherence) = (smoothing, damping, coherence);
-        (common.best.primal, common.best.bound) = ([stored.best[0], stored.best[1]], [stored.best[2], stored.best[3]]);
+        let [objective, violation, lower_bound, stray] = stored.best;
+        (common.best.primal, common.best.bound) = (Primal { objective, violation }, Dual { lower_bound, stray });
 
         let engine = &mut common.engine;
         // ‖y‖ may round to the other side of a power of two on another number of processes.
@@ -184,7 +187,7 @@ impl<T: Scalar> Resumable<T> for Accelerated<'_, T> {
                     phase
                         .vectors(engine.columns, engine.rows)
                         .try_for_each(|(vector, layout)| loader.vector(vector, layout))?;
-                    Phase::FirstOrder(phase)
+                    Phase::FirstOrder(Box::new(phase))
                 }
                 None => fallback(),
             },

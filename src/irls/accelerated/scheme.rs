@@ -11,7 +11,7 @@ use super::finish::Finish;
 use super::lasso::Lasso;
 use super::nonconvex::Nonconvex;
 use crate::irls::engine::{CheckedProblem, Engine};
-use crate::model::form::Form;
+use crate::model::form::{Form, Primal};
 use crate::numeric::vector::{assign, clear, combine, scale};
 use crate::run::scheme::{Conclusion, Resumable, Scheme};
 use crate::{Error, Iteration, Status, System};
@@ -22,7 +22,7 @@ pub(super) enum Phase<'a, T: Scalar> {
     Certificate(Certifier),
     Lasso(Lasso),
     Factored(Factored<'a, T>),
-    FirstOrder(Crowded<T>),
+    FirstOrder(Box<Crowded<T>>),
     Nonconvex(Nonconvex),
 }
 
@@ -59,7 +59,8 @@ pub(crate) struct Accelerated<'a, T: Scalar> {
     /// The error at which the rows were last rescaled.
     rescaled_at: f64,
     /// The caller's x and z.
-    pub(super) start: [Option<&'a [T]>; 2],
+    pub(super) start: Option<&'a [T]>,
+    pub(super) start_dual: Option<&'a [T]>,
 }
 
 impl<'a, T: Scalar> Accelerated<'a, T> {
@@ -71,7 +72,8 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
             tried: Tried::default(),
             left_at: 0.0,
             rescaled_at: f64::INFINITY,
-            start: [start, start_dual],
+            start,
+            start_dual,
         })
     }
 
@@ -116,6 +118,9 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
 
     /// Moves to the `next` phase. Returns the status if the solve ends instead.
     pub(super) fn enter(&mut self, next: Next, x: &mut [T]) -> Result<Option<Status>, Error> {
+        if matches!(next, Next::Rescale) && self.rescale()? {
+            return Ok(None);
+        }
         let common = &mut self.common;
         match next {
             Next::End(status) => return Ok(Some(status)),
@@ -125,11 +130,13 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
             Next::Certificate => {
                 let mut certifier = Certifier::default();
                 common.engine.store(x);
-                common.best.primal = [f64::INFINITY; 2];
+                common.best.primal = Primal::NONE;
                 certifier.begin(&mut common.engine, x)?;
                 self.phase = Phase::Certificate(certifier);
             }
-            Next::Rescale => return Ok((!self.rescale()?).then_some(Status::Stalled)),
+            // Under Ax = y the matrix-free steps would need the same λ, which is lost in rounding.
+            Next::Rescale if common.engine.form == Form::Equality => return Ok(Some(Status::Stalled)),
+            Next::Rescale => return self.enter(Next::Lasso, x),
             Next::Abandon => self.abandon(x)?,
             Next::Outgrown(blocks) => {
                 (self.tried.factor, self.tried.first_order) = (blocks, false);
@@ -155,7 +162,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
                 {
                     common.use_full_accuracy(true)?;
                     first_order.begin(&mut common.engine, common.smoothing)?;
-                    (self.phase, self.left_at) = (Phase::FirstOrder(first_order), common.smoothing);
+                    (self.phase, self.left_at) = (Phase::FirstOrder(Box::new(first_order)), common.smoothing);
                 }
             }
         }
@@ -194,7 +201,7 @@ impl<'a, T: Scalar> Accelerated<'a, T> {
     /// Under x ≥ 0, rows where y all but vanishes can need a dual many decades above the rest.
     fn rescale(&mut self) -> Result<bool, Error> {
         let Common { engine, best, .. } = &mut self.common;
-        let (size, error) = (best.bound[0] / engine.data_norms[1], best.error(engine));
+        let (size, error) = (best.bound.lower_bound / engine.data_norms.weighted, best.error(engine));
         let is_worthwhile = size > 0.0 && error <= 0.5 * std::mem::replace(&mut self.rescaled_at, error);
         if !(is_worthwhile && engine.problem.has_free_metric && engine.products.metric.follow_dual(&best.dual, size)?) {
             return Ok(false);
@@ -276,7 +283,7 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
         let status = next.map_or(Ok(None), |next| self.enter(next, x))?;
         self.common.iterations += 1;
         let Common { engine, smoothing, .. } = &self.common;
-        let objective = last.map_or(engine.form.objective(0.0, engine.residual_norms[0]), |last| last.objective);
+        let objective = last.map_or(engine.form.objective(0.0, engine.residual_norms.plain), |last| last.objective);
         let idle_system = if engine.problem.system == System::Full { System::Full } else { System::Reduced };
         let iteration = Iteration {
             epsilon: smoothing * engine.unit,
@@ -316,11 +323,11 @@ impl<T: Scalar> Scheme<T> for Accelerated<'_, T> {
             clear(common.engine.replace_dual());
         } else if let Phase::Certificate(_) = self.phase {
             common.engine.form_dual();
-            if common.engine.verify(x)?.bounds.lower_bound < common.best.bound[0] {
+            if common.engine.verify(x)?.bounds.lower_bound < common.best.bound.lower_bound {
                 assign(common.engine.replace_dual(), 1.0, &common.best.dual);
             }
         } else {
-            if !matches!(self.phase, Phase::FirstOrder(_)) || common.best.primal[0].is_infinite() {
+            if !matches!(self.phase, Phase::FirstOrder(_)) || common.best.primal.objective.is_infinite() {
                 common.offer_measured(x);
             }
             assign(common.engine.replace_dual(), 1.0, &common.best.dual);
@@ -351,7 +358,7 @@ fn make_feasible<T: Scalar>(engine: &mut Engine<T>, x: &mut [T], infeasibility: 
     }
     // A projection, so x comes no farther from the minimiser.
     let products = &mut engine.products;
-    let share = infeasibility * engine.data_norms[0] / engine.rows.space.norm(products.image);
+    let share = infeasibility * engine.data_norms.plain / engine.rows.space.norm(products.image);
     products.counted.adjoint(products.image, engine.correlation.lend());
     combine(1.0, x, engine.unit * share, &engine.correlation);
     true

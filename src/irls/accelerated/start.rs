@@ -9,21 +9,21 @@ use crate::irls::engine::{Engine, WeightRule};
 use crate::model::form::{Form, Pair};
 use crate::model::penalty::DualNorm;
 use crate::numeric::stall::Stall;
-use crate::numeric::vector::assign;
+use crate::numeric::vector::{ByPrecision, assign};
 use crate::{Error, Status};
 
 /// Below this many unknowns, single precision saves too little to be worth its rounding.
 const LARGE: usize = 4096;
 /// The norms of an operator whose products, and their squares, stay well inside single precision.
 const SINGLE_RANGE: std::ops::Range<f64> = 1e-10..1e10;
-/// A start this many times larger than y could overflow its products, in double and in single precision.
-const LARGEST_START: [f64; 2] = [1e70, 1e20];
+/// A start this many times larger than y could overflow its products.
+const LARGEST_START: ByPrecision = ByPrecision { double: 1e70, single: 1e20 };
 
 impl<T: Scalar> Accelerated<'_, T> {
     pub(super) fn set_out(&mut self, x: &mut [T]) -> Result<Option<Status>, Error> {
-        let (engine, limit) = (&self.common.engine, LARGEST_START[usize::from(T::PRECISION > f64::EPSILON)]);
-        let start = self.start[0].filter(|start| engine.columns.space.norm(start) / engine.unit < limit);
-        if let Some((start, dual)) = start.zip(self.start[1])
+        let (engine, limit) = (&self.common.engine, LARGEST_START.of::<T>());
+        let start = self.start.filter(|start| engine.columns.space.norm(start) / engine.unit < limit);
+        if let Some((start, dual)) = start.zip(self.start_dual)
             && let Some(status) = self.try_given_pair(start, dual, x)?
         {
             return Ok(Some(status));
@@ -111,7 +111,7 @@ fn choose_accuracy<T: Scalar>(engine: &mut Engine<T>, size: f64) {
 /// Ends the solve if x = 0, whose correlation has this `norm`, is the answer, or if no x reaches the data.
 fn try_zero<T: Scalar>(common: &mut Common<T>, x: &mut [T], norm: DualNorm) -> Result<Option<Status>, Error> {
     let engine = &mut common.engine;
-    let ([dual, alignment], data, goal) = (engine.dual_sums(), engine.data_norms[0], engine.goal());
+    let ([dual, alignment], data, goal) = (engine.dual_sums(), engine.data_norms.plain, engine.goal());
     let pair = Pair { penalty: 0.0, residual: data, data, alignment, dual, correlation: norm };
     let may_be_zero = (engine.problem.penalty.is_convex() || !matches!(engine.form, Form::Lasso(_)))
         && engine.form.bounds(&pair, goal).error <= goal;

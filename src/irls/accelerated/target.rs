@@ -28,9 +28,9 @@ impl PathPoint {
         let Self { lambda, residual, penalty } = self;
         let share = RESIDUAL_SHARE * engine.goal();
         // How many times too large the residual is to pass for zero, in either norm.
-        let unevenness =
-            (engine.residual_norms[0] / engine.data_norms[0]) / (engine.residual_norms[1] / engine.data_norms[1]);
-        let excess = residual / engine.data_norms[1] * unevenness.max(1.0) / share;
+        let unevenness = (engine.residual_norms.plain / engine.data_norms.plain)
+            / (engine.residual_norms.weighted / engine.data_norms.weighted);
+        let excess = residual / engine.data_norms.weighted * unevenness.max(1.0) / share;
         let target = match engine.form {
             Form::Lasso(lambda) => lambda,
             Form::Denoising(sigma) => {

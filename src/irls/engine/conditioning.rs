@@ -72,11 +72,11 @@ impl<T: Scalar> Engine<'_, T> {
             self.correlate();
             let previous = std::mem::replace(&mut energy, self.columns.space.dot(&self.correlation, &self.correlation));
             first = energy.max(first);
-            let is_consistent = self.residual_norms[0] <= self.problem.tolerance * self.data_norms[0];
-            let gain = first / self.data_norms[1].powi(2);
+            let is_consistent = self.residual_norms.plain <= self.problem.tolerance * self.data_norms.plain;
+            let gain = first / self.data_norms.weighted.powi(2);
             self.curvature = gain * self.max_support / self.all_blocks;
             if is_consistent
-                || energy <= T::PRECISION.powf(1.7) * gain * self.residual_norms[1].powi(2)
+                || energy <= T::PRECISION.powf(1.7) * gain * self.residual_norms.weighted.powi(2)
                 || self.clock.stop_reason().is_some()
             {
                 break;

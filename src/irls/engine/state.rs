@@ -79,16 +79,22 @@ impl<T> std::ops::Deref for Correlation<'_, T> {
     }
 }
 
+/// ‖v‖ and ‖v‖_M.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Norms {
+    pub plain: f64,
+    pub weighted: f64,
+}
+
 pub(crate) struct Engine<'a, T> {
     pub problem: &'a CheckedProblem<'a, T>,
     /// The form in the engine's units.
     pub form: Form,
     /// The size of y that counts as 1. It is a power of two, so scaling by it is exact.
     pub unit: f64,
-    /// ‖y‖, and ‖y‖_M, in those units.
-    pub data_norms: [f64; 2],
-    /// The same for the residual.
-    pub residual_norms: [f64; 2],
+    /// Those of y and of the residual, in those units.
+    pub data_norms: Norms,
+    pub residual_norms: Norms,
     /// The most blocks that the measurements can determine: all of them, times m / N if that is below 1.
     pub max_support: f64,
     /// The blocks on all processes.
@@ -158,8 +164,8 @@ impl<'a, T: Scalar> Engine<'a, T> {
             problem,
             form: problem.form.in_units_of(unit, penalty.power),
             unit,
-            data_norms: [data_norm / unit; 2],
-            residual_norms: [0.0; 2],
+            data_norms: Norms { plain: data_norm / unit, weighted: data_norm / unit },
+            residual_norms: Norms::default(),
             max_support: all_blocks * (rows.global_len as f64 / columns.global_len as f64).min(1.0),
             all_blocks,
             curvature: 0.0,
@@ -236,7 +242,7 @@ impl<'a, T: Scalar> Engine<'a, T> {
     pub fn restart_without_data(&mut self) {
         self.set.clear();
         clear(self.residual);
-        (self.residual_norms, self.correlation.is_current) = ([0.0; 2], false);
+        (self.residual_norms, self.correlation.is_current) = (Norms::default(), false);
     }
 
     /// Adopts the unit of a checkpoint. Follow it with `restart`.
@@ -304,7 +310,7 @@ impl<'a, T: Scalar> Engine<'a, T> {
     /// ‖r‖, and Re⟨r, y − Aγ⟩.
     pub fn dual_sums(&self) -> [f64; 2] {
         if self.dual_is_residual {
-            return [self.residual_norms[0], self.residual_norms[0].powi(2)];
+            return [self.residual_norms.plain, self.residual_norms.plain.powi(2)];
         }
         [self.rows.space.norm(&self.dual), self.rows.space.dot(&self.dual, self.residual)]
     }
@@ -318,7 +324,7 @@ impl<'a, T: Scalar> Engine<'a, T> {
     pub fn measure_residual(&mut self) -> Result<(), Error> {
         let (space, Products { metric, spare, .. }) = (self.rows.space, &mut self.products);
         let plain = space.norm(self.residual);
-        (self.residual_norms, self.correlation.is_current) = ([plain; 2], false);
+        (self.residual_norms, self.correlation.is_current) = (Norms { plain, weighted: plain }, false);
         if !plain.is_finite() {
             return Err(not_finite(self.residual, "the operator's product Ax", self.clock.space));
         }
@@ -327,7 +333,7 @@ impl<'a, T: Scalar> Engine<'a, T> {
             if metric.has_given() && (!squared.is_finite() || (squared <= 0.0 && plain > 0.0)) {
                 return Err(Error::Invalid("the preconditioner is not finite and positive definite".into()));
             }
-            self.residual_norms[1] = squared.max(0.0).sqrt();
+            self.residual_norms.weighted = squared.max(0.0).sqrt();
         }
         Ok(())
     }

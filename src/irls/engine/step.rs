@@ -77,13 +77,13 @@ impl<T: Scalar> Engine<'_, T> {
         let [length, ratio] = self.threshold(constraint)?;
         let [penalty, weighted] = line_search::accept(self.set.vectors(self.columns.space), self.problem.penalty.power);
         self.subtract_image()?;
-        let smoothed_objective = 0.5 * self.residual_norms[1].powi(2) + ratio * weighted;
+        let smoothed_objective = 0.5 * self.residual_norms.weighted.powi(2) + ratio * weighted;
         Ok(StepSummary {
             system,
             cg_steps,
             length,
             ratio,
-            objective: self.form.objective(penalty, self.residual_norms[0]),
+            objective: self.form.objective(penalty, self.residual_norms.plain),
             penalty,
             smoothed_objective,
         })

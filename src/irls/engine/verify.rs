@@ -8,16 +8,16 @@ use super::products::Products;
 use super::state::Engine;
 use crate::model::checks::not_finite;
 use crate::model::form::{Bounds, Form, Pair};
-use crate::numeric::vector::{assign, clear, parts, parts_mut, require_finite, scale, update, width_of};
+use crate::numeric::vector::{ByPrecision, assign, clear, parts, parts_mut, require_finite, scale, update, width_of};
 use crate::run::checkpoint::Fingerprint;
 use crate::run::scheme::Conclusion;
 use crate::{Error, Status};
 
-/// The relative error that a product may have before it counts as wrong, in double and in single
-/// precision. It is far above rounding, since a NUFFT or an iterative operator is not exact either.
-const LEEWAY: [f64; 2] = [1e-5, 1e-3];
-/// The column norms, in double and in single precision, past which the squares of products overflow.
-const LARGEST_NORM: [f64; 2] = [1e60, 1e24];
+/// The relative error that a product may have before it counts as wrong. It is far above rounding, since a NUFFT or
+/// an iterative operator is not exact either.
+const LEEWAY: ByPrecision = ByPrecision { double: 1e-5, single: 1e-3 };
+/// The column norms past which the squares of products overflow.
+const LARGEST_NORM: ByPrecision = ByPrecision { double: 1e60, single: 1e24 };
 
 /// The recomputed numbers of x and the engine's dual, in the engine's units.
 #[derive(Clone, Copy)]
@@ -37,7 +37,7 @@ fn wrong_adjoint(forward: f64, backward: f64) -> Error {
 impl<T: Scalar> Engine<'_, T> {
     /// The relative error that a product may have before it counts as wrong.
     fn leeway(&self, accuracy: Accuracy) -> f64 {
-        LEEWAY[usize::from(accuracy != Accuracy::Full || T::PRECISION > f64::EPSILON)]
+        if accuracy == Accuracy::Full { LEEWAY.of::<T>() } else { LEEWAY.single }
     }
 
     /// Compares Re⟨AΔ, r⟩, from `image`, with Re⟨Δ, c⟩. `size` is what ‖AΔ‖ would be if no columns
@@ -82,7 +82,7 @@ impl<T: Scalar> Engine<'_, T> {
 
     /// Refuses an operator whose size would overflow the squares of its products.
     pub fn check_range(&mut self) -> Result<(), Error> {
-        let (size, limit) = (self.curvature.sqrt(), LARGEST_NORM[usize::from(T::PRECISION > f64::EPSILON)]);
+        let (size, limit) = (self.curvature.sqrt(), LARGEST_NORM.of::<T>());
         if size > 0.0 && !(1.0 / limit..=limit).contains(&size) {
             let message = format!(
                 "the operator's columns have norms near {size:.0e}: scale them to within 1e±{}",
@@ -139,7 +139,7 @@ impl<T: Scalar> Engine<'_, T> {
         let pair = Pair {
             penalty: penalty.value(x, factor, columns),
             residual: rows.norm(image),
-            data: self.data_norms[0],
+            data: self.data_norms.plain,
             alignment: rows.dot(&self.dual, self.problem.y) * factor - charge,
             dual: dual / dual_unit,
             correlation: penalty.dual_norm(&self.correlation, columns),
@@ -205,7 +205,7 @@ impl<T: Scalar> Engine<'_, T> {
         let norm = rows.norm(witness);
         if norm == 0.0
             || rows.dot(witness, self.problem.y) / self.unit / norm
-                <= allowed + self.problem.tolerance * self.data_norms[0]
+                <= allowed + self.problem.tolerance * self.data_norms.plain
         {
             return Ok(false);
         }

@@ -91,6 +91,7 @@ pub(crate) fn reweight(set: SetVectors, weighting: Weighting, nonnegative: bool,
             let weight = pinned.above(0.0, 0.0, base_weight * smoothing);
             let weight = weight * share(rule, weight, size, correlation_norm, alignment, curvature);
 
+            // s = γ / ‖γ‖, or at zero the subgradient nearest to c / w. The residual c − ws is minus the gradient.
             let length = size.above(0.0, size, correlation_norm.max(weight));
             let (inverse_size, inverse_curvature) =
                 (length.above(f64::MIN_POSITIVE, length.recip(), 0.0), curvature.recip());
@@ -101,9 +102,14 @@ pub(crate) fn reweight(set: SetVectors, weighting: Weighting, nonnegative: bool,
                 step[part] = Lanes::from(0.0);
                 gradient = gradient + value[part].abs().above(0.0, residual[part], residual[part].max(floor)).squared();
             }
+            // The Hessian of w‖γ‖ is w / ‖γ‖ across the sign s, and 0 along it. Along s the weight is instead
+            // (w · damping + (w − ⟨c, s⟩)₊) / ‖γ‖. With a damping of 1 that majorises the norm, as in plain IRLS, and with 0
+            // it is the least that keeps a block from being driven through zero.
             let inward =
                 weight.above(0.0, 1.0, floor.above(-1.0, 1.0, 0.0)) * (weight - alignment * inverse_size).max(0.0);
             let (least, most) = (curvature * DEFINITE, curvature * FROZEN);
+            // A block at zero stays there unless ‖c‖ > w. If it leaves, it is weighed at the size that a coordinate step would
+            // give it, (‖c‖ − w) / curvature.
             let held = weight.above(0.0, most, 0.0);
             let radial_at_zero = correlation_norm.above(weight, weight.above(0.0, curvature * damping, 0.0), held);
             let tangential_at_zero =

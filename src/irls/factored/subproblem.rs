@@ -22,12 +22,13 @@ use crate::numeric::root::root_of_increasing;
 use crate::run::clock::Clock;
 
 /// The range of t. The first is safe far from the answer. Past the last, D is lost in the rounding of G.
-const STEPS: [f64; 2] = [10.0, 1e14];
+const STEPS: std::ops::Range<f64> = 10.0..1e14;
 /// t changes by this factor.
 const GROWTH: f64 = 6.0;
 /// A longer t needs fewer centres, and more Newton steps for each. It grows after a centre that took at most the first
 /// number of them, which makes the convergence superlinear, and falls after each run of the second.
-const NEWTON_STEPS: [usize; 2] = [3, 10];
+const EASY_CENTRE: usize = 3;
+const HARD_CENTRE: usize = 10;
 /// The Newton steps of one call. A solve that needs more starts again in the next.
 pub(crate) const MAX_STEPS: usize = 300;
 
@@ -122,7 +123,7 @@ impl<'s> Subproblem<'s> {
         let mut centre: Vec<f64> = self.value.iter().map(|value| value.max(self.floor) - value).collect();
         let zero = vec![0.0; centre.len()];
         for _ in 0..MAX_STEPS {
-            self.step = self.step.clamp(STEPS[0], STEPS[1]);
+            self.step = self.step.clamp(STEPS.start, STEPS.end);
             let now = self.threshold(lambda, &centre, 0.0, [&zero; 2]);
             if !self.system.factor(&now.point, self.floor, &self.blocks, [lambda, self.step]) {
                 // G is indefinite at the level of D, as it is when its entries come from single precision.
@@ -156,9 +157,9 @@ impl<'s> Subproblem<'s> {
                 .sum();
             taken += 1;
             if dot(&next, &self.gram.times(&next)) <= moved / self.step {
-                self.step *= if taken <= NEWTON_STEPS[0] { GROWTH } else { 1.0 };
+                self.step *= if taken <= EASY_CENTRE { GROWTH } else { 1.0 };
                 (centre, taken) = (next, 0);
-            } else if taken % NEWTON_STEPS[1] == 0 {
+            } else if taken % HARD_CENTRE == 0 {
                 self.step /= GROWTH;
             }
         }

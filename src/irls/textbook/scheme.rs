@@ -196,7 +196,7 @@ impl<T: Scalar> Scheme<T> for Textbook<'_, T> {
     fn start(&mut self, x: &mut [T]) -> Result<Option<Status>, Error> {
         self.engine.correlate();
         self.engine.probe()?;
-        if self.engine.data_norms[0] == 0.0 {
+        if self.engine.data_norms.plain == 0.0 {
             return Ok(Some(Status::Optimal));
         }
         // CG diverges on a singular system with no solution, so that is ruled out first.

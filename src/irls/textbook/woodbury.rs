@@ -114,7 +114,7 @@ impl<T: Scalar> ExactReducedSystem<'_, '_, T> {
         self.engine.products.counted.apply_selected(gamma, self.solved);
         assign(self.image, 1.0 / self.engine.unit, self.engine.problem.y);
         combine(1.0, self.image, -1.0, self.solved);
-        self.invert(ACCURATE * T::PRECISION * self.engine.data_norms[1])
+        self.invert(ACCURATE * T::PRECISION * self.engine.data_norms.weighted)
     }
 
     /// solved = K⁻¹ image, which is overwritten. A residual below `floor` is rounding, which may

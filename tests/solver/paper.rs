@@ -1,6 +1,6 @@
 //! Small versions of the paper's experiments. `docs/paper.md` has the full ones.
 
-#[path = "../benches/paper/model/mod.rs"]
+#[path = "../../benches/paper/model/mod.rs"]
 mod model;
 
 use pursuit::{BasisPursuit, LinearOperator, Status};

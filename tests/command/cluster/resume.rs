@@ -1,6 +1,6 @@
 //! Checkpoints of solves on several ranks.
 
-use crate::fft;
+use super::fft;
 use crate::support::{Folder, Planted, signal};
 
 #[test]

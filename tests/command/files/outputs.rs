@@ -4,7 +4,7 @@ use std::fs;
 
 use pursuit::io::{self, Order, Output, View};
 
-use crate::{Scratch, assert_refused};
+use super::{Scratch, assert_refused};
 
 #[test]
 fn bad_paths_fail_when_they_are_opened() {

@@ -3,7 +3,7 @@
 use num_complex::{Complex32, Complex64};
 use pursuit::io::{self, Array, Data, Kind, NpyFile, Order, Output, View};
 
-use crate::{Scratch, assert_refused, contents, fixture, load, real};
+use super::{Scratch, assert_refused, contents, fixture, load, real};
 
 const MATRIX: [i8; 24] = [1, 0, 0, -2, 0, 0, 3, 0, 0, 4, 0, 0, 5, 0, 0, 6, 0, 0, 0, 0, 0, 7, 0, 0];
 
@@ -93,7 +93,7 @@ fn an_unsupported_dataset_leaves_its_siblings_readable() {
     assert!(io::read_dense(&fixture("virtual.h5")).unwrap().remark().unwrap().contains("unreadable"));
     for name in ["view", "few/0", "many/8"] {
         let path = fixture(&format!("virtual.h5:{name}"));
-        crate::assert_refused(io::read(&path), &path, "it is unreadable");
+        super::assert_refused(io::read(&path), &path, "it is unreadable");
     }
 }
 
@@ -101,7 +101,7 @@ fn an_unsupported_dataset_leaves_its_siblings_readable() {
 fn a_siemens_raw_file_is_sent_to_a_converter() {
     let scratch = Scratch::new();
     for path in [scratch.with("meas.dat", [0; 64]), scratch.with("meas", b"\x20\x4e\0\0\x06\0\0\0Config\0")] {
-        crate::assert_refused(io::read_scan(&path), &path, "siemens_to_ismrmrd");
+        super::assert_refused(io::read_scan(&path), &path, "siemens_to_ismrmrd");
     }
     assert_eq!(load(&scratch.with("table.dat", "1 2\n3 4\n")).1, real(&[1.0, 2.0, 3.0, 4.0]));
 }

@@ -2,8 +2,6 @@
 //!
 //! Each test starts `mpirun` on this binary, which then runs [`on_each_rank`].
 
-#![cfg(feature = "mpi")]
-
 mod collectives;
 mod column_split;
 mod fft;
@@ -21,7 +19,7 @@ fn launch(ranks: usize) {
         .args(["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo", "--mca", "mpi_yield_when_idle", "1"])
         .args(["-n", &ranks.to_string()])
         .arg(std::env::current_exe().unwrap())
-        .args(["--ignored", "--exact", "on_each_rank", "--nocapture"])
+        .args(["--ignored", "--exact", "distributed::on_each_rank", "--nocapture"])
         .output()
         .expect("Open MPI's mpirun is on the path");
     let text = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned()).concat();

@@ -5,7 +5,7 @@ use std::process::{Command, Output};
 
 use serde_json::{Value, json};
 
-use crate::{Scratch, fixture, load};
+use super::{Scratch, fixture, load};
 
 const PURSUIT: &str = env!("CARGO_BIN_EXE_pursuit");
 

@@ -2,7 +2,7 @@
 
 use pursuit::io::{Order, View};
 
-use crate::fft;
+use super::fft;
 use crate::support::{FILES, Folder, PURSUIT, Planted};
 
 #[test]

@@ -2,7 +2,7 @@
 
 use pursuit_operators::{Complex, Complex64, Fft, LinearOperator, Real, Scalar, check_operator};
 
-use crate::definitions::{Definition, assert_close, centered, dirty, distinct, entry, fourier, random};
+use super::definitions::{Definition, assert_close, centered, dirty, distinct, entry, fourier, random};
 
 #[test]
 fn small_transforms_match_their_matrices() {

@@ -12,7 +12,7 @@ use pursuit::io::{self, Data};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::{Scratch, fixture};
+use super::{Scratch, fixture};
 
 /// What any small file may unpack to.
 const CAP: usize = 256 << 20;

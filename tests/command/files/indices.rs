@@ -2,7 +2,7 @@
 
 use pursuit::io::{self, read_indices};
 
-use crate::{Scratch, assert_refused, fixture};
+use super::{Scratch, assert_refused, fixture};
 
 #[test]
 fn lists_coordinates_and_masks_give_the_same_samples() {

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 use pursuit::io::{self, Kind, Order, Output, View};
 
-use crate::{Scratch, assert_refused, load, real};
+use super::{Scratch, assert_refused, load, real};
 
 #[test]
 fn one_table_in_many_spellings() {

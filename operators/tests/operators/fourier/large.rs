@@ -2,7 +2,7 @@
 
 use pursuit_operators::{Accuracy, Complex64, LinearOperator, Scalar, SubsampledDct, SubsampledFft, check_adjoint};
 
-use crate::definitions::{Definition, assert_close, centered, cosine, dirty, distinct, entry, fourier, random};
+use super::definitions::{Definition, assert_close, centered, cosine, dirty, distinct, entry, fourier, random};
 
 const SHAPES: [&[usize]; 10] = [
     &[1 << 18],

@@ -6,7 +6,7 @@ use pursuit_operators::{
     Complex32, Complex64, LinearOperator, Scalar, SubsampledDct, SubsampledFft, SubsampledRealFft, check_operator,
 };
 
-use crate::definitions::{Definition, centered, cosine, distinct, entry, fourier};
+use super::definitions::{Definition, centered, cosine, distinct, entry, fourier};
 
 fn check<T: Scalar>(operator: &dyn LinearOperator<Scalar = T>, along: Definition, shape: &[usize], samples: &[usize]) {
     let checked = check_operator(operator, |row, column| entry(along, shape, samples[row], column));

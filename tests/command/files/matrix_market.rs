@@ -5,7 +5,7 @@ use pursuit::io;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::{Scratch, assert_refused, load, real};
+use super::{Scratch, assert_refused, load, real};
 
 #[test]
 fn every_symmetry_and_layout_is_filled_in() {

@@ -1,5 +1,4 @@
 //! Every file format, read from other programs' output and from damaged copies of it.
-#![cfg(feature = "cli")]
 
 mod binary;
 mod convert;
@@ -19,7 +18,7 @@ use tempfile::TempDir;
 
 /// A file that `make_fixtures.py` wrote.
 fn fixture(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/files/fixtures").join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/command/files/fixtures").join(name)
 }
 
 struct Scratch(TempDir);

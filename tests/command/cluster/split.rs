@@ -3,7 +3,7 @@
 use pursuit::Complex32;
 use pursuit::io::{Kind, Order, View};
 
-use crate::fft;
+use super::fft;
 use crate::support::{Ending, FILES, Folder, Planted, distance};
 
 #[track_caller]

@@ -3,7 +3,7 @@
 use pursuit_operators::Partition;
 use pursuit_operators::distributed::{Distribution, Ranks};
 
-use crate::parts::random;
+use super::parts::random;
 
 pub fn check(ranks: &Ranks) {
     for len in [0, 3, 100_000] {

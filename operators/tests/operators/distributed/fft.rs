@@ -5,7 +5,7 @@ use pursuit_operators::{Complex64, Error, LinearOperator, SubsampledFft};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::parts::compare;
+use super::parts::compare;
 
 pub fn check(ranks: &Ranks) {
     let shapes: [&[usize]; 6] = [&[4096], &[1 << 17], &[70_000], &[230, 180], &[7, 30, 41], &[67 * 149]];

@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 use pursuit::io::{self, Scan};
 
-use crate::fixture;
+use super::fixture;
 
 fn signal(kx: i32, ky: i32, coil: i32, slice: i32) -> Complex32 {
     Complex32::new((100 + kx + 10 * ky) as f32, (1 + coil + 2 * slice) as f32)

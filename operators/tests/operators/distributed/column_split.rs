@@ -3,7 +3,7 @@
 use pursuit_operators::distributed::{ColumnSplit, Ranks};
 use pursuit_operators::{Complex64, Dense, Scalar};
 
-use crate::parts::{compare, random};
+use super::parts::{compare, random};
 
 pub fn check(ranks: &Ranks) {
     matches_the_whole_matrix::<f32>(ranks, 9, 31);

@@ -59,3 +59,11 @@ fn solutions_read_back_whole_with_infinities() {
     let text = serde_json::to_string(&solution).unwrap();
     assert_eq!(serde_json::from_str::<AnalysisSolution<Complex64>>(&text).unwrap(), solution);
 }
+
+#[test]
+fn an_iteration_that_was_stored_without_its_phase_still_reads() {
+    let stored = r#"{"epsilon": 1.0, "system": "full", "objective": 2.0, "smoothed_objective": 2.0, "error": "inf",
+        "active": 3, "cg_steps": 4, "products": 5}"#;
+    let iteration: pursuit::Iteration = serde_json::from_str(stored).unwrap();
+    assert_eq!((iteration.products, iteration.phase), (5, pursuit::Phase::Unknown));
+}

@@ -1,14 +1,11 @@
 //! The command on 2 and 3 ranks, under Open MPI's `mpirun`.
-#![cfg(all(feature = "cli", feature = "mpi"))]
 
 mod failures;
 mod fallback;
 mod resume;
 mod split;
-#[path = "../command/support/mod.rs"]
-mod support;
 
-use support::{Folder, Planted};
+use crate::support::{Folder, Planted};
 
 /// An FFT that three ranks can share, and whose sizes neither 2 nor 3 ranks split evenly.
 fn fft(folder: &Folder, name: &str) -> Planted {

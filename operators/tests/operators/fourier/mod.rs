@@ -3,7 +3,5 @@
 mod definitions;
 mod large;
 mod refusals;
-#[path = "../simd/mod.rs"]
-mod simd;
 mod subsampled;
 mod whole;

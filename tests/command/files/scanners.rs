@@ -5,8 +5,8 @@ use std::f64::consts::TAU;
 use num_complex::{Complex32, Complex64};
 use pursuit::io::{self, Array, Order, Output, Scan, View};
 
-use crate::convert::run;
-use crate::{Scratch, fixture, load};
+use super::convert::run;
+use super::{Scratch, fixture, load};
 
 fn scan(name: &str) -> Scan {
     io::read_scan(&fixture(name)).unwrap().unwrap()
