@@ -117,10 +117,8 @@ fn a_solve_takes_what_it_estimates_and_iterations_take_nothing() {
         let samples: Vec<usize> = (0..side * side).filter(|k| k % side + k / side < side / 2).collect();
         let (a, d) = (SubsampledDct::<f64>::new(&[side; 2], &samples).unwrap(), Gradient::new(&[side; 2]).unwrap());
         let y = a.matvec(&(0..side * side).map(|k| f64::from(k % side > k / side)).collect::<Vec<_>>()).unwrap();
-        let problem = Analysis::new(&a, &y, &d)
-            .group_bands(2)
-            .lambda(0.1)
-            .max_iterations(if side > 100 { 1 } else { 99 });
+        let problem =
+            Analysis::new(&a, &y, &d).group_bands(2).lambda(0.1).max_iterations(if side > 100 { 3 } else { 99 });
         let estimate = problem.memory_estimate() as f64;
         let peak = peak_of(|| {
             let solution = problem.solve().unwrap();

@@ -115,7 +115,7 @@ pub(crate) fn row_norms(operator: &impl LinearOperator, norms: &mut [f64]) -> bo
 }
 
 /// Whether single precision is safe. A caller vouches for the range of its vectors, not of those before the factor.
-fn is_moderate<T: Scalar>(factor: T) -> bool {
+pub(crate) fn is_moderate<T: Scalar>(factor: T) -> bool {
     (1e-6..1e6).contains(&factor.magnitude())
 }
 

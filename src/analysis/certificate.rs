@@ -1,7 +1,5 @@
 //! From a method's duals to a proof: that x is near the minimum, or that no x is feasible.
 
-use pursuit_operators::Real;
-
 use super::blocks::Root;
 use super::factor::Factor;
 use super::scheme::Method;
@@ -10,10 +8,10 @@ use crate::model::form::Bounds;
 use crate::model::gap::{Evaluation, Proof};
 use crate::model::repair::{self, ROUNDING, Repair, Spectral};
 use crate::model::sum::Model;
-use crate::numeric::vector::{assign, combine, norm, scaled, zeros};
+use crate::numeric::vector::{assign, norm, zeros};
 
 /// The steps that polish the first-order method's duals. More gain little.
-const POLISHING: usize = 16;
+const POLISHING: usize = 12;
 /// The least CG steps that a repair may take. A quarter of the products so far come on top.
 const REPAIR_STEPS: usize = 1000;
 
@@ -35,10 +33,10 @@ impl Prover {
 
     /// Makes a proof of the present duals, keeps it if it is the best, and returns what the best shows of `x`. Duals are
     /// polished and balanced, which takes many products, only if that is `worthwhile`.
-    pub fn prove<R: Real>(
+    pub fn prove(
         &mut self,
         model: &mut Model,
-        method: &mut Method<R>,
+        method: &mut Method,
         x: Evaluation,
         worthwhile: bool,
     ) -> Result<Bounds, Error> {
@@ -70,11 +68,11 @@ impl Prover {
     }
 
     /// Solves the repair's system under the best inverse at hand.
-    fn balance<R>(
+    fn balance(
         &mut self,
         repair: &mut Repair,
         model: &mut Model,
-        method: &mut Method<R>,
+        method: &mut Method,
         budget: usize,
     ) -> Result<(), Error> {
         if let Method::FirstOrder(_) = method {
@@ -111,19 +109,15 @@ impl Prover {
 
 /// A dual of the data that shows that no x fits, if there is one: the residual of least squares, which is sought from `x`,
 /// or the direction in which the method's dual grows without bound.
-pub(super) fn witness_of_infeasibility<R: Real>(
+pub(super) fn witness_of_infeasibility(
     model: &mut Model,
-    method: &Method<R>,
+    method: &Method,
     x: &[f64],
 ) -> Result<Option<Vec<f64>>, Error> {
     let growing = match method {
         Method::Idle => return Ok(None),
         Method::Interior(interior) => interior.barriers[0].dual(0.0)?,
-        Method::FirstOrder(method) => {
-            let mut change = scaled(1.0, &method.duals[0].point)?;
-            combine(1.0, &mut change, -1.0, &scaled(1.0, &method.duals[0].restart_point)?);
-            change
-        }
+        Method::FirstOrder(method) => method.drift()?,
     };
     let (mut residual, budget) = (zeros(growing.len())?, REPAIR_STEPS / 10 + model.products() / 4);
     model.parts[0].image(x, &mut residual)?;

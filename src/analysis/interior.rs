@@ -278,7 +278,7 @@ impl Interior {
             .iter()
             .zip(&mut duals)
             .filter(|(part, _)| part.term.is_floor())
-            .for_each(|(part, dual)| part.term.project(dual));
+            .for_each(|(part, dual)| part.term.project(dual, 1.0));
         Ok(duals)
     }
 }

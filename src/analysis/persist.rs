@@ -3,13 +3,14 @@
 use pursuit_operators::Scalar;
 
 use super::factor::Factor;
-use super::interior::regrouped;
-use super::scheme::{Iterate, Method, TermScheme};
+use super::interior::{Interior, regrouped};
+use super::scheme::{Method, TermScheme};
 use crate::Error;
-use crate::first_order::Schedule;
+use crate::first_order;
 use crate::model::form::Form;
 use crate::model::loss::Loss;
 use crate::model::problem::Problem;
+use crate::model::sum::Iterate;
 use crate::numeric::layout::Layout;
 use crate::numeric::stall::Stall;
 use crate::numeric::vector::{scale, scaled, zeros};
@@ -20,40 +21,13 @@ use crate::run::scheme::Resumable;
 const FIRST_ORDER: f64 = 1.0;
 const INTERIOR: f64 = 2.0;
 
-/// Saves or loads vectors of any precision.
-trait Visit {
-    fn visit<R: Scalar>(&mut self, vector: &mut [R]) -> Result<(), Error>;
-
-    /// Visits those that `method` goes on from.
-    fn visit_all<R: pursuit_operators::Real>(&mut self, method: &mut Method<R>) -> Result<(), Error> {
-        match method {
-            Method::Idle => Ok(()),
-            Method::FirstOrder(method) => std::iter::once(&mut method.primal)
-                .chain(&mut method.duals)
-                .flat_map(|side| [&mut side.state, &mut side.point, &mut side.restart_point])
-                .try_for_each(|vector| self.visit(vector)),
-            Method::Interior(interior) => {
-                let own = interior.barriers.iter_mut().flat_map(|barrier| {
-                    let (primal, dual) = (&mut barrier.cones.primal, &mut barrier.cones.dual);
-                    [&mut barrier.value, &mut primal.head, &mut primal.tail, &mut dual.head, &mut dual.tail]
-                });
-                [&mut interior.x].into_iter().chain(own).try_for_each(|vector| self.visit(vector))
-            }
-        }
-    }
-}
-
-impl Visit for Saver<'_> {
-    fn visit<R: Scalar>(&mut self, vector: &mut [R]) -> Result<(), Error> {
-        self.vector(vector, Layout::whole(vector.len()));
-        Ok(())
-    }
-}
-
-impl Visit for Loader<'_> {
-    fn visit<R: Scalar>(&mut self, vector: &mut [R]) -> Result<(), Error> {
-        self.vector(vector, Layout::whole(vector.len()))
-    }
+/// The vectors that the interior-point method goes on from.
+fn vectors(interior: &mut Interior) -> impl Iterator<Item = &mut Vec<f64>> {
+    let own = interior.barriers.iter_mut().flat_map(|barrier| {
+        let (primal, dual) = (&mut barrier.cones.primal, &mut barrier.cones.dual);
+        [&mut barrier.value, &mut primal.head, &mut primal.tail, &mut dual.head, &mut dual.tail]
+    });
+    [&mut interior.x].into_iter().chain(own)
 }
 
 impl<T: Scalar> TermScheme<'_, T> {
@@ -64,9 +38,9 @@ impl<T: Scalar> TermScheme<'_, T> {
         let ([data, penalty, ..], [of_data, of_penalty, ..]) = (&mut duals[..], &self.model.parts[..]) else {
             return Err(loader.malformed());
         };
-        loader.visit(x)?;
+        loader.whole(x)?;
         let skip = |loader: &mut Loader, lens: &[usize]| {
-            lens.iter().try_for_each(|&len| loader.visit(&mut zeros::<f64>(len)?))
+            lens.iter().try_for_each(|&len| loader.whole(&mut zeros::<f64>(len)?))
         };
         if loader.version == 1 {
             loader.vector(data, Layout::whole(of_data.term.groups))?;
@@ -74,14 +48,14 @@ impl<T: Scalar> TermScheme<'_, T> {
             data.iter_mut().zip(&of_data.map.scales).for_each(|(dual, scale)| *dual /= scale);
         } else if method == FIRST_ORDER {
             skip(loader, &[self.model.cols])?;
-            loader.visit(penalty).and_then(|()| loader.visit(data))?;
+            loader.whole(penalty).and_then(|()| loader.whole(data))?;
             scale(data, -1.0);
         } else {
             let groups = of_penalty.term.groups;
             skip(loader, &[self.model.cols, data.len(), groups, penalty.len(), groups])?;
-            loader.visit(penalty)?;
+            loader.whole(penalty)?;
             *penalty = regrouped(&of_penalty.term, scaled(-1.0, penalty)?, true)?;
-            skip(loader, &[1, data.len(), 1]).and_then(|()| loader.visit(data))?;
+            skip(loader, &[1, data.len(), 1]).and_then(|()| loader.whole(data))?;
         }
         self.first_guess()?;
         self.model.parts[0].map.counter.products += if loader.version == 1 { second } else { first } as usize;
@@ -138,68 +112,53 @@ impl<T: Scalar> Resumable<T> for TermScheme<'_, T> {
     }
 
     fn save(&mut self, x: &mut [T], saver: &mut Saver) {
-        let (method, own) = match &self.method {
-            Method::Idle => (0.0, Vec::new()),
-            Method::FirstOrder(method) => {
-                let Schedule { run, total, first_distance } = method.schedule;
-                (
-                    FIRST_ORDER,
-                    [&[run as f64, total as f64, first_distance, method.metric.margin], &method.metric.steps[..]]
-                        .concat(),
-                )
-            }
-            Method::Interior(interior) => (INTERIOR, vec![interior.omega, f64::from(interior.factor.is_exact())]),
-        };
         let (Stall { best, waited }, has_no_factor) = (self.errors, matches!(self.prover.factor, Some(None)));
         saver.numbers(&[self.model.products() as f64, self.iterations as f64, self.size, best, waited as f64]);
-        saver.numbers(&[self.attempt_below, self.last.objective, f64::from(has_no_factor), method]);
-        saver.list(&own);
-        // A saver keeps its failures for the end.
-        let _ = saver.visit(x).and_then(|()| saver.visit_all(&mut self.method));
+        saver.numbers(&[self.attempt_below, self.last.objective, f64::from(has_no_factor)]);
+        saver.vector(x, Layout::whole(x.len()));
+        match &mut self.method {
+            Method::Idle => saver.numbers(&[0.0]),
+            Method::FirstOrder(method) => {
+                saver.numbers(&[FIRST_ORDER]);
+                method.save(saver);
+            }
+            Method::Interior(interior) => {
+                saver.numbers(&[INTERIOR, interior.omega, f64::from(interior.factor.is_exact())]);
+                vectors(interior).for_each(|vector| saver.vector(vector, Layout::whole(vector.len())));
+            }
+        }
     }
 
     fn restore(&mut self, x: &mut [T], loader: &mut Loader) -> Result<(), Error> {
         if loader.version < 3 {
             return self.restore_earlier(x, loader);
         }
-        let ([products, iterations, size, best, waited, attempt_below, objective, has_no_factor, method], own) =
-            (loader.numbers()?, loader.list()?);
-        loader.visit(x)?;
-        let from = Iterate { x: self.normalised(x)?, duals: self.model.zero_duals()? };
+        let [products, iterations, size, best, waited, attempt_below, objective, has_no_factor] = loader.numbers()?;
         self.size = Some(size).filter(|size| size.is_normal()).ok_or_else(|| loader.malformed())?;
-        match own[..] {
-            [omega, is_exact] if method == INTERIOR && omega.is_normal() => {
-                let factor = Factor::plan(&mut self.model, false)?;
+        loader.whole(x)?;
+        let from = Iterate { x: self.normalised(x)?, duals: self.model.zero_duals()? };
+        match loader.numbers()? {
+            [FIRST_ORDER] => {
+                let mut method = first_order::start(&mut self.model, from, size)?;
+                method.restore(loader)?;
+                (self.method, self.last.objective) = (Method::FirstOrder(method), objective);
+            }
+            [INTERIOR] => {
+                let ([omega, is_exact], factor) = (loader.numbers()?, Factor::plan(&mut self.model, false)?);
                 let mut factor =
                     factor.ok_or_else(|| loader.refuse("there is no memory for the factor that it goes on with"))?;
                 if is_exact > 0.0 && factor.can_become_exact() {
                     factor.make_exact(&mut self.model)?;
                 }
-                self.go_inside(factor, from, size, 1.0)?;
+                let mut interior = Interior::new(&mut self.model, factor, from.x, from.duals, size, 1.0)?;
+                vectors(&mut interior).try_for_each(|vector| loader.whole(vector))?;
+                (interior.omega, self.last) = (omega, interior.progress(&self.model)?);
+                self.method = Method::Interior(Box::new(interior));
             }
-            [_, _, _, ref steps @ ..]
-                if steps.len() == 1 + self.model.parts.len() && steps.iter().all(|step| step.is_normal()) =>
-            {
-                self.go_first_order(from)?;
-            }
-            _ if method == 0.0 => return self.set_out(from, false),
             _ => return Err(loader.malformed()),
         }
-        loader.visit_all(&mut self.method)?;
-        match (&mut self.method, &own[..]) {
-            (Method::FirstOrder(method), &[run, total, first_distance, margin, ref steps @ ..]) => {
-                method.schedule = Schedule { run: run as usize, total: total as usize, first_distance };
-                (method.metric.margin, method.metric.steps) = (margin, steps.to_vec());
-                method.metric.invert();
-                self.last.objective = objective;
-            }
-            (Method::Interior(interior), &[omega, _]) => {
-                (interior.omega, self.last) = (omega, interior.progress(&self.model)?)
-            }
-            _ => {}
-        }
-        (self.iterations, self.attempt_below, self.errors) =
-            (iterations as usize, attempt_below, Stall { best, waited: waited as usize });
+        (self.iterations, self.attempt_below) = (iterations as usize, attempt_below);
+        self.errors = Stall { best, waited: waited as usize };
         self.prover.factor = (has_no_factor > 0.0).then_some(None);
         self.model.parts[0].map.counter.products = products as usize;
         Ok(())

@@ -1,16 +1,16 @@
 //! A sum of terms as a scheme of the outer loop: the start, the moves between the methods, and the decision to stop.
 
-use pursuit_operators::{Real, Scalar};
+use pursuit_operators::Scalar;
 
 use super::certificate::{Prover, witness_of_infeasibility};
 use super::factor::Factor;
 use super::interior::Interior;
 use super::policy::{LEAST_DOUBT, Measures, Move, Stage};
-use crate::first_order::{FirstOrder, Metric};
+use crate::first_order::{self, Stepper};
 use crate::model::form::Form;
 use crate::model::gap::{Evaluation, Progress};
 use crate::model::problem::Problem;
-use crate::model::sum::{Model, Part};
+use crate::model::sum::{Iterate, Model, Part};
 use crate::numeric::stall::Stall;
 use crate::numeric::vector::{assign, norm, parts, scale, scaled, zeros};
 use crate::run::clock::Clock;
@@ -26,23 +26,17 @@ const RETRY: std::ops::Range<f64> = 0.02..0.5;
 /// An objective below this share of the tolerance times ‖x‖₁ counts as zero, on which no relative gap closes.
 const NEGLIGIBLE: f64 = 1e-5;
 
-pub(super) enum Method<R> {
+pub(super) enum Method {
     /// Before the start, and if that ends the solve.
     Idle,
-    FirstOrder(Box<FirstOrder<R>>),
+    FirstOrder(Box<dyn Stepper>),
     Interior(Box<Interior>),
-}
-
-/// An x and a dual for each term, in the model's units.
-pub(super) struct Iterate {
-    pub x: Vec<f64>,
-    pub duals: Vec<Vec<f64>>,
 }
 
 pub(crate) struct TermScheme<'a, T: Scalar> {
     pub(super) problem: &'a Problem<'a, T>,
     pub(super) model: Model<'a>,
-    pub(super) method: Method<T::Real>,
+    pub(super) method: Method,
     pub(super) prover: Prover,
     /// The mean group norm of the first guess.
     pub(super) size: f64,
@@ -83,7 +77,7 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
         })
     }
 
-    pub(super) fn normalised<R: Real>(&self, x: &[T]) -> Result<Vec<R>, Error> {
+    pub(super) fn normalised(&self, x: &[T]) -> Result<Vec<f64>, Error> {
         scaled(1.0 / self.model.units.x, x)
     }
 
@@ -92,7 +86,7 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
     }
 
     /// The caller's x, inside its bounds, from the model's.
-    fn store<R: Real>(&self, point: &[R], x: &mut [T]) {
+    fn store(&self, point: &[f64], x: &mut [T]) {
         assign(x, self.model.units.x, point);
         self.problem.options.bounds.clamp(x);
     }
@@ -122,17 +116,13 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
         }
     }
 
-    pub(super) fn go_first_order(&mut self, Iterate { x, duals }: Iterate) -> Result<(), Error> {
-        let metric = Metric::fitted(&mut self.model, self.size)?;
-        let duals = duals.into_iter().map(|dual| scaled(1.0, &dual)).collect::<Result<_, _>>()?;
-        let mut method = FirstOrder::new(metric, scaled(1.0, &x)?, duals, false)?;
-        method.start(&mut self.model)?;
-        (self.method, self.errors, self.attempt_below) =
-            (Method::FirstOrder(Box::new(method)), Stall::default(), f64::INFINITY);
+    fn go_first_order(&mut self, from: Iterate) -> Result<(), Error> {
+        let method = first_order::start(&mut self.model, from, self.size)?;
+        (self.method, self.errors, self.attempt_below) = (Method::FirstOrder(method), Stall::default(), f64::INFINITY);
         Ok(())
     }
 
-    pub(super) fn go_inside(&mut self, factor: Factor, from: Iterate, size: f64, doubt: f64) -> Result<(), Error> {
+    fn go_inside(&mut self, factor: Factor, from: Iterate, size: f64, doubt: f64) -> Result<(), Error> {
         let interior = Interior::new(&mut self.model, factor, from.x, from.duals, size, doubt)?;
         self.last = interior.progress(&self.model)?;
         (self.method, self.errors, self.attempt_below) =
@@ -150,9 +140,8 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
         // The interior-point method is entered once, so no factor is sought again.
         let factor = self.prover.factor.replace(None).flatten();
         match (std::mem::replace(&mut self.method, Method::Idle), next, factor) {
-            (Method::FirstOrder(method), Move::Interior(doubt), Some(factor)) => {
-                let duals = method.duals.iter().map(|side| scaled(1.0, &side.point)).collect::<Result<_, _>>()?;
-                let from = Iterate { x: scaled(1.0, &method.primal.point)?, duals };
+            (Method::FirstOrder(mut method), Move::Interior(doubt), Some(factor)) => {
+                let from = Iterate { x: method.x()?, duals: method.polished(&mut self.model, 0)? };
                 drop(method);
                 let size = self.model.typical_size(&from.x)?.max(LEAST_DOUBT * self.size);
                 self.go_inside(factor, from, size, doubt)?;
@@ -191,7 +180,7 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
             self.errors.note(((slack + imbalance * length) / (self.size * model.groups())).max(infeasibility), 0.9);
         let stage = match &self.method {
             Method::FirstOrder(method) => Stage::FirstOrder {
-                steps: method.schedule.total as f64,
+                steps: method.steps() as f64,
                 may_factor: !matches!(self.prover.factor, Some(None)),
             },
             Method::Interior(interior) => {
@@ -317,7 +306,7 @@ impl<T: Scalar> Scheme<T> for TermScheme<'_, T> {
         let (phase, progress) = match &mut method {
             Method::FirstOrder(method) => {
                 method.advance(&mut self.model)?;
-                self.store(&method.primal.point, x);
+                self.store(&method.x()?, x);
                 let inside = (!self.problem.options.bounds.is_free()).then(|| self.normalised(x)).transpose()?;
                 (Phase::FirstOrder, Some(method.measure(&mut self.model, inside.as_deref(), self.last.objective)?))
             }

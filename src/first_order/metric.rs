@@ -21,9 +21,9 @@ const FIRST_FLAT_STEP: f64 = 5.0;
 const FIRST_SHAPED_STEP: f64 = 0.5;
 /// The most that a restart changes a step by.
 const LARGEST_CHANGE: f64 = 10.0;
-/// The least share of its largest eigenvalue that a fit has, where leakage would decide it, and that M has, which is
-/// inverted in single precision.
-const FIT_FLOOR: f64 = 1e-4;
+/// The share of its largest eigenvalue that is added to an inexact fit, to cover what happens at the edges.
+const FIT_FLOOR: f64 = 1e-2;
+/// The least share of its largest eigenvalue that M has, since it is inverted in single precision.
 const METRIC_FLOOR: f32 = 1e-6;
 /// A spectrum is worth its transforms if its geometric mean is below this share of ‖K‖².
 const WORTHWHILE: f64 = 0.5;
@@ -157,35 +157,29 @@ impl Spectrum {
     }
 }
 
-/// The spectrum of `map` under `transform`. If there is none yet, it becomes the one that fits better.
+/// The spectrum of `map` under `transform`. If there is none yet it is made: with periodic edges if those fit exactly, and
+/// otherwise with reflecting ones, which join no pixels that the map keeps apart.
 fn fit(map: &mut Map, grid: &[usize], transform: &mut Option<Transform<f32>>) -> Result<Fit, Error> {
-    let (mut best, mut products) = (None::<Fit>, Vec::new());
-    let stated = if map.grid == Some(grid) { map.cosine_spectrum()? } else { None };
-    let choices = match transform.take() {
-        Some(given) => vec![(given.edges, Some(given))],
-        None if stated.is_some() => vec![(Edges::Reflecting, None)],
-        None => vec![(Edges::Periodic, None), (Edges::Reflecting, None)],
-    };
-    for (edges, given) in choices {
-        let mut trial = given.map_or_else(|| Transform::new(grid, map.width, edges), Ok)?;
-        let fit = match &stated {
-            Some(spectrum) if edges == Edges::Reflecting => Fit { spectrum: spectrum.clone(), misfit: 0.0 },
-            _ => trial.fit(map, &mut products)?,
-        };
-        if best.as_ref().is_none_or(|best| fit.misfit < best.misfit) {
-            (best, *transform) = (Some(fit), Some(trial));
-        }
-        if best.as_ref().is_some_and(Fit::is_exact) {
-            break;
+    let (stated, mut products) = (if map.grid == Some(grid) { map.cosine_spectrum()? } else { None }, Vec::new());
+    if transform.is_none() && stated.is_none() {
+        let mut periodic = Transform::new(grid, map.width, Edges::Periodic)?;
+        let fit = periodic.fit(map, &mut products)?;
+        if fit.is_exact {
+            *transform = Some(periodic);
+            return Ok(fit);
         }
     }
-    Ok(best.expect("there is a choice"))
+    let chosen = transform.take().map_or_else(|| Transform::new(grid, map.width, Edges::Reflecting), Ok)?;
+    match (stated, transform.insert(chosen)) {
+        (Some(spectrum), Transform { edges: Edges::Reflecting, .. }) => Ok(Fit { spectrum, is_exact: true }),
+        (_, transform) => transform.fit(map, &mut products),
+    }
 }
 
 /// The multiple of `fit` that dominates K*K, or ‖K‖² if that is nearly as small.
 fn dominating(map: &mut Map, mut fit: Fit, transform: &mut Transform<f32>) -> Result<Spectrum, Error> {
     let floor = FIT_FLOOR * fit.spectrum.iter().copied().fold(0.0, f64::max);
-    if fit.is_exact() && floor > 0.0 {
+    if fit.is_exact && floor > 0.0 {
         return Spectrum::new(&fit.spectrum, 1.0);
     }
     fit.spectrum.iter_mut().for_each(|eigenvalue| *eigenvalue += floor);

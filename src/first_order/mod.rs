@@ -6,3 +6,4 @@ mod terms;
 
 pub(crate) use iteration::{BATCH, FirstOrder, Saddle, Schedule};
 pub(crate) use metric::Metric;
+pub(crate) use terms::{Stepper, start};

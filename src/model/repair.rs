@@ -178,7 +178,7 @@ fn absorb(model: &Model, duals: &mut [Vec<f64>], imbalance: &mut [f64]) {
     for (Part { map, term, .. }, dual) in model.parts.iter().zip(duals).filter(|(part, _)| part.term.is_floor()) {
         combine(1.0, imbalance, -map.unit, dual);
         assign(dual, -map.unit, imbalance);
-        term.project(dual);
+        term.project(dual, 1.0);
         combine(1.0, imbalance, map.unit, dual);
     }
 }

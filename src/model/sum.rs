@@ -30,6 +30,12 @@ impl Part<'_> {
     }
 }
 
+/// An x and a dual for each term.
+pub(crate) struct Iterate {
+    pub x: Vec<f64>,
+    pub duals: Vec<Vec<f64>>,
+}
+
 /// What 1 stands for in the caller's units.
 #[derive(Clone, Copy)]
 pub(crate) struct Units {

@@ -28,7 +28,7 @@ enum Kernel<R: Real> {
 /// The unitary transform of vectors on a grid with `width` real numbers at each point, computed in the precision `R`.
 pub(crate) struct Transform<R: Real> {
     kernel: Kernel<R>,
-    pub grid: Vec<usize>,
+    grid: Vec<usize>,
     pub edges: Edges,
     width: usize,
     /// The complex array of the FFT, or the values and the coefficients of the cosine transform.
@@ -39,14 +39,7 @@ pub(crate) struct Transform<R: Real> {
 /// The spectrum of the matrix that is nearest to K*K among those that a transform diagonalises.
 pub(crate) struct Fit {
     pub spectrum: Vec<f64>,
-    /// The squared share of the products that it does not explain.
-    pub misfit: f64,
-}
-
-impl Fit {
-    pub fn is_exact(&self) -> bool {
-        self.misfit <= EXACT
-    }
+    pub is_exact: bool,
 }
 
 impl<R: Real> Transform<R> {
@@ -148,7 +141,7 @@ impl<R: Real> Transform<R> {
             (inputs, outputs) = (self.smoothed(inputs)?, self.smoothed(outputs)?);
         }
         update(&mut outputs, &inputs, ratio_root);
-        Ok(Fit { spectrum: outputs, misfit })
+        Ok(Fit { spectrum: outputs, is_exact: misfit <= EXACT })
     }
 
     /// The sums of each coefficient's `values` with those of its neighbours, along every axis.

@@ -1,7 +1,7 @@
 //! An operator of any element type as a real map of norm near 1, whose products are counted and checked.
 
 use pursuit_operators::parallel::{self, GRAIN, sum_pairs};
-use pursuit_operators::{self as operators, Complex, Complex64, Gram, Real, Scalar, check_adjoint};
+use pursuit_operators::{self as operators, Complex, Complex64, Gram, LinearOperator, Real, Scalar, check_adjoint};
 
 use super::Operator;
 use super::counter::Counter;
@@ -13,22 +13,38 @@ const ADJOINT_CHECK_PRODUCTS: usize = 6;
 
 /// What a map needs of its operator, whatever the element type.
 trait Erased {
-    /// A product on real numbers of `size` bytes: the operator's own, or doubles. Returns the factor that the output lacks.
+    /// A product on real numbers of `size` bytes: the operator's own, doubles, or singles once `narrow` has said so. Returns the factor that the output lacks.
     fn product(&mut self, is_adjoint: bool, size: usize, input: &[u8], output: &mut [u8]) -> f64;
     fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, Complex64)) -> bool;
     fn gram(&self) -> Option<Box<dyn Gram + '_>>;
+    /// Whether it can multiply vectors in single precision.
+    fn narrow(&mut self) -> Result<bool, Error>;
     fn cosine_spectrum(&self, eigenvalues: &mut [f64]) -> bool;
 }
 
-struct Staged<'a, T> {
+/// An operator and its scratch.
+type Owned<'a, T> = (Box<dyn LinearOperator<Scalar = T> + Send + 'a>, Vec<T>);
+
+struct Staged<'a, T: Scalar> {
     operator: Operator<'a, T>,
     scratch: Vec<T>,
     /// An input and an output in single precision.
     staging: Vec<T>,
+    /// The operator in single precision.
+    single: Option<Owned<'a, T::Single>>,
 }
 
 impl<T: Scalar> Erased for Staged<'_, T> {
     fn product(&mut self, is_adjoint: bool, size: usize, input: &[u8], output: &mut [u8]) -> f64 {
+        if let Some((single, scratch)) = self.single.as_mut().filter(|_| size < size_of::<T::Real>()) {
+            let (input, output) = (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(output));
+            if is_adjoint {
+                single.adjoint(input, output, scratch)
+            } else {
+                single.apply(input, output, scratch)
+            }
+            return 1.0;
+        }
         let mut product = |input: &[T], output: &mut [T]| match is_adjoint {
             true => self.operator.adjoint(input, output, &mut self.scratch),
             false => self.operator.apply(input, output, &mut self.scratch),
@@ -53,6 +69,14 @@ impl<T: Scalar> Erased for Staged<'_, T> {
 
     fn gram(&self) -> Option<Box<dyn Gram + '_>> {
         self.operator.gram(self.operator.cols())
+    }
+
+    fn narrow(&mut self) -> Result<bool, Error> {
+        if let Some(single) = self.staging.is_empty().then(|| self.operator.single_precision()).flatten() {
+            let scratch = zeros(single.scratch_len())?;
+            self.single = Some((single, scratch));
+        }
+        Ok(self.single.is_some() || !self.staging.is_empty())
     }
 
     fn cosine_spectrum(&self, eigenvalues: &mut [f64]) -> bool {
@@ -94,7 +118,7 @@ impl<'a> Map<'a> {
         let (scratch, staging) = (zeros(operator.scratch_len())?, zeros(Self::staging_len(operator))?);
         let width = width_of::<T>();
         let mut map = Self {
-            operator: Some(Box::new(Staged { operator, scratch, staging })),
+            operator: Some(Box::new(Staged { operator, scratch, staging, single: None })),
             name,
             rows: operator.rows() * width,
             bound: operator.norm_bound().filter(|bound| bound.is_normal()),
@@ -119,13 +143,18 @@ impl<'a> Map<'a> {
         self.operator.is_none()
     }
 
+    /// Whether products may be asked for in single precision.
+    pub fn narrow(&mut self) -> Result<bool, Error> {
+        self.operator.as_mut().map_or(Ok(true), |operator| operator.narrow())
+    }
+
     fn staging_len<T: Scalar>(operator: Operator<T>) -> usize {
         if size_of::<T::Real>() == size_of::<f64>() { 0 } else { operator.rows() + operator.cols() }
     }
 
     /// The bytes that a map holds.
     pub fn bytes<T: Scalar>(operator: Operator<T>) -> f64 {
-        (operator.scratch_len() as f64 + Self::staging_len(operator) as f64) * size_of::<T>() as f64
+        (1.5 * operator.scratch_len() as f64 + Self::staging_len(operator) as f64) * size_of::<T>() as f64
     }
 
     /// The norm of `vector` with each row's scale to this `power`: −1 for a residual as it was stated, and 1 for a dual.
@@ -138,7 +167,7 @@ impl<'a> Map<'a> {
         squares.sum::<f64>().sqrt()
     }
 
-    /// y = Kx, in the operator's own precision or in double.
+    /// y = Kx, in double precision, or in single once `narrow` has allowed it.
     pub fn apply<R: Real>(&mut self, x: &[R], y: &mut [R]) -> Result<(), Error> {
         self.product(false, x, y)?;
         self.scale_rows(y);

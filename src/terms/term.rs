@@ -121,9 +121,13 @@ impl Term<'_> {
         )
     }
 
-    /// Replaces `dual` by the nearest point of the conjugate's domain.
-    pub fn project<R: Real>(&self, dual: &mut [R]) {
-        let multiplier = self.function.multiplier(0.0, &|work| self.sum(dual, 1.0, work));
+    /// The multiple of the weights that `dual` keeps within at no cost. It is 1 but for a budget.
+    pub fn reach<R: Real>(&self, dual: &[R]) -> f64 {
+        self.function.multiplier(0.0, &|work| self.sum(dual, 1.0, work))
+    }
+
+    /// Replaces `dual` by the nearest point of the conjugate's domain, under `multiplier` times the weights.
+    pub fn project<R: Real>(&self, dual: &mut [R], multiplier: f64) {
         parallel::for_each(
             (0..self.groups, self.bands(dual)),
             GRAIN,

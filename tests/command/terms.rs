@@ -34,8 +34,7 @@ fn each_option_reaches_its_term() {
 fn the_subgradient_completes_the_certificate() {
     let folder = Folder::new();
     folder.save("y.npy", &[0.0, 1.0, 4.0, 9.0]);
-    let ending =
-        folder.run(&format!("solve {FILES} --analysis tv --lambda 0.5 --subgradient u.npy")).optimal();
+    let ending = folder.run(&format!("solve {FILES} --analysis tv --lambda 0.5 --subgradient u.npy")).optimal();
     assert!(
         worst_miss(&folder, "u.npy", &[0.5, 0.5, 0.5, 0.0]) < 1e-4
             && worst_miss(&folder, "z.npy", &[-0.5, 0.0, 0.0, 0.5]) < 1e-4

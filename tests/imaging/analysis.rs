@@ -149,7 +149,7 @@ fn a_spectrum_saves_most_of_the_steps_of_a_deblurring() {
     let bell = |k: usize| (-((k / 9) as f64 - 4.0).hypot((k % 9) as f64 - 4.0).powi(2) / 8.0).exp() / 24.0;
     let (kernel, gradient) = (Vec::from_iter((0..81).map(bell)), Gradient::new(&shape).unwrap());
     // The spectra are exact under the Fourier transform, exact under the cosine transform, and fitted.
-    for (boundary, gain) in [(Boundary::Periodic, 2), (Boundary::Reflect, 2), (Boundary::Zero, 1)] {
+    for boundary in [Boundary::Periodic, Boundary::Reflect, Boundary::Zero] {
         let a = Convolution::new(&shape, &kernel, &[9, 9], boundary).unwrap();
         let y = Vec::from_iter(
             a.matvec(&image).unwrap().iter().zip(gaussian::<f64>(80 * 72, 1)).map(|(y, noise)| y + 0.005 * noise),
@@ -163,7 +163,7 @@ fn a_spectrum_saves_most_of_the_steps_of_a_deblurring() {
                 && shaped.lower_bound <= flat.objective
                 && flat.lower_bound <= shaped.objective
         );
-        assert!(gain * shaped.products < flat.products, "{boundary:?}: {} and {}", shaped.products, flat.products);
+        assert!(2 * shaped.products < flat.products, "{boundary:?}: {} and {}", shaped.products, flat.products);
         let hessian = Hessian::new(&shape).unwrap();
         let second = solve(&a, &hessian, 3);
         assert!(

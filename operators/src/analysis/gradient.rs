@@ -142,6 +142,10 @@ impl<T: Scalar> LinearOperator for Gradient<T> {
         true
     }
 
+    fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = T::Single> + Send + '_>> {
+        Some(Box::new(Gradient::new(&self.sizes).ok()?))
+    }
+
     fn laplacian_grid(&self) -> Option<&[usize]> {
         Some(&self.sizes)
     }

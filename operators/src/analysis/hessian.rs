@@ -118,6 +118,10 @@ impl<T: Scalar> LinearOperator for Hessian<T> {
         true
     }
 
+    fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = T::Single> + Send + '_>> {
+        Some(Box::new(Hessian::new(self.grid()?).ok()?))
+    }
+
     fn grid(&self) -> Option<&[usize]> {
         self.gradient.grid()
     }

@@ -17,6 +17,7 @@ use spectral::Spectral;
 use stencil::Stencil;
 
 use crate::fourier::numbers::{describe, grid_len};
+use crate::scaled::is_moderate;
 use crate::vector::first_not_finite;
 use crate::{Error, Gram, LinearOperator, Scalar, memory};
 
@@ -42,6 +43,7 @@ pub struct Convolution<T: Scalar> {
     cost: f64,
     norm_bound: OnceLock<Option<f64>>,
     overlaps: OnceLock<Option<Overlaps>>,
+    single: OnceLock<Option<Box<dyn LinearOperator<Scalar = T::Single> + Send>>>,
 }
 
 enum Method<T: Scalar> {
@@ -80,7 +82,14 @@ impl<T: Scalar> Convolution<T> {
             true => (Method::Direct(Direct::new(&stencil)), Direct::<T>::cost(&stencil)),
             false => (Method::Spectral(Spectral::new(&stencil)?), Spectral::<T>::cost(&stencil)),
         };
-        Ok(Self { stencil, method, cost, norm_bound: OnceLock::new(), overlaps: OnceLock::new() })
+        Ok(Self {
+            stencil,
+            method,
+            cost,
+            norm_bound: OnceLock::new(),
+            overlaps: OnceLock::new(),
+            single: OnceLock::new(),
+        })
     }
 
     fn product(&self, is_adjoint: bool, input: &[T], output: &mut [T], scratch: &mut [T]) {
@@ -129,6 +138,15 @@ impl<T: Scalar> LinearOperator for Convolution<T> {
             Direct::new(&self.stencil).nonzeros(&self.stencil, visit);
         }
         is_sparse
+    }
+    fn single_precision(&self) -> Option<Box<dyn LinearOperator<Scalar = T::Single> + Send + '_>> {
+        let largest = self.stencil.taps.iter().map(|tap| tap.norm()).fold(0.0, f64::max);
+        let make = || {
+            let single = Convolution::<T::Single>::by(self.stencil.clone(), matches!(self.method, Method::Direct(_)));
+            Some(Box::new(single.ok()?) as _)
+        };
+        let is_safe = T::PRECISION < f32::PRECISION && is_moderate(largest);
+        Some(Box::new(is_safe.then(|| cached(&self.single, make))?.as_ref()?))
     }
     fn grid(&self) -> Option<&[usize]> {
         Some(&self.stencil.shape)

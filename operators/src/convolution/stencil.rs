@@ -7,6 +7,7 @@ use super::padding::{Axis, Padding};
 use crate::fourier::numbers::next_smooth;
 use crate::{Complex, Complex64, Error, Fft, LinearOperator, Real, Scalar, memory};
 
+#[derive(Clone)]
 pub(super) struct Stencil {
     pub shape: Vec<usize>,
     /// The kernel's shape, and its entries backwards.

@@ -97,7 +97,7 @@ fn wrappers_pass_on_every_hook() {
         ]
     }
     let (fft, gradient) = (SubsampledFft::new(&[32, 32], &[5, 0, 77]).unwrap(), Gradient::new(&[4, 3]).unwrap());
-    assert_eq!((hooks(&fft), hooks(&gradient)), ([true, true, false, true, false], [false, false, true, true, true]));
+    assert_eq!((hooks(&fft), hooks(&gradient)), ([true, true, false, true, false], [false, true, true, true, true]));
     for operator in [&fft as Any<Complex64>, &gradient] {
         let own = hooks(operator);
         assert_eq!(hooks(&Repeated::new(operator, 2).unwrap()), own);

@@ -91,6 +91,11 @@ impl<'a> Loader<'a> {
         Ok(())
     }
 
+    /// The same for a vector that one process holds.
+    pub fn whole<T: Scalar>(&mut self, vector: &mut [T]) -> Result<(), Error> {
+        self.vector(vector, Layout::whole(vector.len()))
+    }
+
     /// Fills `numbers`, which are zero, on the first process and hands them to the others.
     fn broadcast(
         &mut self,
