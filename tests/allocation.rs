@@ -116,9 +116,11 @@ fn a_solve_takes_what_it_estimates_and_iterations_take_nothing() {
     for side in [72, 1100] {
         let samples: Vec<usize> = (0..side * side).filter(|k| k % side + k / side < side / 2).collect();
         let (a, d) = (SubsampledDct::<f64>::new(&[side; 2], &samples).unwrap(), Gradient::new(&[side; 2]).unwrap());
-        let y = a.matvec(&(0..side * side).map(|k| f64::from(k % side > k / side)).collect::<Vec<_>>()).unwrap();
+        // An edge under noise, so that the duals fill their balls and the certificate needs its whole repair.
+        let pixel = |k: usize| f64::from(k % side > k / side) + rng.random_range(-1.0..1.0);
+        let y = a.matvec(&(0..side * side).map(pixel).collect::<Vec<_>>()).unwrap();
         let problem =
-            Analysis::new(&a, &y, &d).group_bands(2).lambda(0.1).max_iterations(if side > 100 { 3 } else { 99 });
+            Analysis::new(&a, &y, &d).group_bands(2).lambda(0.01).max_iterations(if side > 100 { 3 } else { 99 });
         let estimate = problem.memory_estimate() as f64;
         let peak = peak_of(|| {
             let solution = problem.solve().unwrap();

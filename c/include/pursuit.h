@@ -132,11 +132,11 @@ typedef struct PursuitOptions {
   bool nonnegative;
   // The form's sigma, lambda or tau.
   double parameter;
-  // A weight for each entry of x, or null.
+  // A weight for each entry of x, or with `analysis` for each group of Dx, or null.
   const double *weights;
   // An x to start from, or null. It may be the output.
   const void *start;
-  // An operator D to penalise |Dx|_1 in place of |x|_1, or null. It takes no weights and no tau.
+  // An operator D to penalise |Dx|_1 in place of |x|_1, or null.
   const struct PursuitOperator *analysis;
   // Cuts Dx into so many equal parts, and groups one entry of each: 2 for isotropic total variation of an image.
   size_t bands;
@@ -241,6 +241,20 @@ int32_t pursuit_solve(const struct PursuitOperator *a,
                       void *x,
                       void *dual,
                       struct PursuitReport *report);
+
+// `pursuit_solve`, which also writes the rest of the analysis form's certificate: the `subgradient` u with A*z = D*u.
+// It may be null, and must be unless `options` has an `analysis` operator.
+//
+// # Safety
+//
+// As for `pursuit_solve`, and `subgradient` has one element for each row of D.
+int32_t pursuit_solve_analysis(const struct PursuitOperator *a,
+                               const void *y,
+                               const struct PursuitOptions *options,
+                               void *x,
+                               void *dual,
+                               void *subgradient,
+                               struct PursuitReport *report);
 
 #ifdef __cplusplus
 }  // extern "C"

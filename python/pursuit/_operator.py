@@ -101,6 +101,13 @@ class Operator(LinearOperator):
         adjoint._is_diagonal = self._is_diagonal
         return adjoint
 
+    def _transpose(self) -> Operator:
+        return self._adjoint() if self._dtype_with().kind != "c" else as_operator(super()._transpose())  # type: ignore[misc]
+
+    def matmat(self, X: Any) -> Any:
+        """The product with each column of an array or a sparse matrix, as an array."""
+        return super().matmat(X.toarray() if hasattr(X, "toarray") else X)
+
     @property
     def H(self) -> Operator:
         """The adjoint, or conjugate transpose."""
@@ -138,6 +145,14 @@ class Operator(LinearOperator):
 
     def __truediv__(self, x: Any) -> Any:
         return self.dot(1 / x) if np.isscalar(x) else NotImplemented  # type: ignore[operator]
+
+    def __add__(self, x: Any) -> Any:
+        """A sum runs through Python, and composes as any other operator does."""
+        if not (_is_foreign(x) or scipy.sparse.issparse(x)):
+            return NotImplemented
+        total = as_operator(super().__add__(other := as_operator(x)))
+        total._bands = self._bands if self._bands == other._bands else 1
+        return total
 
     def __neg__(self) -> Any:
         return self.dot(-1)

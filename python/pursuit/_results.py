@@ -75,7 +75,7 @@ class Solution:
     """The part of `seconds` spent inside the operator."""
     history: list[Iteration] = field(repr=False)
     subgradient: Array | None = field(repr=False)
-    """In the analysis form, the u with A*z = D*u that shows z to be feasible. Those of `penalties` follow one another."""
+    """In the analysis form, the u with A*z = D*u that shows z to be feasible: that of each penalty in turn."""
     error: Exception | None = None
     """Why a column of `solve_each` has the status "failed". Its vectors and figures are then NaN."""
 

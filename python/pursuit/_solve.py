@@ -103,7 +103,8 @@ def solve(
     analysis
         An operator D, to penalise ‖Dx‖₁. `weights` then has one entry for each of its groups.
     bands
-        Cuts Dx into this many equal parts and groups one entry of each. Default: 1, or those of a `Gradient` or `Hessian`.
+        Cuts Dx into this many equal parts and groups one entry of each. Default: 1, or all of a `Gradient` or a
+        `Hessian`.
     penalties
         A list of `Penalty`, whose sum takes the place of `lam` and `analysis`.
     tol

@@ -72,7 +72,9 @@ class SubsampledFft(Operator):
     def __init__(self, shape: Shape, samples: ArrayLike, *, centered: bool = False) -> None:
         sizes = grid(shape)
         indices = sample_indices(samples, sizes)
-        super().__init__("subsampled_fft", [sizes, indices, flag(centered, "centered")], indices.shape, sizes, is_complex=True)
+        super().__init__(
+            "subsampled_fft", [sizes, indices, flag(centered, "centered")], indices.shape, sizes, is_complex=True
+        )
 
 
 class SubsampledDct(Operator):

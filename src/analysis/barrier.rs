@@ -98,8 +98,20 @@ impl Barrier {
         sum / self.roots.len() as f64
     }
 
-    /// Starts near the value and this `dual`, with a complementarity of about `mu`. `doubt`, at most 1, is how far to move inside.
-    pub fn move_inside(&mut self, mut dual: Vec<f64>, mu: f64, doubt: f64) {
+    /// The slope of a typical group's cost, which a bound's dual may have to balance.
+    pub fn typical_slope(&self) -> f64 {
+        match &self.kind {
+            Kind::Norms { .. } => self.roots.iter().sum::<f64>() / self.roots.len() as f64,
+            Kind::HalfLines { slopes, .. } => slopes.iter().sum::<f64>() / self.roots.len() as f64,
+            _ => 0.0,
+        }
+    }
+
+    /// Starts near the value and this `dual`, with a complementarity of about `mu`. `doubt`, at most 1, is how far to move
+    /// inside, and a bound is left this much `room`.
+    pub fn move_inside(&mut self, mut dual: Vec<f64>, mu: f64, room: f64, doubt: f64) {
+        // μ is in the objective's units, and a slope turns it into those of s.
+        let room = Some(mu / self.typical_slope()).filter(|room| room.is_finite()).unwrap_or(room);
         let Self { kind, cones: Cones { primal, dual: own, len, .. }, roots, value, share } = self;
         let group_len = dual.len() / roots.len();
         for (group, &root) in dual.chunks_mut(group_len).zip(&*roots) {
@@ -124,18 +136,15 @@ impl Barrier {
                 let (spent, count) = (value.chunks(*len).map(norm_of).sum::<f64>(), roots.len() as f64);
                 let kept = (0.5 * *limit / spent).min(1.0);
                 assign(&mut primal.tail, kept, value);
-                let room = (*limit - kept * spent) / count;
+                let spare = (*limit - kept * spent) / count;
                 primal
                     .head
                     .iter_mut()
                     .zip(primal.tail.chunks(*len))
-                    .for_each(|(head, tail)| *head = room + norm_of(tail));
+                    .for_each(|(head, tail)| *head = spare + norm_of(tail));
                 own.head.fill(mu * count / *limit);
             }
             Kind::HalfLines { slopes, targets } => {
-                let mean = |list: &[f64]| list.iter().sum::<f64>() / roots.len() as f64;
-                // μ is in the objective's units, and a slope turns it into those of s.
-                let room = if slopes.is_empty() { mu } else { mu / mean(slopes) };
                 for group in 0..roots.len() {
                     primal.head[group] = value[group].max(0.0).hypot(room);
                     let centred = (mu + targets.get(group).unwrap_or(&0.0)) / primal.head[group];
@@ -175,6 +184,7 @@ impl Barrier {
     }
 
     /// The root of a group's weight, without the term of rank one.
+    #[inline(always)]
     pub fn root_of_weight(&self, group: usize) -> Root<'_> {
         let plain = |cone: usize| Root { scale: self.cones.weights[cone].sqrt(), bend: 0.0, axis: &[] };
         let root = match &self.kind {

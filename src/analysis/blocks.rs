@@ -69,13 +69,16 @@ impl Blocks {
         self.starts.len() - 1
     }
 
+    #[inline(always)]
     pub fn columns(&self, block: usize) -> &[u32] {
         &self.columns[self.starts[block]..self.starts[block + 1]]
     }
 
-    pub fn rows(&self, block: usize) -> std::slice::ChunksExact<'_, f64> {
-        let values = &self.values[self.height * self.starts[block]..self.height * self.starts[block + 1]];
-        values.chunks_exact(self.columns(block).len().max(1))
+    /// Blocks are so small that the division in `chunks_exact` would cost as much as their products.
+    #[inline(always)]
+    pub fn rows(&self, block: usize) -> impl Iterator<Item = &[f64]> {
+        let (values, len) = (&self.values[self.height * self.starts[block]..], self.columns(block).len());
+        (0..self.height).map(move |row| &values[row * len..][..len])
     }
 
     /// The most columns that a block spans.

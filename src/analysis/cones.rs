@@ -208,6 +208,7 @@ impl Cones {
 
     /// The root of the weight H(I + cH)⁻¹ of such a pair. Its eigenvalues are h / (1 + ch), for h = e across b and
     /// e / (2a² − 1) along it.
+    #[inline(always)]
     pub fn root_of_weight(&self, cone: usize, compliance: f64) -> Root<'_> {
         let ((a, axis), stiffness) = (self.axis.get(cone, self.len), compliance * self.weights[cone]);
         let share = flatness(a) / (1.0 + stiffness * flatness(a));

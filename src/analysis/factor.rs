@@ -237,7 +237,8 @@ impl Factor {
                     vector[k + 1..].iter_mut().zip(&row[1..]).for_each(|(entry, r)| *entry -= r * solved);
                 }
                 for (k, row) in upper.chunks_exact(*bandwidth).enumerate().rev() {
-                    let known: f64 = vector[k + 1..].iter().zip(&row[1..]).map(|(entry, r)| r * entry).sum();
+                    // The entry just found comes last, so that the rest of the sum need not wait for it.
+                    let known: f64 = vector[k + 1..].iter().zip(&row[1..]).rev().map(|(entry, r)| r * entry).sum();
                     vector[k] = (vector[k] - known) * row[0].recip();
                 }
             }
@@ -283,7 +284,8 @@ fn for_each_term(blocks: &Blocks, mut visit: impl FnMut(usize, usize, f64)) {
 /// Adds `row` to the triangular factor whose rows start at `upper`, by Givens rotations (George and Heath 1980), and
 /// zeroes it. No earlier row started further right, so nothing fills in past the band.
 fn rotate_in(row: &mut [f64], upper: &mut [f64]) {
-    for (k, pivots) in upper.chunks_exact_mut(row.len()).enumerate().take(row.len()) {
+    for k in 0..row.len() {
+        let Some(pivots) = upper.get_mut(k * row.len()..(k + 1) * row.len()) else { return };
         if row[k] != 0.0 {
             let length = (pivots[0] * pivots[0] + row[k] * row[k]).sqrt();
             let (cosine, sine) = (pivots[0] / length, row[k] / length);

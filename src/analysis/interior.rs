@@ -100,9 +100,13 @@ impl Interior {
         }
         // A μ that starts too large costs an iteration for every two decades, and one too small may cost many.
         let size = size.max(if doubt < 1.0 { 0.0 } else { COLD * norm(&x) / (x.len() as f64).sqrt() });
-        let mu = doubt * barriers.iter().map(Barrier::typical_cost).fold(size, f64::max);
+        // A start that misses a bound converges if the bound's dual, μ / room, starts above where it will end.
+        let is_bounded = doubt == 1.0 && model.parts.iter().any(|part| part.term.is_floor());
+        let cost =
+            |barrier: &Barrier| barrier.typical_cost().max(f64::from(is_bounded) * size * barrier.typical_slope());
+        let mu = doubt * barriers.iter().map(cost).fold(size, f64::max);
         for ((barrier, part), dual) in barriers.iter_mut().zip(&model.parts).zip(duals) {
-            barrier.move_inside(regrouped(&part.term, dual, false)?, mu, doubt);
+            barrier.move_inside(regrouped(&part.term, dual, false)?, mu, doubt * size, doubt);
         }
         let (omega, change) = (PENALTY_GROWTH / (size * doubt.sqrt()), zeros(x.len())?);
         Ok(Self { factor, x, barriers, omega, change, rank_one: RankOne::default() })

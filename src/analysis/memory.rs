@@ -5,9 +5,11 @@ use pursuit_operators::Scalar;
 use super::cones::Cones;
 use super::factor::Factor;
 use crate::model::problem::Problem;
-use crate::numeric::circulant::Transform;
 use crate::numeric::map::Map;
 use crate::numeric::vector::width_of;
+
+/// For each point of a grid: the transforms of the metric and of the repair, with their plans and spectra.
+const GRID_BYTES: f64 = 96.0;
 
 /// In bytes.
 pub(crate) struct Footprint {
@@ -38,11 +40,7 @@ impl Footprint {
         // duals, those under repair and their images, and the vectors of CG.
         let (iteration, certificate) = (own * (7.0 * cols + 4.0 * all_rows), 8.0 * (5.0 * cols + 3.0 * all_rows));
         let stated = 8.0 * (2.0 * rows[0] as f64 + 2.0 * others as f64 * cols) + maps().map(Map::bytes).sum::<f64>();
-        let transforms = if maps().any(|map| map.grid().is_some()) {
-            12.0 * Transform::<f64>::NUMBERS * unknowns as f64
-        } else {
-            0.0
-        };
+        let transforms = if maps().any(|map| map.grid().is_some()) { GRID_BYTES * unknowns as f64 } else { 0.0 };
 
         let factor = Factor::bytes(cols as usize, &rows);
         let interior =

@@ -1,8 +1,9 @@
 //! Any sum of terms: the analysis form, and every loss and bound that the sparse engine does not take.
 //!
-//! The first-order method finds the answer roughly, and reweighted least squares finishes it. Only `scheme.rs` and
-//! `persist.rs` know the element type.
+//! The first-order method finds the answer roughly, and reweighted least squares finishes it. Both work on a
+//! [`Model`](crate::model::sum::Model), and only the scheme around them knows the element type.
 
+mod answer;
 mod barrier;
 mod blocks;
 mod certificate;

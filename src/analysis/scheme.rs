@@ -10,9 +10,9 @@ use crate::first_order::{self, Stepper};
 use crate::model::form::Form;
 use crate::model::gap::{Evaluation, Progress};
 use crate::model::problem::Problem;
-use crate::model::sum::{Iterate, Model, Part};
+use crate::model::sum::{Iterate, Model};
 use crate::numeric::stall::Stall;
-use crate::numeric::vector::{assign, norm, parts, scale, scaled, zeros};
+use crate::numeric::vector::{assign, norm, scaled, zeros};
 use crate::run::clock::Clock;
 use crate::run::scheme::{Conclusion, Resumable, Scheme};
 use crate::{Error, Iteration, Phase, Status, System};
@@ -46,9 +46,10 @@ pub(crate) struct TermScheme<'a, T: Scalar> {
     pub(super) attempt_below: f64,
     pub(super) last: Progress,
     /// The x with the least infeasibility above the tolerance, and then the least objective, with those two.
-    best: Option<((f64, f64), Vec<T>)>,
+    pub(super) best: Option<((f64, f64), Vec<T>)>,
     warm_start: Option<&'a [T]>,
-    witness: Option<Vec<f64>>,
+    /// The dual that shows the problem infeasible.
+    pub(super) witness: Option<Vec<f64>>,
     /// The penalties' duals one after another, once the solve has ended.
     pub subgradient: Vec<T>,
 }
@@ -81,7 +82,7 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
         scaled(1.0 / self.model.units.x, x)
     }
 
-    fn evaluate(&mut self, x: &[T]) -> Result<Evaluation, Error> {
+    pub(super) fn evaluate(&mut self, x: &[T]) -> Result<Evaluation, Error> {
         self.model.evaluate(&self.normalised(x)?)
     }
 
@@ -175,7 +176,8 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
     /// Notes the progress of an x of this `length`. The method `is_stuck` if it has no step left.
     fn measures(&mut self, length: f64, is_stuck: bool) -> Measures {
         let (Progress { slack, imbalance, infeasibility, .. }, model) = (self.last, &self.model);
-        // Progress is judged by the gap itself, which also falls while the objective does: slack + ‖imbalance‖‖x‖.
+        // By Fenchel's duality the gap is at most slack + ‖imbalance‖‖x‖. Progress is judged on that over the first guess's
+        // penalty, since a relative gap may stand still while the objective falls towards 0.
         let idle =
             self.errors.note(((slack + imbalance * length) / (self.size * model.groups())).max(infeasibility), 0.9);
         let stage = match &self.method {
@@ -198,6 +200,7 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
         let (Progress { objective, infeasibility, imbalance, .. }, error) = (self.last, self.error());
         let (length, tolerance) = (norm(x) / self.model.units.x, self.model.tolerance);
         let measures = self.measures(length, is_stuck);
+        // ‖x‖₁ is about √groups ‖x‖.
         let negligible = (4.0 * self.model.precision).max(NEGLIGIBLE * tolerance) * length * self.model.groups().sqrt();
         // The imbalance tells how the first-order method's duals will fare, and the gap tells it of the others.
         let (obstacle, share) =
@@ -229,50 +232,6 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
         }
         let goes_on = self.make(measures.next())?;
         Ok((!goes_on).then_some(if error <= tolerance { Status::Converged } else { Status::Stalled }))
-    }
-
-    /// Zeroes the entries of x that the duals show to be zero at the minimum, if x is then still certified.
-    fn sharpen(&mut self, x: &mut [T]) -> Result<(), Error> {
-        const INSIDE: f64 = 0.99;
-        let (Some(proof), mut sparse) = (&self.prover.proof, x.to_vec()) else { return Ok(()) };
-        for (Part { map, term, penalty }, dual) in self.model.parts.iter().zip(&proof.duals) {
-            if penalty.is_some() && map.is_identity() {
-                let mut squares = vec![0.0; term.groups];
-                dual.iter().enumerate().for_each(|(row, entry)| squares[term.place_of(row).0] += entry * entry);
-                let is_zero = |group: usize| proof.scale * f64::sqrt(squares[group]) < INSIDE * term.weight(group);
-                sparse
-                    .iter_mut()
-                    .enumerate()
-                    .filter(|(entry, _)| is_zero(entry % term.groups))
-                    .for_each(|(_, entry)| *entry = T::ZERO);
-            }
-        }
-        self.problem.options.bounds.clamp(&mut sparse);
-        if parts(&sparse) != parts(x) {
-            let evaluation = self.evaluate(&sparse)?;
-            if self.model.bounds(self.prover.proof.as_ref(), evaluation).error <= self.model.tolerance {
-                x.copy_from_slice(&sparse);
-            }
-        }
-        Ok(())
-    }
-
-    /// Writes the duals times `factor`, in the caller's units, as z and as the subgradient. Returns z.
-    fn hand_out(&mut self, duals: &[Vec<f64>], factor: f64) -> Result<Vec<T>, Error> {
-        let (Model { parts, units, .. }, unknowns) = (&self.model, self.problem.operator.cols());
-        let mut dual = zeros::<T>(self.problem.y.len())?;
-        if let Some(data) = duals.first() {
-            let mut data = scaled::<f64, f64>(-factor * units.objective / units.y, data)?;
-            data.iter_mut().zip(&parts[0].map.scales).for_each(|(z, scale)| *z *= scale);
-            assign(&mut dual, 1.0, &data);
-        }
-        for (index, penalty) in self.problem.options.penalties().enumerate() {
-            self.subgradient.extend(match parts.iter().zip(duals).find(|(part, _)| part.penalty == Some(index)) {
-                Some((part, dual)) => scaled::<T, f64>(factor * units.objective / units.x / part.map.unit, dual)?,
-                None => zeros(penalty.rows(unknowns))?,
-            });
-        }
-        Ok(dual)
     }
 }
 
@@ -333,67 +292,7 @@ impl<T: Scalar> Scheme<T> for TermScheme<'_, T> {
     }
 
     fn conclude(&mut self, x: &mut [T], status: Status) -> Result<Conclusion<T>, Error> {
-        let mut found = self.evaluate(x)?;
-        if !matches!(status, Status::Optimal | Status::Infeasible) {
-            self.prover.prove(&mut self.model, &mut self.method, found, true)?;
-        }
-        let proof = self.prover.proof.take().filter(|_| status != Status::Infeasible);
-        (self.method, self.prover) = (Method::Idle, Prover::default());
-        let (tolerance, is_proven) =
-            (self.model.tolerance, self.model.bounds(proof.as_ref(), found).error <= self.model.tolerance);
-        if let Some((_, best)) = self.best.take().filter(|_| !is_proven) {
-            let (other, merit) =
-                (self.evaluate(&best)?, |own: Evaluation| (own.infeasibility.max(tolerance), own.objective));
-            if merit(other) < merit(found) {
-                x.copy_from_slice(&best);
-                found = other;
-            }
-        }
-        self.prover.proof = proof;
-        if is_proven && self.model.parts.iter().any(|part| part.penalty.is_some() && part.map.is_identity()) {
-            self.sharpen(x)?;
-            found = self.evaluate(x)?;
-        }
-
-        let (proof, form, units) = (self.prover.proof.take(), self.model.form, self.model.units);
-        let bounds = self.model.bounds(proof.as_ref(), found);
-        let status = match status {
-            Status::Optimal | Status::Converged | Status::Stalled if bounds.error <= tolerance => Status::Optimal,
-            Status::Optimal => Status::Converged,
-            status => status,
-        };
-        let (duals, factor) = match self.witness.take() {
-            Some(witness) => (vec![witness], 1.0),
-            None => {
-                (proof.filter(|_| bounds.dual_scale > 0.0).map_or(Vec::new(), |proof| proof.duals), bounds.dual_scale)
-            }
-        };
-        let mut dual = self.hand_out(&duals, factor)?;
-        let (residual, length) = (found.residual * units.y, norm(&dual));
-        let (lambda, unit) = match form {
-            Form::Lasso(lambda) => (lambda, units.objective),
-            Form::Denoising(_) if length > 0.0 && status != Status::Infeasible => (residual / length, units.objective),
-            Form::Ball(tau) if duals.len() > 1 && tau > 0.0 => {
-                (self.model.parts[1].term.conjugate(&duals[1], factor) * units.objective / tau, units.y)
-            }
-            Form::Ball(_) => (0.0, units.y),
-            _ => (0.0, units.objective),
-        };
-        if status == Status::Infeasible {
-            scale(&mut dual, 1.0 / length);
-        }
-        Ok(Conclusion {
-            status,
-            dual,
-            objective: bounds.objective * unit,
-            lower_bound: bounds.lower_bound * unit,
-            gap: bounds.gap,
-            residual,
-            infeasibility: bounds.infeasibility,
-            lambda,
-            products: self.model.products(),
-            operator_seconds: self.model.parts[0].map.counter.time.as_secs_f64(),
-        })
+        self.answer(x, status)
     }
 
     fn resumable(&mut self) -> Option<&mut dyn Resumable<T>> {

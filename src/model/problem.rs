@@ -99,13 +99,16 @@ impl Interval<'_> {
         self.given.map_or(1, |(low, high)| low.len().max(high.len()))
     }
 
-    /// Moves each entry of a real x inside its bounds, as they are before any rounding.
+    /// Moves each entry of a real x inside its bounds, as they are before any rounding. If the type has no number
+    /// between them, it gets the nearest.
     pub fn clamp<T: Scalar>(&self, x: &mut [T]) {
         for (index, entry) in x.iter_mut().enumerate().take(if self.is_free() { 0 } else { usize::MAX }) {
             let (low, high) = self.at(index);
             let rounded = T::of(entry.widen().re.clamp(low, high)).widen().re;
             let inwards = f64::from(rounded < low) - f64::from(rounded > high);
-            *entry = T::of(rounded + inwards * T::PRECISION * rounded.abs().max(f32::MIN_POSITIVE.into()));
+            let moved =
+                T::of(rounded + inwards * T::PRECISION * rounded.abs().max(f32::MIN_POSITIVE.into())).widen().re;
+            *entry = T::of(if (low..=high).contains(&moved) { moved } else { rounded });
         }
     }
 

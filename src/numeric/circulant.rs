@@ -43,9 +43,6 @@ pub(crate) struct Fit {
 }
 
 impl<R: Real> Transform<R> {
-    /// The numbers of type `R` that it holds for each point, at most.
-    pub const NUMBERS: f64 = 12.0;
-
     pub fn new(grid: &[usize], width: usize, edges: Edges) -> Result<Self, Error> {
         let points = grid.iter().product();
         let kernel = match edges {

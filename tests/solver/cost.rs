@@ -69,7 +69,7 @@ fn combinations_stay_within_their_products() {
     let other = SubsampledDct::<f64>::new(&[4096], &quarter(4096)).unwrap();
     assert_costs("stack", &Stack::horizontal(vec![&dct, &other]).unwrap(), [530, 223]);
     let fft = SubsampledFft::<f64>::new(&[4096], &quarter(4096)).unwrap();
-    assert_costs("real", &RealSignal::new(fft), [74, 97]);
+    assert_costs("real", &RealSignal::new(fft), [74, 92]);
 }
 
 #[test]
