@@ -35,6 +35,26 @@ fn a_blurred_picture_comes_back_with_its_shape_and_grey_levels() {
 }
 
 #[test]
+fn the_first_command_of_the_readme_sharpens_its_photograph() {
+    let (folder, root) = (Folder::new(), env!("CARGO_MANIFEST_DIR"));
+    let readme = include_str!("../../README.md").replace("\\\n", "");
+    let line = readme.lines().find_map(|line| line.strip_prefix("cargo run --release -- solve")).unwrap();
+    for name in ["blurred.png", "psf.npy"] {
+        folder.write(name, std::fs::read(format!("{root}/examples/data/{name}")).unwrap());
+    }
+    folder.run(&format!("solve {}", line.replace("examples/data/", ""))).optimal();
+    let steepest = |name| {
+        folder
+            .load(name)
+            .chunks(512)
+            .flat_map(|row| row.windows(2))
+            .map(|pair| (pair[1] - pair[0]).norm())
+            .fold(0.0, f64::max)
+    };
+    assert!(steepest("sharp.png") > 2.0 * steepest("blurred.png"));
+}
+
+#[test]
 fn each_boundary_fills_the_place_that_a_shift_leaves() {
     let folder = Folder::new();
     // yᵢ = xᵢ₊₁ + 2xᵢ, for x = (1, 0, 3).
