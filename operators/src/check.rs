@@ -4,6 +4,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::operator::require_success;
 use crate::parallel::{self, GRAIN};
 use crate::{Accuracy, ActiveColumns, Complex64, Error, LinearOperator, Scalar, SubsampledDct, memory};
 
@@ -17,10 +18,17 @@ pub fn check_adjoint<T: Scalar>(operator: &dyn LinearOperator<Scalar = T>) -> Re
     let partition = operator.partition();
     let (rank, shares_rows) = partition.map_or((0, false), |parts| (parts.rank() as u64, parts.shares_rows()));
     let (rows, cols) = partition.map_or((operator.rows(), operator.cols()), |parts| parts.global_shape());
+    // The trials share their vectors, since the first touch of a long one costs as much as a fast product.
+    let room = |len: usize| memory::zeroed::<T>(len, "a test vector");
+    let (mut x, mut ay, mut scratch) = (room(operator.cols())?, room(operator.cols())?, room(operator.scratch_len())?);
+    let (mut y, mut ax) = (room(operator.rows())?, room(operator.rows())?);
     for trial in 0..3 {
-        let x = noise::<T>(operator.cols(), 6 * rank + trial)?;
-        let y = noise::<T>(operator.rows(), 3 + trial + if shares_rows { 0 } else { 6 * rank })?;
-        let (ax, ay) = (operator.matvec(&x)?, operator.rmatvec(&y)?);
+        fill_with_noise(&mut x, 6 * rank + trial);
+        fill_with_noise(&mut y, 3 + trial + if shares_rows { 0 } else { 6 * rank });
+        operator.apply(&x, &mut ax, &mut scratch);
+        require_success(&ax, operator.failure())?;
+        operator.adjoint(&y, &mut ay, &mut scratch);
+        require_success(&ay, operator.failure())?;
         let largest_part = |vector: &[T]| {
             let top = |parts: &[T::Real]| parts.iter().map(|part| part.magnitude()).fold(f64::MIN_POSITIVE, f64::max);
             parallel::reduce(bytemuck::cast_slice(vector), 4 * GRAIN, &top, &f64::max)
@@ -111,15 +119,13 @@ fn random<T: Scalar>(len: usize, source: &mut ChaCha8Rng) -> Result<Vec<T>, Erro
 }
 
 /// Like `random`, on all threads: each piece has a stream of its own.
-fn noise<T: Scalar>(len: usize, seed: u64) -> Result<Vec<T>, Error> {
-    let mut vector = memory::zeroed::<T>(len, "a test vector")?;
-    let parts: &mut [T::Real] = bytemuck::cast_slice_mut(&mut vector);
+fn fill_with_noise<T: Scalar>(vector: &mut [T], seed: u64) {
+    let parts: &mut [T::Real] = bytemuck::cast_slice_mut(vector);
     parallel::for_each((0..parts.len(), parts), 4 * GRAIN, |(piece, parts)| {
         let mut source = ChaCha8Rng::seed_from_u64(seed);
         source.set_stream(piece.start as u64);
         parts.fill_with(|| Scalar::of(f64::from(source.random::<i32>()) / f64::from(i32::MAX)));
     });
-    Ok(vector)
 }
 
 fn dirty<T: Scalar>(len: usize) -> Vec<T> {

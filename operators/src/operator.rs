@@ -143,21 +143,21 @@ pub trait LinearOperator: Sync {
     fn matvec(&self, x: &[Self::Scalar]) -> Result<Vec<Self::Scalar>, Error> {
         let (mut y, mut scratch) = buffers(x.len(), self.cols(), "columns", self.rows(), self.scratch_len())?;
         self.apply(x, &mut y, &mut scratch);
-        unless_failed(y, self.failure())
+        require_success(&y, self.failure()).map(|()| y)
     }
 
     /// A*y in a new vector.
     fn rmatvec(&self, y: &[Self::Scalar]) -> Result<Vec<Self::Scalar>, Error> {
         let (mut x, mut scratch) = buffers(y.len(), self.rows(), "rows", self.cols(), self.scratch_len())?;
         self.adjoint(y, &mut x, &mut scratch);
-        unless_failed(x, self.failure())
+        require_success(&x, self.failure()).map(|()| x)
     }
 }
 
-fn unless_failed<T: Scalar>(product: Vec<T>, failure: Option<Failure>) -> Result<Vec<T>, Error> {
+pub(crate) fn require_success<T: Scalar>(product: &[T], failure: Option<Failure>) -> Result<(), Error> {
     match failure {
-        Some(failure) if crate::vector::first_not_finite(&product).is_some() => Err(Error::Failed(failure)),
-        _ => Ok(product),
+        Some(failure) if crate::vector::first_not_finite(product).is_some() => Err(Error::Failed(failure)),
+        _ => Ok(()),
     }
 }
 

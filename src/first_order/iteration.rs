@@ -124,7 +124,7 @@ impl<R: Real> FirstOrder<R> {
             let moved = |(index, side): (usize, &Side<R>)| problem.term(index).space.norm(&side.restart_point);
             let dual_moves = Vec::from_iter(self.duals.iter().enumerate().map(moved));
             self.metric.margin *= if is_diverging { 2.0 } else { 1.0 };
-            self.metric.rebalance(&self.primal.restart_point, problem.space(), &dual_moves)?;
+            self.metric.rebalance(&self.primal.restart_point, problem.space(), &dual_moves);
             self.restart();
         }
         Ok(())

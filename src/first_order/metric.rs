@@ -119,19 +119,23 @@ impl Metric {
 
     /// Moves each step halfway, in the logarithm, to the ratio in which its dual and x have moved. That ratio minimises
     /// the distance ρₖ‖Δx‖²_Sₖ + ‖Δuₖ‖² / ρₖ, on which the rate depends (Applegate and others 2021).
-    pub fn rebalance<R: Real>(&mut self, primal_move: &[R], space: Space, dual_moves: &[f64]) -> Result<(), Error> {
+    pub fn rebalance<R: Real>(&mut self, primal_move: &[R], space: Space, dual_moves: &[f64]) {
         let length = space.norm(primal_move);
-        let powers = self.filter.as_mut().map_or(Ok(Vec::new()), |(transform, _)| transform.powers(primal_move))?;
+        // The filter's weights are made anew below, so their room is free.
+        let powers = self.filter.as_mut().map_or(&[][..], |(transform, room)| {
+            transform.powers(primal_move, room);
+            room
+        });
         for ((step, Spectrum { top, shape }), dual_move) in self.steps.iter_mut().zip(&self.spectra).zip(dual_moves) {
-            let shaped =
-                || powers.iter().zip(shape).map(|(power, &share)| power * f64::from(share)).sum::<f64>().sqrt();
+            let shaped = || {
+                powers.iter().zip(shape).map(|(&power, &share)| f64::from(power) * f64::from(share)).sum::<f64>().sqrt()
+            };
             let balanced = dual_move / (top.sqrt() * if shape.is_empty() { length } else { shaped() });
             if balanced.is_finite() {
                 *step *= (balanced / *step).sqrt().clamp(LARGEST_CHANGE.recip(), LARGEST_CHANGE);
             }
         }
         self.invert();
-        Ok(())
     }
 
     /// Brings the filter up to date with the steps.

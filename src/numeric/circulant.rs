@@ -82,26 +82,28 @@ impl<R: Real> Transform<R> {
         }
     }
 
-    /// The squared magnitude of each coefficient of `vector`.
-    pub fn powers<S: Real>(&mut self, vector: &[S]) -> Result<Vec<f64>, Error> {
+    /// Writes the squared magnitude of each coefficient of `vector`.
+    pub fn powers<S: Real>(&mut self, vector: &[S], powers: &mut [R]) {
         let Self { kernel, width, work, scratch, .. } = self;
-        let mut powers = zeros(work.len())?;
         match kernel {
             Kernel::Fourier(fft) => {
                 embed(vector, work);
                 fft.forward(work, scratch);
-                update(&mut powers, work, |_, entry| entry.norm_sqr().widen().re);
+                update(powers, work, |_, entry| entry.norm_sqr());
             }
             Kernel::Cosine(dct) => {
                 let (values, coefficients) = parts_mut(work).split_at_mut(powers.len());
                 for part in 0..*width {
                     copy_strided(&vector[part..], *width, values, 1);
                     dct.apply(values, coefficients, parts_mut(scratch));
-                    update(&mut powers, coefficients, |sum, entry| sum + entry.magnitude_squared());
+                    update(
+                        powers,
+                        coefficients,
+                        |sum, entry| if part > 0 { sum + entry * entry } else { entry * entry },
+                    );
                 }
             }
         }
-        Ok(powers)
     }
 
     /// Fits a spectrum S to the products Y = K*KX with noise X: S² = Σ|Ŷ|² / Σ|X̂|² at each frequency. The `products` that
@@ -112,20 +114,22 @@ impl<R: Real> Transform<R> {
         let (points, mut noise, mut misfit) = (self.work.len(), zeros::<f64>(map.cols)?, 0.0);
         let (mut inputs, mut outputs, mut overlaps) =
             (zeros::<f64>(points)?, zeros::<f64>(points)?, zeros::<f64>(points)?);
+        let (mut input, mut output, mut image) = (zeros::<R>(points)?, zeros::<R>(points)?, zeros(map.rows)?);
         for probe in 0..PROBES {
             Layout::whole(map.cols).fill_with_noise(&mut noise, 1, 2 + probe);
-            let input = self.powers(&noise)?;
+            self.powers(&noise, &mut input);
             if products.len() == probe as usize {
-                map.normal(&mut noise, &mut zeros(map.rows)?)?;
+                map.normal(&mut noise, &mut image)?;
                 products.push(scaled(1.0, &noise)?);
             }
-            let output = self.powers(&products[probe as usize])?;
+            self.powers(&products[probe as usize], &mut output);
             // Σ(|Ŷ| − S|X̂|)² = 2(Σ|Ŷ|² − S Σ|X̂||Ŷ|).
             let all = (&mut inputs[..], &mut outputs[..], &mut overlaps[..], &input[..], &output[..]);
             let [total, explained] = parallel::sum(all, GRAIN, |(inputs, outputs, overlaps, input, output)| {
                 (0..input.len()).fold([0.0; 2], |[total, explained], k| {
-                    (inputs[k], outputs[k]) = (inputs[k] + input[k], outputs[k] + output[k]);
-                    overlaps[k] += (input[k] * output[k]).sqrt();
+                    let (input, output) = (input[k].widen().re, output[k].widen().re);
+                    (inputs[k], outputs[k]) = (inputs[k] + input, outputs[k] + output);
+                    overlaps[k] += (input * output).sqrt();
                     [total + outputs[k], explained + ratio_root(outputs[k], inputs[k]) * overlaps[k]]
                 })
             });
