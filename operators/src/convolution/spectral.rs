@@ -67,7 +67,12 @@ impl<T: Scalar> Spectral<T> {
         self.fft.inverse(work, scratch);
         clear(output);
         for (part, paddings) in self.parts.iter().enumerate() {
-            paddings[1 - way].fold(work, output, |value| bytemuck::cast_slice(&[value])[part]);
+            // Unlike an index, a choice between two values lets the loop be vectorised.
+            paddings[1 - way].fold(work, output, |value| {
+                let parts: &[T] = bytemuck::cast_slice(std::slice::from_ref(&value));
+                let (first, last) = (parts[0], parts[parts.len() - 1]);
+                if part == 0 { first } else { last }
+            });
         }
     }
 }
