@@ -17,6 +17,8 @@ pub(crate) mod workers;
 
 pub use fft::Fft;
 pub(crate) use lanes::Way;
+#[doc(hidden)]
+pub use numbers::next_smooth;
 pub use subsampled::{SubsampledDct, SubsampledFft, SubsampledRealFft};
 use tiled::{Buckets, Exchange};
 
