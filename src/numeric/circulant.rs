@@ -5,6 +5,7 @@ use pursuit_operators::{Complex, Fft, LinearOperator, Real, SubsampledDct};
 
 use super::layout::Layout;
 use super::map::Map;
+use super::real_filter::RealFilter;
 use super::vector::{assign, parts, parts_mut, scaled, update, zeros};
 use crate::Error;
 
@@ -21,7 +22,8 @@ pub(crate) enum Edges {
 }
 
 enum Kernel<R: Real> {
-    Fourier(Fft<R>),
+    /// With a filter of half the cost, if the vectors are real and the last size is even.
+    Fourier(Fft<R>, Option<RealFilter<R>>),
     Cosine(SubsampledDct<R>),
 }
 
@@ -46,11 +48,14 @@ impl<R: Real> Transform<R> {
     pub fn new(grid: &[usize], width: usize, edges: Edges) -> Result<Self, Error> {
         let points = grid.iter().product();
         let kernel = match edges {
-            Edges::Periodic => Kernel::Fourier(Fft::new(grid)?),
+            Edges::Periodic => {
+                let can_halve = width == 1 && grid.last().is_some_and(|len| len.is_multiple_of(2));
+                Kernel::Fourier(Fft::new(grid)?, can_halve.then(|| RealFilter::new(grid)).transpose()?)
+            }
             Edges::Reflecting => Kernel::Cosine(SubsampledDct::new(grid, &Vec::from_iter(0..points))?),
         };
         let scratch = zeros(match &kernel {
-            Kernel::Fourier(fft) => fft.scratch_len(),
+            Kernel::Fourier(fft, real) => fft.scratch_len().max(real.as_ref().map_or(0, RealFilter::scratch_len)),
             Kernel::Cosine(dct) => dct.scratch_len().div_ceil(2),
         })?;
         Ok(Self { kernel, grid: grid.to_vec(), edges, width, work: zeros(points)?, scratch })
@@ -60,7 +65,16 @@ impl<R: Real> Transform<R> {
     pub fn filter<S: Real>(&mut self, vector: &[S], weights: &[R], out: &mut [S]) {
         let Self { kernel, width, work, scratch, .. } = self;
         match kernel {
-            Kernel::Fourier(fft) => {
+            Kernel::Fourier(_, Some(real)) => {
+                let gain = |weight| Complex::new(weight, R::ZERO);
+                if size_of::<S>() == size_of::<R>() {
+                    return real.run(vector, weights, gain, bytemuck::cast_slice_mut(out), scratch);
+                }
+                let filtered = &mut parts_mut(work)[..out.len()];
+                real.run(vector, weights, gain, filtered, scratch);
+                assign(out, 1.0, filtered);
+            }
+            Kernel::Fourier(fft, None) => {
                 embed(vector, work);
                 fft.filter(work, weights, scratch);
                 if *width == 1 {
@@ -86,7 +100,7 @@ impl<R: Real> Transform<R> {
     pub fn powers<S: Real>(&mut self, vector: &[S], powers: &mut [R]) {
         let Self { kernel, width, work, scratch, .. } = self;
         match kernel {
-            Kernel::Fourier(fft) => {
+            Kernel::Fourier(fft, _) => {
                 embed(vector, work);
                 fft.forward(work, scratch);
                 update(powers, work, |_, entry| entry.norm_sqr());

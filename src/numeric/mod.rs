@@ -7,6 +7,7 @@ pub(crate) mod factors;
 pub(crate) mod layout;
 pub(crate) mod map;
 pub(crate) mod probes;
+pub(crate) mod real_filter;
 pub(crate) mod reduce;
 pub(crate) mod root;
 pub(crate) mod staggered;
