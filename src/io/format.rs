@@ -30,6 +30,10 @@ pub enum Format {
     Png,
     /// An animation, which is only written.
     Gif,
+    /// A picture or a stack of them.
+    Tiff,
+    /// A photograph, which is only read.
+    Jpeg,
 }
 
 impl Format {
@@ -47,13 +51,18 @@ impl Format {
             return Ok(Self::Cfl);
         }
         let start = Source::open(path)?.at_most(0, 512)?;
-        let marks: [(&[u8], Self); 8] = [
+        let marks: [(&[u8], Self); 13] = [
             (b"\x93NUMPY", Self::Npy),
             (b"PK\x03\x04", Self::Npz),
             (b"%%MatrixMarket", Self::Mtx),
             (b"MATLAB ", Self::Mat),
             (b"\x89HDF", Self::Hdf5),
             (b"\x89PNG", Self::Png),
+            (b"\xff\xd8\xff", Self::Jpeg),
+            (b"II*\0", Self::Tiff),
+            (b"MM\0*", Self::Tiff),
+            (b"II+\0", Self::Tiff),
+            (b"MM\0+", Self::Tiff),
             (b"\xff\xfe", Self::Table(' ')),
             (b"\xfe\xff", Self::Table(' ')),
         ];
@@ -64,7 +73,9 @@ impl Format {
             None if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("dat")) => {
                 bail!("it is not a text table. If it is a Siemens raw file, {CONVERT_TWIX}")
             }
-            None => bail!("unknown format: use .npy, .npz, .mtx, .mat, .cfl, .h5, .csv, .tsv, .txt or .png"),
+            None => {
+                bail!("unknown format: use .npy, .npz, .mtx, .mat, .cfl, .h5, .csv, .tsv, .txt, .png, .tif or .jpg")
+            }
         }
     }
 
@@ -82,6 +93,8 @@ impl Format {
             "tsv" => Self::Table('\t'),
             "txt" => Self::Table(' '),
             "png" => Self::Png,
+            "tif" | "tiff" | "btf" => Self::Tiff,
+            "jpg" | "jpeg" => Self::Jpeg,
             "gif" => Self::Gif,
             _ => return None,
         })

@@ -8,23 +8,25 @@ use pursuit_operators::memory;
 use super::array::{Array, Values};
 use super::error::{Error, Result, bail, sizes};
 use super::kind::Kind;
-use super::layout::{self, Order};
+use super::layout;
+use super::picture::Picture;
 
 /// Reads positions on `grid`, as indices from 0 into the grid flattened in C order.
 ///
-/// The file holds a list of such indices, a row of coordinates for each sample, or a mask with the grid's shape.
+/// The file holds a list of such indices, a row of coordinates for each sample, or a mask with the grid's shape. A picture is a
+/// mask, of the pixels that are not black.
 pub fn read_indices(spec: &Path, grid: &[usize], one_based: bool) -> Result<Vec<usize>, Error> {
-    let array = super::read_dense(spec)?.into_order(Order::C)?;
-    indices(array, grid, one_based).map_err(|cause| cause.in_file(spec.display()))
+    let Picture { array, style } = super::read_picture(spec)?.into_grey()?;
+    indices(array, grid, one_based, style.is_some()).map_err(|cause| cause.in_file(spec.display()))
 }
 
-fn indices(array: Array, grid: &[usize], one_based: bool) -> Result<Vec<usize>> {
+fn indices(array: Array, grid: &[usize], one_based: bool, is_picture: bool) -> Result<Vec<usize>> {
     let (points, view) = (layout::count(grid)?, array.view());
     let is_vector = layout::is_vector(view.shape);
     let fits_grid = view.len() == points && (is_vector || layout::squeezed(view.shape) == layout::squeezed(grid));
     // As indices, more than two zeros and ones would only repeat the same samples.
     let binary = || points > 2 && (0..points).all(|at| [0.0.into(), 1.0.into()].contains(&view.get(at)));
-    if view.kind == Kind::Bool || fits_grid && binary() {
+    if view.kind == Kind::Bool || is_picture && (fits_grid || !is_vector) || fits_grid && binary() {
         if !fits_grid {
             bail!("the mask is {}, and the grid is {}", sizes(view.shape), sizes(grid));
         }

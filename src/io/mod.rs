@@ -1,6 +1,6 @@
 //! Reading and writing arrays and raw scans. A file's extension picks its format, and `docs/files.md` lists them.
 //!
-//! [`read`] and [`read_dense`] give arrays, and [`read_scan`] the k-space of an ISMRMRD or fastMRI file. An [`Output`]
+//! [`read`] and [`read_dense`] give arrays, [`read_picture`] a picture with its colour, and [`read_scan`] the k-space of an ISMRMRD or fastMRI file. An [`Output`]
 //! changes nothing on disk until its content is whole and is committed.
 //!
 //! ```
@@ -55,6 +55,7 @@ pub use layout::Order;
 #[doc(hidden)]
 pub use npy::NpyFile;
 pub use output::{Output, check_distinct};
+pub use picture::{Picture, Style};
 pub use scan::{CoordinateUnit, Scan, ScanOptions, read_scan, read_scan_with};
 use source::Source;
 pub use sparse::Sparse;
@@ -125,20 +126,42 @@ pub fn read_dense(spec: &Path) -> Result<Array, Error> {
     read(spec)?.into_dense()
 }
 
+/// Reads a PNG, JPEG or TIFF file with its channels, which [`read`] would make grey, or any other file as a dense array.
+pub fn read_picture(spec: &Path) -> Result<Picture, Error> {
+    let (name, Spec { path, variable }) = (spec.display().to_string(), Spec::parse(spec));
+    let picture = Format::of_input(&path).and_then(|format| read_as_picture(&path, format).transpose());
+    match picture.map_err(|cause| cause.in_file(&name))?.filter(|_| variable.is_none()) {
+        Some(picture) => Ok(Picture { array: Array { name, ..picture.array }, ..picture }),
+        None => Ok(Picture { array: read_dense(spec)?.into_order(Order::C)?, style: None }),
+    }
+}
+
+/// `None` unless the `format` is that of a picture.
+fn read_as_picture(path: &Path, format: Format) -> Option<Result<Picture>> {
+    let read = match format {
+        Format::Png => picture::png::read,
+        Format::Jpeg => picture::jpeg::read,
+        Format::Tiff => picture::tiff::read,
+        _ => return None,
+    };
+    Some(Source::open(path).and_then(|source| read(&source)))
+}
+
 fn read_unnamed(Spec { path, variable }: &Spec) -> Result<Data> {
     let format = Format::of_input(path)?;
     if variable.is_some() && !format.has_variables() {
         bail!("only .mat, .npz and HDF5 files have named variables");
+    } else if let Some(picture) = read_as_picture(path, format) {
+        return Ok(Data::Dense(picture?.without_channels()?.array));
     }
     match format {
         Format::Npy => npy::read(path).map(Data::Dense),
         Format::Cfl => cfl::read(path).map(Data::Dense),
         Format::Mtx => mtx::read(Source::open(path)?),
-        Format::Png => picture::read(&Source::open(path)?).map(Data::Dense),
-        Format::Gif => bail!("GIF is only written"),
         Format::Npz => npz::read(&Source::open(path)?, variable.as_deref()),
         Format::Mat => mat::read(path, variable.as_deref()),
         Format::Hdf5 => hdf5::read(path, variable.as_deref()).map(Data::Dense),
         Format::Table(usual) => table::read(&Source::open(path)?, usual).map(Data::Dense),
+        _ => bail!("GIF is only written"),
     }
 }

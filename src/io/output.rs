@@ -5,10 +5,11 @@ use std::io::{BufWriter, Write};
 use std::path::Path;
 
 use super::array::View;
-use super::error::{Error, Result, bail, sizes};
+use super::error::{Error, Result, bail, cause, sizes};
 use super::format::{Format, Spec};
 use super::kind::Kind;
 use super::layout::{self, Order};
+use super::picture::{Style, png, tiff_writer};
 use super::sparse::Sparse;
 use super::staging::{Destination, Finished};
 use super::variables::is_identifier;
@@ -41,11 +42,18 @@ impl Output {
     fn for_array(spec: &Path) -> Result<Self> {
         let Spec { path, variable } = Spec::parse(spec);
         let format = match Format::from_extension(&path) {
-            Some(format) if format != Format::Hdf5 && path.extension().is_none_or(|last| last != "gz") => format,
+            Some(format)
+                if !matches!(format, Format::Hdf5 | Format::Jpeg)
+                    && path.extension().is_none_or(|last| last != "gz") =>
+            {
+                format
+            }
             // A device, or a folder that the probe will refuse.
             None if path.exists() && !path.is_file() || path.to_string_lossy().ends_with('/') => Format::Npy,
             None if path.extension().is_none() && path.file_name().is_some() => Format::Cfl,
-            _ => bail!("cannot write this format: use .npy, .npz, .mtx, .mat, .cfl, .csv, .tsv, .txt, .png or .gif"),
+            _ => bail!(
+                "cannot write this format: use .npy, .npz, .mtx, .mat, .cfl, .csv, .tsv, .txt, .png, .tif or .gif"
+            ),
         };
         let stem = path.file_stem().and_then(|stem| stem.to_str()).filter(|stem| is_identifier(stem));
         let variable = match variable {
@@ -75,8 +83,36 @@ impl Output {
         match self.format {
             Format::Mtx | Format::Table(_) => view.matrix_shape().map(drop).map_err(|cause| cause.in_file(&self.name)),
             Format::Mat => mat::check_shape(shape).map_err(|cause| cause.in_file(&self.name)),
+            Format::Tiff => self.check_picture(shape, &Style::of(Kind::U8, 1)),
             _ => Ok(()),
         }
+    }
+
+    /// The same for [`write_picture`](Self::write_picture).
+    pub fn check_picture(&self, shape: &[usize], style: &Style) -> Result<(), Error> {
+        let checked = match self.format {
+            _ if style.channels <= usize::from(style.has_alpha)
+                || style.channels > 1 && shape.last() != Some(&style.channels) =>
+            {
+                Err(cause!("a picture of {} does not have {} channels", sizes(shape), style.channels))
+            }
+            Format::Png => png::check_shape(shape, style).map(drop),
+            Format::Tiff => tiff_writer::check_shape(shape, style).map(drop),
+            _ => return self.check_shape(shape),
+        };
+        checked.map_err(|cause| cause.in_file(&self.name))
+    }
+
+    /// Writes an array that has the axes of a [`Picture`](super::Picture). A PNG or a TIFF keeps what it can of the `style`.
+    pub fn write_picture(&self, view: View<'_>, style: &Style) -> Result<Finished, Error> {
+        self.check_picture(view.shape, style)?;
+        let write = match self.format {
+            _ if layout::count(view.shape).ok() != Some(view.len()) => return self.write(view),
+            Format::Png => png::write,
+            Format::Tiff => tiff_writer::write,
+            _ => return self.write(view),
+        };
+        self.stage(0, &mut |out| view.in_order(Order::C, |view| write(out, view, style)))
     }
 
     /// Writes a dense array.
@@ -88,12 +124,13 @@ impl Output {
             Format::Npy => npy::write(out, view),
             Format::Mtx => mtx::write_dense(out, view),
             Format::Cfl => cfl::write(out, view),
-            Format::Png => picture::write(out, view),
+            Format::Png => picture::draw_still(out, view),
+            Format::Tiff => view.in_order(Order::C, |view| tiff_writer::write(out, view, &Style::of(view.kind, 1))),
             Format::Gif => picture::animate(out, view),
             Format::Npz => npz::write_dense(out, view, &self.variable),
             Format::Mat => mat::write_dense(out, view, &self.variable),
             Format::Table(separator) => table::write(out, view, separator),
-            Format::Hdf5 => bail!("HDF5 is only read"),
+            Format::Hdf5 | Format::Jpeg => bail!("HDF5 and JPEG are only read"),
         })?;
         if self.format == Format::Cfl {
             let header = cfl::header(view.shape);

@@ -1,44 +1,17 @@
-//! Grey PNG pictures and GIF animations.
+//! Any array as a grey PNG picture or a GIF animation.
 
-use std::io::{Cursor, Write};
+use std::io::Write;
 
-use png::{BitDepth, ColorType, Transformations};
 use pursuit_operators::memory;
 
-use super::array::{Array, View};
-use super::error::{Result, bail, cause};
-use super::kind::Kind;
-use super::layout::{self, Order};
-use super::source::Source;
-use super::stored::Stored;
+use super::{Style, png};
+use crate::io::array::View;
+use crate::io::error::{Result, bail, cause};
+use crate::io::kind::Kind;
+use crate::io::layout::{self, Order};
 
 /// How long a frame of an animation shows, in hundredths of a second.
 const DELAY: u16 = 10;
-
-/// Reads grey levels as they are stored, and colour as its luma. Transparency is ignored.
-pub(super) fn read(source: &Source) -> Result<Array> {
-    let damaged = |error: png::DecodingError| cause!("not a valid PNG: {error}");
-    let mut decoder = png::Decoder::new(Cursor::new(source.bytes(0, source.len())?));
-    decoder.set_transformations(Transformations::EXPAND);
-    let mut reader = decoder.read_info().map_err(damaged)?;
-    let size = reader.output_buffer_size().unwrap_or(usize::MAX);
-    source.allow_unpacked(size as u64)?;
-    let mut pixels = memory::zeroed(size, "the picture")?;
-    let frame = reader.next_frame(&mut pixels).map_err(damaged)?;
-    let kind = if frame.bit_depth == BitDepth::Sixteen { Kind::U16 } else { Kind::U8 };
-    let (channels, width) = (frame.color_type.samples(), kind.size());
-    let weights: &[u32] = if channels < 3 { &[1000] } else { &[299, 587, 114] };
-    let shape = vec![frame.height as usize, frame.width as usize];
-    let values = Stored::new(kind, false).read(layout::count(&shape)?, &mut |out| {
-        for (out, pixel) in out.chunks_exact_mut(width).zip(pixels.chunks_exact(channels * width)) {
-            let levels = pixel.chunks(width).map(|level| level.iter().fold(0, |sum, &byte| sum << 8 | u32::from(byte)));
-            let luma = (levels.zip(weights).map(|(level, weight)| level * weight).sum::<u32>() + 500) / 1000;
-            out.copy_from_slice(&luma.to_le_bytes()[..width]);
-        }
-        Ok(())
-    })?;
-    Ok(values.shaped(shape, Order::C))
-}
 
 /// Draws magnitudes, with the largest as white, as so many `frames` along the last axis of `view`. The first axis runs down and
 /// the second across; the rest are tiled. Returns the pixels, and a frame's height and width.
@@ -72,7 +45,7 @@ fn draw(view: View<'_>, frames: usize, longest_side: usize) -> Result<(Vec<u8>, 
 }
 
 /// Writes a GIF that plays the last of three or more axes in a loop.
-pub(super) fn animate(out: &mut dyn Write, view: View<'_>) -> Result<()> {
+pub(in crate::io) fn animate(out: &mut dyn Write, view: View<'_>) -> Result<()> {
     let frames = if let [before @ .., last] = view.shape
         && layout::squeezed(before).len() > 1
     {
@@ -93,14 +66,7 @@ pub(super) fn animate(out: &mut dyn Write, view: View<'_>) -> Result<()> {
     written.map_err(|error| cause!("{error}"))
 }
 
-pub(super) fn write(out: &mut dyn Write, view: View<'_>) -> Result<()> {
+pub(in crate::io) fn draw_still(out: &mut dyn Write, view: View<'_>) -> Result<()> {
     let (pixels, height, width) = draw(view, 1, i32::MAX as usize)?;
-    let mut encoder = png::Encoder::new(out, width as u32, height as u32);
-    encoder.set_color(ColorType::Grayscale);
-    encoder.set_compression(png::Compression::Fast);
-    let written = encoder.write_header().and_then(|mut writer| {
-        writer.write_image_data(&pixels)?;
-        writer.finish()
-    });
-    written.map_err(|error| cause!("{error}"))
+    png::write(out, View::grey(&pixels, &[height, width], Order::C), &Style::of(Kind::U8, 1))
 }
