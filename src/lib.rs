@@ -21,6 +21,7 @@ mod irls;
 mod model;
 pub mod mri;
 mod numeric;
+mod restore;
 mod run;
 mod terms;
 
@@ -41,6 +42,7 @@ pub use model::settings::{Method, Settings, System};
 pub use model::solution::{AnalysisSolution, Iteration, Phase, Solution, Status};
 pub use pursuit_operators as operators;
 pub use pursuit_operators::{Complex, Complex32, Complex64, LinearOperator, Real, Scalar};
+pub use restore::{Psf, Restoration, Restore};
 pub use run::state::IrlsState;
 
 /// Compiles and runs the examples of the README and the manual.

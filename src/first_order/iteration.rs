@@ -45,6 +45,11 @@ pub(crate) trait Saddle<R: Real> {
         assign(x, 1.0, state);
     }
 
+    /// Whether to give up a batch half way.
+    fn must_stop(&self) -> bool {
+        false
+    }
+
     /// Where x lives.
     fn space(&self) -> Space<'_> {
         Space::default()
@@ -108,6 +113,9 @@ impl<R: Real> FirstOrder<R> {
     pub fn advance(&mut self, problem: &mut dyn Saddle<R>) -> Result<(), Error> {
         let mut distance = 0.0;
         for _ in 0..BATCH {
+            if problem.must_stop() {
+                return Ok(());
+            }
             distance = self.step(problem)?;
             if self.schedule.run == 1 {
                 self.schedule.first_distance = distance;

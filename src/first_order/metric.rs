@@ -55,6 +55,16 @@ impl Metric {
         }
     }
 
+    /// For terms whose Sₖ have these `eigenvalues` under `transform`. None stand for those of the identity.
+    pub fn known(transform: Transform<f32>, eigenvalues: &[&[f32]], steps: Vec<f64>) -> Result<Self, Error> {
+        let identity = || Ok(Spectrum { top: 1.0, shape: Vec::new() });
+        let spectra = eigenvalues.iter().map(|own| if own.is_empty() { identity() } else { Spectrum::new(own, 1.0) });
+        let spectra = spectra.collect::<Result<_, _>>()?;
+        let mut this = Self { steps, margin: 1.0, spectra, filter: Some((transform, zeros(eigenvalues[0].len())?)) };
+        this.invert();
+        Ok(this)
+    }
+
     /// Probes the maps of `model`, whose answer has groups of about this `size`.
     pub fn fitted(model: &mut Model, size: f64) -> Result<Self, Error> {
         let maps = || model.parts.iter().map(|part| &part.map);
@@ -155,8 +165,8 @@ impl Metric {
 }
 
 impl Spectrum {
-    fn new(eigenvalues: &[f64], factor: f64) -> Result<Self, Error> {
-        let top = eigenvalues.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    fn new<R: Real>(eigenvalues: &[R], factor: f64) -> Result<Self, Error> {
+        let top = eigenvalues.iter().copied().fold(R::min_positive_value(), R::max).widen().re;
         Ok(Self { top: factor * top, shape: scaled(1.0 / top, eigenvalues)? })
     }
 }

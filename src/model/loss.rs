@@ -21,6 +21,16 @@ pub enum Loss {
 }
 
 impl Loss {
+    /// The name in reports, such as `squares`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Squares => "squares",
+            Self::Absolute => "absolute",
+            Self::Huber { .. } => "huber",
+            Self::Poisson => "poisson",
+        }
+    }
+
     /// Its function of data `y` that have been divided by `unit`, and the power of that unit in its values.
     pub(crate) fn function(self, y: &[f64], unit: f64) -> (Box<dyn Function>, i32) {
         match self {

@@ -9,6 +9,7 @@ mod footprint;
 mod mask;
 mod outcome;
 mod recon;
+mod restore;
 mod solve;
 mod team;
 
@@ -29,6 +30,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Deblur, denoise and fill in a picture, or reconstruct it from a sinogram
+    Restore(Box<restore::Args>),
     /// Recover a phantom from part of its k-space, and draw the result
     Demo(demo::Args),
     /// Solve basis pursuit, or a noisy form of it, with a certificate
@@ -66,6 +69,7 @@ fn run(command: &Command, team: &dyn Team) -> Outcome {
         Command::Bench(args) => bench::run(args, team),
         Command::Demo(args) => alone(&|| demo::run(args)),
         Command::Recon(args) => alone(&|| recon::run(args)),
+        Command::Restore(args) => alone(&|| restore::run(args)),
         Command::Mask(args) => alone(&|| mask::run(args)),
         Command::Convert(args) => alone(&|| convert::run(args)),
         Command::Completions(args) => alone(&|| common::completions(args, Cli::command())),

@@ -40,6 +40,10 @@ pub fn not_negative(text: &str) -> Result<f64, String> {
     number(text, |value| value >= 0.0, "that is 0 or more")
 }
 
+pub fn positive(text: &str) -> Result<f64, String> {
+    number(text, |value| value > 0.0, "above 0")
+}
+
 fn fraction(text: &str) -> Result<f64, String> {
     number(text, |value| value > 0.0 && value < 1.0, "between 0 and 1")
 }

@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 pub use completions::{CompletionArgs, completions};
 pub use interrupt::{catch_interrupts, interrupt_flag, interrupted};
-pub(crate) use limits::{LimitArgs, choice, not_negative, number, seconds};
+pub(crate) use limits::{LimitArgs, choice, not_negative, number, positive, seconds};
 pub use progress::Progress;
 pub(crate) use pursuit::with_given;
 pub use report::{Report, ReportArg};

@@ -95,6 +95,7 @@ fn report_of(result: &Reconstruction, file_notes: &[String]) -> Value {
         "iterations": result.iterations,
         "products": result.products,
         "seconds": result.seconds,
+        "peak_bytes": pursuit::operators::memory::peak_resident(),
         "notes": file_notes.iter().chain(&result.notes).collect::<Vec<_>>(),
         "history": result.history.iter().map(entry).collect::<Vec<_>>(),
     })

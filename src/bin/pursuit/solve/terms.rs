@@ -8,7 +8,7 @@ use pursuit::io::{self, Order};
 
 use super::args::Sparsifier;
 use super::inputs::{Sizes, blame, flatten};
-use crate::common::{not_negative, number};
+use crate::common::{not_negative, positive};
 use crate::failure::Failure;
 
 #[derive(clap::Args)]
@@ -126,10 +126,6 @@ impl TermArgs {
             bounds,
         })
     }
-}
-
-fn positive(text: &str) -> Result<f64, String> {
-    number(text, |value| value > 0.0, "above 0")
 }
 
 fn numbers(text: &str) -> Result<Numbers, String> {

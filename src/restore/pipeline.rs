@@ -1,0 +1,223 @@
+//! The whole job, from the data as given to the image.
+
+use std::f64::consts::FRAC_PI_2;
+use std::sync::{Mutex, PoisonError};
+
+use pursuit_operators::{Radon, memory};
+
+use super::balance::Balance;
+use super::builder::{Restoration, Restore};
+use super::certificate::certify;
+use super::impulses;
+use super::layout::{Layout, describe, last_three, volume};
+use super::level::find_lambda;
+use super::noise::{Noise, Range};
+use super::piece::Piece;
+use super::plan::{Optics, Plan};
+use super::scene::Scene;
+use super::tiles::Tiling;
+use crate::model::checks::require;
+use crate::numeric::reduce::Space;
+use crate::numeric::vector::{require_finite, zeros};
+use crate::run::clock::Clock;
+use crate::run::workers::share_out;
+use crate::{Error, Loss, Status};
+
+/// What single precision has room for: the range of the data, λ in a tile's units, and the ratio of two spacings.
+const SPANS: std::ops::Range<f32> = 1e-30..1e30;
+const LAMBDAS: std::ops::Range<f64> = 1e-7..1e5;
+const SPACINGS: std::ops::Range<f64> = 1e-3..1e6;
+/// The model does not fit if the residual is more than this many times the noise.
+const MISFIT: f64 = 1.5;
+
+/// How the tiles have ended.
+struct Tally {
+    status: Option<Status>,
+    rounds: usize,
+    gap: Option<f64>,
+    /// The sum of the residuals' sizes, and their number.
+    residuals: f64,
+    count: f64,
+}
+
+pub(super) fn run(job: &Restore) -> Result<Restoration, Error> {
+    let (clock, mut notes) = (Clock::start(&job.limits, Space::default()), Vec::new());
+    let layout = Layout::of(job, &mut notes)?;
+    let spacing = check(job, layout)?;
+    let optics = Optics::of(job, layout, spacing)?;
+    let is_whole = job.angles.is_some() || job.limits.settings.tolerance.is_some();
+    let tiling = if is_whole { Tiling::whole(layout) } else { Tiling::new(layout, optics.extent()) };
+    let workers = workers(job, layout, &optics, &tiling)?;
+
+    let mut data = layout.separate(job)?;
+    let (range, noise) = clean(job, layout, &optics, &mut data)?;
+    let plan = Plan::new(optics, layout.channels, tiling.window, Balance::of(&data, layout, spacing, noise.level))?;
+    let ceiling = job.ceiling.map_or(f32::INFINITY, |level| level as f32);
+    let scene = Scene { plan, layout, data: &data, range, noise, ceiling, limits: &job.limits, clock };
+    let unit = scene.lambda_unit();
+    let lambda =
+        job.strength * job.lambda.map_or_else(|| find_lambda(&scene, &tiling, workers).map(|own| own * unit), Ok)?;
+    require(LAMBDAS.contains(&(lambda / unit)), || {
+        format!(
+            "lambda is {lambda:.3e}: with this noise it must be from {:.1e} to {:.1e}",
+            LAMBDAS.start * unit,
+            LAMBDAS.end * unit
+        )
+    })?;
+    let (mut image, tally) = restore_tiles(job, &scene, &tiling, workers, lambda / unit)?;
+    require_finite(&image, "the image")?;
+
+    let mut shape = job.shape.to_vec();
+    if let Some(angles) = job.angles {
+        let (size, radon) = (layout.space[2], Radon::<f32>::new(layout.space[2], angles)?);
+        for (row, seen) in image.chunks_mut(size).zip((0..size).map(|row| radon.chord(row)).cycle()) {
+            row[..seen.start].fill(0.0);
+            row[seen.end..].fill(0.0);
+        }
+        let long_axes = shape.iter_mut().rev().filter(|len| **len > 1);
+        long_axes.skip(1 + usize::from(layout.channels > 1)).take(1).for_each(|views| *views = size);
+    }
+    // The mean size of Gaussian noise is √(2/π) σ.
+    let misfit = tally.residuals / tally.count.max(1.0) * FRAC_PI_2.sqrt();
+    let cause = match scene.plan.optics {
+        Optics::Sharp => None,
+        Optics::Blurred(_) => Some("The PSF may be too wide, turned, or not that of the whole picture"),
+        Optics::Projected(_) => {
+            Some("The angles may be wrong or in radians, or the axis may not be at the middle detector")
+        }
+    };
+    let warning = cause.filter(|_| misfit > MISFIT).map(|cause| {
+        let or_lambda = if job.lambda.is_some() || job.strength > 1.0 { ", or lambda may be too large" } else { "" };
+        format!("warning: the model does not fit, so do not trust the image: its residual is {misfit:.1} times the noise. {cause}{or_lambda}")
+    });
+    Ok(Restoration {
+        image: scene.image_layout().interleave(image)?,
+        shape,
+        status: tally.status.unwrap_or(Status::Converged),
+        loss: noise.loss,
+        lambda,
+        noise: noise.level,
+        misfit,
+        fits: warning.is_none(),
+        left_out: 1.0 - scene.known(),
+        gap: tally.gap,
+        iterations: tally.rounds,
+        seconds: clock.elapsed().as_secs_f64(),
+        notes: notes.into_iter().chain(warning).collect(),
+    })
+}
+
+/// Refuses settings that are outside their domains. Returns any spacing, in pixels of the last axis.
+fn check(job: &Restore, layout: Layout) -> Result<Option<[f64; 3]>, Error> {
+    job.limits.settings.tolerance_for::<f64>()?;
+    let threshold = if let Some(Loss::Huber { threshold }) = job.loss { Some(threshold) } else { None };
+    let positives = [
+        ("lambda", job.lambda),
+        ("the strength", Some(job.strength)),
+        ("the threshold", threshold),
+        ("the ceiling", job.ceiling),
+    ];
+    for (name, value) in positives.map(|(name, value)| (name, value.unwrap_or(1.0))) {
+        require(value > 0.0 && value.is_finite(), || format!("{name} is {value}: it must be finite and positive"))?;
+    }
+    require(job.angles.is_none() || job.psf.is_none() && job.spacing.is_none(), || {
+        "a sinogram takes no PSF and no spacing".into()
+    })?;
+    let Some(given) = job.spacing else { return Ok(None) };
+    require(given.len() == layout.axes(), || {
+        format!("the spacing has {} numbers, and the image has {} axes", given.len(), layout.axes())
+    })?;
+    let last = given[given.len() - 1];
+    let spacing = last_three(given, last).map(|distance| distance / last);
+    require(last > 0.0 && spacing.iter().all(|ratio| SPACINGS.contains(ratio)), || {
+        format!(
+            "the spacing is {given:?}: each must be positive, and from {:e} to {:e} times the last",
+            SPACINGS.start, SPACINGS.end
+        )
+    })?;
+    Ok(Some(spacing))
+}
+
+/// How many tiles to restore at once, or a refusal if the memory has no room for one.
+fn workers(job: &Restore, layout: Layout, optics: &Optics, tiling: &Tiling) -> Result<usize, Error> {
+    let grid = Plan::grid(optics.image_size(tiling.window), optics.extent());
+    let pixels = (layout.frames * layout.channels) as f64 * volume(optics.image_size(layout.space)) as f64;
+    let (whole, each) = (4.0 * (2.0 * job.data.len() as f64 + 2.0 * pixels), Piece::bytes(layout.channels, grid));
+    memory::require((whole + each) as u64, &format!("restoring an image of {}", describe(job.shape)))?;
+    let room = memory::available().map_or(f64::INFINITY, |bytes| (bytes as f64 - whole) / each);
+    Ok(rayon::current_num_threads().min(tiling.count()).min(room as usize).max(1))
+}
+
+/// Makes NaN of the dead pixels and the impulses in the `data`, and measures the rest.
+fn clean(job: &Restore, layout: Layout, optics: &Optics, data: &mut Vec<f32>) -> Result<(Range, Noise), Error> {
+    let given = Range::of(data);
+    require(given.known > 0, || "no pixel of the image is known".into())?;
+    require(given.span() == 0.0 || SPANS.contains(&given.span()), || {
+        format!("the image's values span {:e}: scale them to span {:e} to {:e}", given.span(), SPANS.start, SPANS.end)
+    })?;
+    let isolated = impulses::isolated(data, layout, given);
+    let has_impulses = isolated.len() as f64 > impulses::IMPULSIVE * given.known as f64;
+    let loss = job.loss.or(has_impulses.then_some(Loss::Absolute));
+    if has_impulses && loss == Some(Loss::Absolute) {
+        impulses::remove(data, layout, given)?;
+    } else {
+        // Without a blur, a lone bright pixel may be a star.
+        let is_blurred = matches!(optics, Optics::Blurred(_));
+        isolated
+            .into_iter()
+            .for_each(|at| data[at] = if is_blurred || given.is_end(data[at]) { f32::NAN } else { data[at] });
+    }
+    let range = Range::of(data);
+    require(range.known > 0, || "every pixel of the image is an impulse".into())?;
+    let noise = Noise::of(data, layout, range, loss, optics.views().map(|_| 0.0));
+    require(noise.loss != Loss::Poisson || noise.offset <= range.low.into(), || {
+        "a sinogram of counts cannot be negative".into()
+    })?;
+    Ok((range, noise))
+}
+
+/// The image, with its channels apart.
+fn restore_tiles(
+    job: &Restore,
+    scene: &Scene,
+    tiling: &Tiling,
+    workers: usize,
+    lambda: f64,
+) -> Result<(Vec<f32>, Tally), Error> {
+    let layout = scene.image_layout();
+    let (image, progress) = (Mutex::new(zeros(layout.frames * layout.frame_len())?), Mutex::new(0.0));
+    let advance = |share: f64| {
+        let mut done = progress.lock().unwrap_or_else(PoisonError::into_inner);
+        *done = f64::min(*done + share / tiling.count() as f64, 1.0);
+        job.callback.iter().for_each(|callback| callback(*done));
+    };
+    let tallies = share_out(tiling.count(), workers, &|index| {
+        let tile = tiling.tile(index);
+        let observed = scene.observed(&tile)?;
+        let mut tally = Tally { status: scene.clock.stop_reason(), rounds: 0, gap: None, residuals: 0.0, count: 0.0 };
+        let x = if tally.status.is_some() && job.angles.is_none() {
+            scene.filled(&observed)?
+        } else {
+            // The bar takes each round for half of what is left.
+            let mut piece = Piece::new(scene, &observed, lambda)?;
+            let mut outcome = piece.run(&observed, &|round| advance(0.5f64.powi(round as i32)))?;
+            advance(0.5f64.powi(outcome.rounds as i32));
+            if job.limits.settings.tolerance.is_some() && outcome.status.is_success() {
+                tally.gap = Some(certify(scene, &piece, &observed, &mut outcome)?);
+            }
+            [tally.residuals, tally.count] = piece.residuals(&observed, &mut outcome.x)?;
+            (tally.status, tally.rounds) = (Some(outcome.status), outcome.rounds);
+            outcome.x
+        };
+        scene.place(&tile, &x, &mut image.lock().unwrap_or_else(PoisonError::into_inner));
+        Ok::<_, Error>(tally)
+    });
+    let mut total = Tally { status: None, rounds: 0, gap: None, residuals: 0.0, count: 0.0 };
+    for tally in tallies {
+        let Tally { status, rounds, gap, residuals, count } = tally?;
+        total.status = total.status.filter(|earlier| !earlier.is_success()).or(status);
+        (total.rounds, total.gap) = (total.rounds.max(rounds), total.gap.into_iter().chain(gap).reduce(f64::max));
+        (total.residuals, total.count) = (total.residuals + residuals, total.count + count);
+    }
+    Ok((image.into_inner().unwrap_or_else(PoisonError::into_inner), total))
+}
