@@ -29,6 +29,7 @@ pub struct Restore<'a> {
     pub(super) angles: Option<&'a [f64]>,
     pub(super) spacing: Option<&'a [f64]>,
     pub(super) ceiling: Option<f64>,
+    pub(super) least_noise: Option<f64>,
     pub(super) loss: Option<Loss>,
     pub(super) lambda: Option<f64>,
     pub(super) strength: f64,
@@ -40,7 +41,7 @@ impl<'a> Restore<'a> {
     /// For `data` of this `shape`, in C order, with any channels last. Up to three axes before those are space, and what lies
     /// along earlier ones is restored separately.
     pub fn new(data: &'a [f32], shape: &'a [usize]) -> Self {
-        let (colour, psf, mask, angles, spacing, ceiling, loss, lambda, limits) = Default::default();
+        let (colour, psf, mask, angles, spacing, ceiling, least_noise, loss, lambda, limits) = Default::default();
         Self {
             data,
             shape,
@@ -50,6 +51,7 @@ impl<'a> Restore<'a> {
             angles,
             spacing,
             ceiling,
+            least_noise,
             loss,
             lambda,
             strength: 1.0,
@@ -73,6 +75,8 @@ impl<'a> Restore<'a> {
         spacing(self, spacing: &'a [f64]) => self.spacing = Some(spacing);
         /// The largest value that the image may have, such as a photograph's white.
         ceiling(self, level: f64) => self.ceiling = Some(level);
+        /// The standard deviation that the noise is known to have at least, as from a JPEG's rounding.
+        least_noise(self, level: f64) => self.least_noise = Some(level);
         /// The loss, in place of the one that suits the noise that is found.
         loss(self, loss: Loss) => self.loss = Some(loss);
         /// The penalty's weight, in place of the one that is found.

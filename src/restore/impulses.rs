@@ -65,12 +65,18 @@ pub(super) fn isolated(data: &[f32], layout: Layout, range: Range) -> Vec<usize>
 /// Makes NaN of the pixels that look like impulses, where those are common enough to lie side by side.
 pub(super) fn remove(data: &mut Vec<f32>, layout: Layout, range: Range) -> Result<(), Error> {
     let (window, least, mut kept) = (Window::on(layout), least_contrast(data, range), zeros::<f32>(data.len())?);
-    let centres = window.centres(data.len());
+    let inner = window.centres(data.len());
     kept.copy_from_slice(data);
-    parallel::for_each((centres.clone(), &mut kept[centres]), GRAIN, |(centres, kept)| {
-        for (centre, value) in centres.zip(kept) {
-            let mut around =
-                window.neighbours(centre).map(|place| if data[place].is_nan() { *value } else { data[place] });
+    parallel::for_each((0..data.len(), &mut kept[..]), GRAIN, |(centres, kept)| {
+        for (centre, value) in centres.zip(kept).filter(|_| !inner.is_empty()) {
+            // In the first and the last row, a window of the next one stands in.
+            let inwards = if centre < inner.start {
+                centre + window.row
+            } else {
+                centre - window.row * usize::from(centre >= inner.end)
+            };
+            let neighbours = window.neighbours(inwards.clamp(inner.start, inner.end - 1));
+            let mut around = neighbours.map(|place| if data[place].is_nan() { *value } else { data[place] });
             // Most pixels are near enough to half of their neighbours for no median to be needed.
             if value.is_nan()
                 || around.iter().filter(|other| (*other - *value).abs() <= least).count() > around.len() / 2

@@ -27,15 +27,17 @@ const SETTLED: f64 = 0.1;
 const MOST_STEPS: usize = 8;
 /// The λ beyond which a picture is flat. Pure noise would otherwise drive it without end.
 const LARGEST: f64 = 8.0;
+/// Under a PSF that is too wide it would fall without end.
+const LEAST: f64 = 1e-4;
 
 /// The most tiles that λ is taken from.
 const SAMPLED_TILES: usize = 12;
 
 /// λ in a tile's units, from tiles all over the picture.
 pub(super) fn find_lambda(scene: &Scene, tiling: &Tiling, workers: usize) -> Result<f64, Error> {
-    let (plan, count) = (&scene.plan, tiling.count().min(SAMPLED_TILES));
-    let found = share_out(count, workers, &|index| {
-        let observed = scene.observed(&tiling.tile((2 * index + 1) * tiling.count() / (2 * count)))?;
+    let (plan, tiles) = (&scene.plan, Vec::from_iter(tiling.sample(SAMPLED_TILES)));
+    let found = share_out(tiles.len(), workers, &|index| {
+        let observed = scene.observed(&tiles[index])?;
         let (known, mut scratch) =
             (Range::of(&observed).known as f64 / (plan.channels * volume(plan.window)) as f64, plan.scratch()?);
         if known == 0.0 || index > 0 && scene.clock.stop_reason().is_some() {
@@ -152,7 +154,7 @@ impl<'p> Wiener<'p> {
             let determined = plan.determined(lambda, known);
             let sparse = EVIDENCE * determined / (roots / count).powi(2);
             let gaussian = GAUSSIAN_SHARE * (plan.channels as f64 * determined / (squares / count)).sqrt();
-            let next = sparse.max(gaussian).min(largest);
+            let next = sparse.max(gaussian).min(largest).max(LEAST);
             if (next / std::mem::replace(&mut lambda, next) - 1.0).abs() <= SETTLED
                 || scene.clock.stop_reason().is_some()
             {

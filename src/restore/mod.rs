@@ -18,6 +18,7 @@ mod plan;
 mod psf;
 mod roughness;
 mod scene;
+mod stopband;
 mod tiles;
 
 pub use builder::{Restoration, Restore};

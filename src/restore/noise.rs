@@ -66,7 +66,7 @@ impl Range {
 /// picture is no flat one, and shows no pixel as isolated.
 #[derive(Clone, Copy)]
 pub(super) struct Window {
-    row: usize,
+    pub row: usize,
 }
 
 impl Window {
@@ -117,10 +117,11 @@ pub(super) struct Noise {
 
 impl Noise {
     /// Of the `data`, under the `loss` if that is given. The `offset` of counts is found unless it is given.
-    pub fn of(data: &[f32], layout: Layout, range: Range, loss: Option<Loss>, offset: Option<f64>) -> Self {
+    /// The level is at `least` this.
+    pub fn of(data: &[f32], layout: Layout, range: Range, loss: Option<Loss>, offset: Option<f64>, least: f64) -> Self {
         let span = f64::from(if range.span() > 0.0 { range.span() } else { range.low.abs().max(1.0) });
         let (samples, step) = sample(data, layout, range);
-        let least = (step / 12f64.sqrt()).clamp(LEAST_NOISE * span, MOST_ROUNDING * span);
+        let least = (step / 12f64.sqrt()).clamp(LEAST_NOISE * span, MOST_ROUNDING * span).max(least);
         let mut classes = classify(samples, range, least * least);
         if classes.iter().any(|class| !class.is_clipped) {
             classes.retain(|class| !class.is_clipped);
@@ -158,6 +159,10 @@ impl Noise {
             classes.iter().find(is_reached).map_or(0.0, |class| class.variance)
         };
         Self { loss, level: variance.sqrt(), gain, offset }
+    }
+
+    pub fn amplify(&mut self, factor: f64) {
+        (self.level, self.gain) = (factor * self.level, factor * factor * self.gain);
     }
 }
 

@@ -20,6 +20,9 @@ use crate::{Error, Loss, Status};
 const SETTLED: f64 = 0.1;
 const MOST_ROUNDS: usize = 40;
 
+/// Under a loss that expects outliers, a residual counts for at most this many times the noise.
+const OUTLIER: f32 = 3.0;
+
 /// The places of the first two terms. A floor may follow.
 const DATA: usize = 0;
 const PENALTY: usize = 1;
@@ -115,7 +118,7 @@ impl<'s> Piece<'s> {
         wiener.estimate(lambda, &mut x);
         let (precision, is_sharp) = (plan.precision(lambda), matches!(plan.optics, Optics::Sharp));
         let data_step = if is_sharp { precision } else { 1.5 * (precision / plan.gain()).sqrt() };
-        let steps = [data_step.min(1.0), precision, precision];
+        let steps = [data_step.min(1.0), precision, precision.min(plan.gain())];
         let metric = Metric::known(
             wiener.transform,
             &[&plan.gains[..], &plan.roughness, &[]][..count],
@@ -197,21 +200,23 @@ impl<'s> Piece<'s> {
         }
     }
 
-    /// The sum and the number of the sizes of the residuals, each in units of its own noise, once `x` is made as little negative
+    /// The sum and the number of the squared residuals, each in units of its own noise, once `x` is made as little negative
     /// as the image may be. A wrong model can often fit the data only by ringing, which that removes.
     pub fn residuals(&mut self, observed: &[f32], x: &mut [f32]) -> Result<[f64; 2], Error> {
         let (scene, mut fitted) = (self.scene, zeros::<f32>(observed.len())?);
-        let least = scene.normalised(scene.bounds()[0]);
+        // A ray sums what little the rounds leave below 0, which would pass for a misfit.
+        let least = scene.plan.optics.views().map_or(scene.normalised(scene.bounds()[0]), |_| f32::NEG_INFINITY);
         x.iter_mut().for_each(|value| *value = if *value < least { least } else { *value });
         scene.plan.product(false, x, &mut fitted, &mut self.scratch);
         self.clipped.iter().for_each(|clipped| fitted[clipped.row] = f32::NAN);
         let (are_counts, counts) = (scene.noise.loss == Loss::Poisson, scene.data_level() as f32);
+        let largest = if are_counts || scene.noise.loss == Loss::Squares { f32::INFINITY } else { OUTLIER };
         Ok(parallel::sum((observed, &fitted[..]), 4 * GRAIN, |(observed, fitted)| {
             let level = |mean: f32| if are_counts { (mean * counts).max(1.0).sqrt() / counts } else { 1.0 };
             let sizes = observed.iter().zip(fitted).map(|(&y, &mean)| (y - mean).abs() / level(mean));
             sizes
                 .filter(|size| !size.is_nan())
-                .fold([0.0; 2], |[sum, count], size| [sum + f64::from(size), count + 1.0])
+                .fold([0.0; 2], |[sum, count], size| [sum + f64::from(size.min(largest)).powi(2), count + 1.0])
         }))
     }
 }

@@ -1,6 +1,5 @@
 //! The whole job, from the data as given to the image.
 
-use std::f64::consts::FRAC_PI_2;
 use std::sync::{Mutex, PoisonError};
 
 use pursuit_operators::{Radon, memory};
@@ -8,7 +7,6 @@ use pursuit_operators::{Radon, memory};
 use super::balance::Balance;
 use super::builder::{Restoration, Restore};
 use super::certificate::certify;
-use super::impulses;
 use super::layout::{Layout, describe, last_three, volume};
 use super::level::find_lambda;
 use super::noise::{Noise, Range};
@@ -16,6 +14,7 @@ use super::piece::Piece;
 use super::plan::{Optics, Plan};
 use super::scene::Scene;
 use super::tiles::Tiling;
+use super::{impulses, stopband};
 use crate::model::checks::require;
 use crate::numeric::reduce::Space;
 use crate::numeric::vector::{require_finite, zeros};
@@ -29,13 +28,16 @@ const LAMBDAS: std::ops::Range<f64> = 1e-7..1e5;
 const SPACINGS: std::ops::Range<f64> = 1e-3..1e6;
 /// The model does not fit if the residual is more than this many times the noise.
 const MISFIT: f64 = 1.5;
+/// Noise that is not white may reach this share of the range, and so many times a JPEG's rounding more. Beyond that it is detail.
+const COARSE_SHARE: f64 = 0.0075;
+const COARSE_ROUNDINGS: f64 = 3.0;
 
 /// How the tiles have ended.
 struct Tally {
     status: Option<Status>,
     rounds: usize,
     gap: Option<f64>,
-    /// The sum of the residuals' sizes, and their number.
+    /// The sum of the squared residuals, and their number.
     residuals: f64,
     count: f64,
 }
@@ -53,8 +55,14 @@ pub(super) fn run(job: &Restore) -> Result<Restoration, Error> {
     let (range, noise) = clean(job, layout, &optics, &mut data)?;
     let plan = Plan::new(optics, layout.channels, tiling.window, Balance::of(&data, layout, spacing, noise.level))?;
     let ceiling = job.ceiling.map_or(f32::INFINITY, |level| level as f32);
-    let scene = Scene { plan, layout, data: &data, range, noise, ceiling, limits: &job.limits, clock };
-    let unit = scene.lambda_unit();
+    let mut scene = Scene { plan, layout, data: &data, range, noise, ceiling, limits: &job.limits, clock };
+    let excess = stopband::level(&scene, &tiling)?;
+    if excess > MISFIT {
+        scene.noise.amplify(excess);
+        notes.push(format!("where the PSF leaves nothing, the data have {excess:.1} times their finest noise: that is taken as the noise"));
+    }
+    let coarse = COARSE_SHARE * f64::from(range.span()) + COARSE_ROUNDINGS * job.least_noise.unwrap_or(0.0);
+    let (unit, is_detail) = (scene.lambda_unit(), scene.noise.level > coarse);
     let lambda =
         job.strength * job.lambda.map_or_else(|| find_lambda(&scene, &tiling, workers).map(|own| own * unit), Ok)?;
     require(LAMBDAS.contains(&(lambda / unit)), || {
@@ -77,8 +85,8 @@ pub(super) fn run(job: &Restore) -> Result<Restoration, Error> {
         let long_axes = shape.iter_mut().rev().filter(|len| **len > 1);
         long_axes.skip(1 + usize::from(layout.channels > 1)).take(1).for_each(|views| *views = size);
     }
-    // The mean size of Gaussian noise is √(2/π) σ.
-    let misfit = tally.residuals / tally.count.max(1.0) * FRAC_PI_2.sqrt();
+    let misfit = (tally.residuals / tally.count.max(1.0)).sqrt();
+    let misfit = if is_detail && excess > MISFIT { misfit.max(excess) } else { misfit };
     let cause = match scene.plan.optics {
         Optics::Sharp => None,
         Optics::Blurred(_) => Some("The PSF may be too wide, turned, or not that of the whole picture"),
@@ -96,7 +104,7 @@ pub(super) fn run(job: &Restore) -> Result<Restoration, Error> {
         status: tally.status.unwrap_or(Status::Converged),
         loss: noise.loss,
         lambda,
-        noise: noise.level,
+        noise: scene.noise.level,
         misfit,
         fits: warning.is_none(),
         left_out: 1.0 - scene.known(),
@@ -116,6 +124,7 @@ fn check(job: &Restore, layout: Layout) -> Result<Option<[f64; 3]>, Error> {
         ("the strength", Some(job.strength)),
         ("the threshold", threshold),
         ("the ceiling", job.ceiling),
+        ("the least noise", job.least_noise),
     ];
     for (name, value) in positives.map(|(name, value)| (name, value.unwrap_or(1.0))) {
         require(value > 0.0 && value.is_finite(), || format!("{name} is {value}: it must be finite and positive"))?;
@@ -140,7 +149,7 @@ fn check(job: &Restore, layout: Layout) -> Result<Option<[f64; 3]>, Error> {
 
 /// How many tiles to restore at once, or a refusal if the memory has no room for one.
 fn workers(job: &Restore, layout: Layout, optics: &Optics, tiling: &Tiling) -> Result<usize, Error> {
-    let grid = Plan::grid(optics.image_size(tiling.window), optics.extent());
+    let grid = optics.grid(tiling.window);
     let pixels = (layout.frames * layout.channels) as f64 * volume(optics.image_size(layout.space)) as f64;
     let (whole, each) = (4.0 * (2.0 * job.data.len() as f64 + 2.0 * pixels), Piece::bytes(layout.channels, grid));
     memory::require((whole + each) as u64, &format!("restoring an image of {}", describe(job.shape)))?;
@@ -169,7 +178,7 @@ fn clean(job: &Restore, layout: Layout, optics: &Optics, data: &mut Vec<f32>) ->
     }
     let range = Range::of(data);
     require(range.known > 0, || "every pixel of the image is an impulse".into())?;
-    let noise = Noise::of(data, layout, range, loss, optics.views().map(|_| 0.0));
+    let noise = Noise::of(data, layout, range, loss, optics.views().map(|_| 0.0), job.least_noise.unwrap_or(0.0));
     require(noise.loss != Loss::Poisson || noise.offset <= range.low.into(), || {
         "a sinogram of counts cannot be negative".into()
     })?;

@@ -48,6 +48,20 @@ impl<'a> Optics<'a> {
     pub fn extent(&self) -> Extent {
         if let Self::Blurred(kernel) = self { kernel.extent } else { [1; 3] }
     }
+
+    /// Along each axis, the pixels of both rims around a `window` of data. They have all that the PSF blurs into it.
+    fn rims(&self, window: Extent) -> Extent {
+        /// The linear estimate is periodic, and this keeps its seam away from the picture.
+        const LEAST: usize = 8;
+        let least = |axis: usize| self.views().map_or(LEAST.min(window[axis] / 4), |_| 0);
+        [0, 1, 2].map(|axis| (self.extent()[axis] - 1).max(least(axis)))
+    }
+
+    /// The grid of x for a `window` of data, which has a fast transform.
+    pub fn grid(&self, window: Extent) -> Extent {
+        let [planes, rows, columns] = [0, 1, 2].map(|axis| self.image_size(window)[axis] + self.rims(window)[axis]);
+        [next_smooth(planes), next_smooth(rows), 2 * next_smooth(columns.div_ceil(2))]
+    }
 }
 
 pub(super) struct Plan<'a> {
@@ -70,9 +84,8 @@ pub(super) struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     pub fn new(optics: Optics<'a>, channels: usize, window: Extent, balance: Balance) -> Result<Self, Error> {
-        let (extent, size) = (optics.extent(), optics.image_size(window));
-        let grid = Self::grid(size, extent);
-        let image = Block { within: grid, origin: extent.map(|width| (width - 1) / 2) };
+        let (size, grid) = (optics.image_size(window), optics.grid(window));
+        let image = Block { within: grid, origin: optics.rims(window).map(|rims| rims / 2) };
         let data = if optics.views().is_some() { Block { within: window, origin: [0; 3] } } else { image };
         let (d, mut roughness) = (Roughness::new(channels, grid, balance), zeros(channels * volume(grid))?);
         d.periodic_spectrum(&mut roughness);
@@ -92,12 +105,6 @@ impl<'a> Plan<'a> {
             }
         };
         Ok(this)
-    }
-
-    /// The grid for an image of this `size`: it has all that a PSF of this `extent` blurs into it, and a fast transform.
-    pub fn grid(size: Extent, extent: Extent) -> Extent {
-        let [planes, rows, columns] = [0, 1, 2].map(|axis| size[axis] + extent[axis] - 1);
-        [next_smooth(planes), next_smooth(rows), 2 * next_smooth(columns.div_ceil(2))]
     }
 
     /// A, in any precision.

@@ -73,6 +73,12 @@ impl Tiling {
         this
     }
 
+    /// At most so `many` tiles from all over the picture.
+    pub fn sample(&self, many: usize) -> impl Iterator<Item = Tile> {
+        let many = many.min(self.count());
+        (0..many).map(move |index| self.tile((2 * index + 1) * self.count() / (2 * many)))
+    }
+
     pub fn count(&self) -> usize {
         self.frames * self.spans.iter().map(Vec::len).product::<usize>()
     }

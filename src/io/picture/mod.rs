@@ -42,6 +42,8 @@ pub struct Style {
     pub pixel: Option<[f64; 2]>,
     /// The distance between planes, in that unit.
     pub plane_spacing: Option<f64>,
+    /// The standard deviation of what lossy compression has changed, in the values' unit.
+    pub rounding: Option<f64>,
     unit: String,
     /// The ICC profile.
     profile: Option<Vec<u8>>,

@@ -37,6 +37,7 @@ impl Input {
         if let Some(white) = style.white.as_mut().filter(|_| is_photograph) {
             let level = std::mem::replace(white, 1.0) as f32;
             values.iter_mut().for_each(|value| *value /= level);
+            style.rounding = style.rounding.map(|rounding| rounding / f64::from(level));
         }
         // Floats are taken to run from 0 to 1 if they about do, with their noise.
         style.white = style.white.or_else(|| values.iter().all(|value| value.is_nan() || *value < 2.0).then_some(1.0));
@@ -72,6 +73,11 @@ impl Input {
         let distances = [Some(width), Some(height), self.style.plane_spacing];
         let long = space.iter().rev().zip(distances).filter(|(len, _)| **len > 1);
         long.map(|own| own.1).rev().collect()
+    }
+
+    /// The noise that compression has left. That of the luma is in every colour, so their mean has no less of it.
+    pub fn least_noise(&self) -> Option<f64> {
+        self.style.rounding.map(|rounding| rounding * (self.style.channels as f64).sqrt())
     }
 
     /// The shape and the style of the file for an image of this `shape` and so many `channels`.

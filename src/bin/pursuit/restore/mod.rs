@@ -39,6 +39,7 @@ pub fn run(args: &Args) -> Outcome {
         angles: angles.as_deref(),
         spacing: spacing.as_deref(),
         ceiling: (input.is_photograph && angles.is_none()).then_some(1.0),
+        least_noise: input.least_noise(),
         loss: args.loss,
         lambda: args.lambda,
         strength: args.strength,
