@@ -55,8 +55,11 @@ pub fn check_adjoint<T: Scalar>(operator: &dyn LinearOperator<Scalar = T>) -> Re
         // Each inner product is about as large as the norm of its product, since the probe is random.
         let allowed = (sums[0][2] + sums[1][2]).sqrt() * (4.0 * rounding::<T>(rows.max(cols)));
         if (forward - backward.conj()).norm() > allowed {
+            // A part of a probe has the variance 1/3.
+            let share = (forward - backward.conj()).norm() / ((sums[0][2] + sums[1][2]) / 6.0).sqrt();
             return Err(Error::Check(format!(
-                "the operator's adjoint is wrong: <Ax, y> = {:.9e} but <x, A*y> = {:.9e}",
+                "the operator's adjoint is wrong, by about {share:.0e} of a product: <Ax, y> = {:.9e} but <x, A*y> = \
+                 {:.9e}. For a projector whose back-projection is only roughly its adjoint, use `Radon`",
                 forward * unit,
                 backward.conj() * unit
             )));

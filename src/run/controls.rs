@@ -56,10 +56,11 @@ macro_rules! setters {
 macro_rules! limit_methods {
     ($($limits:ident).+) => {
         $crate::run::controls::setters! {
-            /// Bounds the relative gap and the relative infeasibility. A reconstruction instead stops
+            /// Bounds the relative gap and the relative infeasibility. An MRI reconstruction instead stops
             /// a frame when an iteration changes it by less than this share of its norm (default 5e-3).
+            /// A restoration has no default, and proves a gap only if one is asked for.
             tolerance(self, tolerance: f64) => self.$($limits).+.settings.tolerance = Some(tolerance);
-            /// Limits the outer iterations; in a reconstruction, those of each frame.
+            /// Limits the outer iterations; for images, those of each frame or tile.
             max_iterations(self, limit: usize) => self.$($limits).+.settings.max_iterations = limit;
             /// Limits the wall-clock time. What has been found is then checked, at a few products more.
             time_limit(self, limit: std::time::Duration) => self.$($limits).+.settings.time_limit = Some(limit);

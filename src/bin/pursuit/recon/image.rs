@@ -15,7 +15,7 @@ pub struct Image<'a> {
 
 impl Image<'_> {
     pub fn write(&self, output: &Output) -> Result<Finished, Failure> {
-        if !matches!(output.format(), Format::Png | Format::Gif) {
+        if !matches!(output.format(), Format::Png | Format::Gif | Format::Tiff) {
             let order = if self.order == Order::C { io::Order::C } else { io::Order::Fortran };
             return Ok(output.write(View::new(self.values, self.shape, order))?);
         }
@@ -29,6 +29,9 @@ impl Image<'_> {
             shape.push(self.shape[axis]);
         }
         let sizes: Vec<f64> = places.into_iter().map(|place| self.values[place].magnitude()).collect();
+        if output.format() == Format::Tiff {
+            return write_pages(output, &sizes, &shape);
+        }
         let white = white_level(&sizes);
         let grey: Vec<u8> = sizes.into_iter().map(|size| (255.0 * size / white).round() as u8).collect();
         Ok(output.write(View::grey(&grey, &shape, io::Order::Fortran))?)
@@ -45,6 +48,16 @@ impl Image<'_> {
         axes.extend(self.series_axis);
         axes
     }
+}
+
+/// Writes magnitudes in Fortran order as a TIFF, with the first two axes as its pages' rows and columns.
+fn write_pages(output: &Output, sizes: &[f64], shape: &[usize]) -> Result<Finished, Failure> {
+    let [rows, columns, slices] = [0, 1, 2].map(|axis| shape.get(axis).copied().unwrap_or(1));
+    let by_rows =
+        |page: usize| (0..rows * columns).map(move |at| (page * columns + at % columns) * rows + at / columns);
+    let pages = sizes.len() / (rows * columns);
+    let values = Vec::from_iter((0..pages).flat_map(by_rows).map(|place| sizes[place] as f32));
+    Ok(output.write(View::new(&values, &[pages / slices, slices, rows, columns], io::Order::C))?)
 }
 
 /// The magnitude that is drawn white. A few pixels next to a coil would otherwise darken all the rest.

@@ -63,7 +63,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", help_heading = "Files")]
     pub subgradient: Option<PathBuf>,
 
-    /// Denoising: allow ‖Ax − y‖ ≤ S
+    /// Denoising: allow ‖Ax − y‖ ≤ S. S is a norm, not a standard deviation: noise of level s on m data has S = s√m
     #[arg(long, value_name = "S", value_parser = not_negative, allow_negative_numbers = true, help_heading = "Problem")]
     pub sigma: Option<f64>,
     /// Lasso: minimise ½‖Ax − y‖² + L‖x‖₁. `cv` chooses L by cross-validation

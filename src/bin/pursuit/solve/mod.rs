@@ -5,6 +5,7 @@ mod each;
 mod inputs;
 mod operator;
 mod outputs;
+mod picture;
 mod problem;
 #[cfg(feature = "mpi")]
 mod split;
@@ -17,6 +18,7 @@ use pursuit::{Complex, LinearOperator, Real, Scalar};
 
 use self::inputs::{Inputs, Sizes, Source, check_weights, flatten, read_array, read_groups, read_matrix, transposed};
 use self::outputs::Outputs;
+use self::picture::Brightness;
 use self::problem::Problem;
 use crate::failure::{Failure, Outcome};
 use crate::team::{Alone, Boxed, Team};
@@ -39,8 +41,8 @@ fn run_alone(args: &Args) -> Outcome {
     let Inputs { source, data, sizes, kind } = Inputs::read(args, &matrices)?;
     outputs.check_shapes(&sizes)?;
     sizes.require_memory(args, kind, &Alone)?;
-    let grey_level = outputs::grey_level(&data, &source);
-    let job = Job { args, source, sizes, data, matrices, outputs, grey_level };
+    let brightness = Brightness::of(&data, &source);
+    let job = Job { args, source, sizes, data, matrices, outputs, brightness };
     match kind {
         Kind::F32 => job.run_as::<f32, f32>(operator::any),
         Kind::C32 => job.run_complex::<f32>(),
@@ -60,7 +62,7 @@ struct Job<'a> {
     /// Those of the penalties.
     matrices: Vec<Data>,
     outputs: Outputs,
-    grey_level: Option<f64>,
+    brightness: Option<Brightness>,
 }
 
 impl Job<'_> {
@@ -75,15 +77,18 @@ impl Job<'_> {
     /// Solves for an x of type `T` from a y of type `Y`. They differ for a real signal under
     /// complex measurements, whose operator sees each measurement as two reals.
     fn run_as<T: Scalar, Y: Scalar>(self, build: Build<T>) -> Outcome {
-        let Self { args, source, sizes, data, matrices, outputs, grey_level } = self;
+        let Self { args, source, sizes, data, matrices, outputs, brightness } = self;
         let (rows, columns, grid) = (sizes.rows, sizes.columns(), &sizes.grid);
+        let y: Vec<Y> = sizes.unstack(data, rows, "measurements")?;
+        if let Source::Kernel(_, widths) = &source {
+            picture::check_boundary(args, widths, grid, &y);
+        }
         let (mut operator, mut basis) = (build(args, source, grid)?, None);
         if let Some(wavelet) = args.synthesis() {
             operator = Box::new(Composition::new(operator, Adjoint::new(operator::basis(wavelet, grid)?))?);
             basis = Some(operator::repeated(operator::basis(wavelet, grid)?, sizes.vectors)?);
         }
         let operator = operator::repeated(operator, sizes.coupled())?;
-        let y: Vec<Y> = sizes.unstack(data, rows, "measurements")?;
         let mut start: Option<Vec<T>> =
             args.start.as_deref().map(|path| sizes.unstack(read_array(path)?, columns, "unknowns")).transpose()?;
         if let Some((basis, start)) = basis.as_ref().zip(start.as_mut()) {
@@ -127,7 +132,7 @@ impl Job<'_> {
         let order = if dual_shape.len() == 1 { Order::C } else { Order::Fortran };
         let dual = View::new::<Y>(bytemuck::cast_slice(&dual), &dual_shape, order);
         let (x, dual) = rayon::join(
-            || outputs.write_x(&x, &sizes.of_x(), grey_level),
+            || outputs.write_x(&x, &sizes.of_x(), brightness.as_ref()),
             || outputs.dual.as_ref().map(|output| output.write(dual)).transpose(),
         );
         let subgradient = outputs

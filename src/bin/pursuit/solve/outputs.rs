@@ -1,11 +1,12 @@
 //! The files that a solve writes, and its last words.
 
-use pursuit::io::{self, Array, Finished, Format, Kind, Order, Output, View};
+use pursuit::io::{self, Finished, Order, Output, View};
 use pursuit::{Scalar, Solution};
 use serde_json::{Value, json};
 
 use super::args::Args;
-use super::inputs::{Sizes, Source};
+use super::inputs::Sizes;
+use super::picture::Brightness;
 use crate::common::{Report, say};
 use crate::failure::{Failure, Outcome};
 use crate::outcome::{exit_code, solution_report, summary};
@@ -37,15 +38,15 @@ impl Outputs {
         Ok(self.dual.as_ref().map_or(Ok(()), |dual| dual.check_shape(&sizes.of_dual()))?)
     }
 
-    /// Writes x, which is in C order. A picture has `grey_level` for an x of 1, if that is known.
-    pub fn write_x<T: Scalar>(&self, x: &[T], shape: &[usize], grey_level: Option<f64>) -> Result<Finished, io::Error> {
-        match grey_level.filter(|_| matches!(self.x.format(), Format::Png | Format::Gif)) {
-            Some(level) => {
-                let grey: Vec<u8> = x.iter().map(|value| (level * value.widen().re).round() as u8).collect();
-                self.x.write(View::grey(&grey, shape, Order::C))
-            }
-            None => self.x.write(View::new(x, shape, Order::C)),
-        }
+    /// Writes x, which is in C order.
+    pub fn write_x<T: Scalar>(
+        &self,
+        x: &[T],
+        shape: &[usize],
+        brightness: Option<&Brightness>,
+    ) -> Result<Finished, io::Error> {
+        let picture = brightness.and_then(|brightness| brightness.draw(&self.x, x, shape));
+        picture.unwrap_or_else(|| self.x.write(View::new(x, shape, Order::C)))
     }
 
     /// Puts the files in place with the report, and says how the solve ended.
@@ -70,20 +71,4 @@ pub fn ending<T>(solution: &Solution<T>, team: &dyn Team, bytes_sent: u64) -> En
     report["bytes_sent"] = json!(team.greatest(bytes_sent));
     report["peak_bytes"] = json!(team.peak_bytes());
     Ending { report, summary: summary(solution), is_success: solution.status.is_success() }
-}
-
-/// The factor that gives a restored picture the brightness of its `data`, if those are grey levels under a blur or no A.
-pub fn grey_level(data: &Array, source: &Source) -> Option<f64> {
-    let white = [(Kind::U8, 255.0), (Kind::U16, 65535.0)].into_iter().find(|(kind, _)| *kind == data.kind())?.1;
-    let gain = match source {
-        Source::Identity => 1.0,
-        Source::Kernel(kernel, _) => {
-            let taps: Vec<f64> = kernel.clone().into_vec().ok()?;
-            let sum: f64 = taps.iter().sum();
-            // A measured blur has a few negative taps. A derivative has as many as positive ones.
-            Some(sum).filter(|&sum| 2.0 * sum > taps.iter().map(|tap| tap.abs()).sum())?
-        }
-        _ => return None,
-    };
-    Some(gain * 255.0 / white)
 }
