@@ -1,14 +1,15 @@
 """Fast, certified, matrix-free sparse recovery.
 
-`solve` finds sparse solutions of Ax = y and of its noisy forms, and `recon` turns MRI k-space into images.
-`pursuit.spgl1` runs code written for the spgl1 package.
+`solve` finds sparse solutions of Ax = y and of its noisy forms, `restore` mends pictures, and `recon` turns MRI
+k-space into images. `pursuit.spgl1` runs code written for the spgl1 package.
 """
 
 from . import spgl1
 from ._native import __version__
 from ._operator import Operator, as_operator, hstack, vstack
 from ._recon import recon
-from ._results import ConvergenceWarning, Iteration, Reconstruction, Solution
+from ._restore import restore
+from ._results import ConvergenceWarning, Iteration, Reconstruction, Restoration, Solution
 from ._solve import Penalty, path, solve, solve_each
 from ._transforms import (
     Convolution,
@@ -17,6 +18,7 @@ from ._transforms import (
     Gradient,
     Hessian,
     Nufft,
+    Radon,
     Restriction,
     SubsampledDct,
     SubsampledFft,
@@ -35,7 +37,9 @@ __all__ = [
     "Nufft",
     "Operator",
     "Penalty",
+    "Radon",
     "Reconstruction",
+    "Restoration",
     "Restriction",
     "Solution",
     "SubsampledDct",
@@ -47,6 +51,7 @@ __all__ = [
     "hstack",
     "path",
     "recon",
+    "restore",
     "solve",
     "solve_each",
     "spgl1",

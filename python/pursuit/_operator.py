@@ -225,6 +225,11 @@ def _typed(function: Callable[[Array], ArrayLike], dtype: Dtype, is_real: bool) 
     return by_parts if is_real and dtype.kind == "c" else whole
 
 
+def on_parts(real: Operator) -> Operator:
+    """For an operator whose native code takes only reals: the same on the real and the imaginary part."""
+    return _Functions("python", [real.matvec, real.rmatvec], real.output_shape, real.input_shape)
+
+
 def is_sigpy(value: object) -> bool:
     return all(hasattr(value, name) for name in ("ishape", "oshape", "apply"))
 

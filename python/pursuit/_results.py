@@ -1,4 +1,4 @@
-"""What `solve` and `recon` return."""
+"""What `solve`, `restore` and `recon` return."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -119,4 +119,36 @@ class Reconstruction:
     @property
     def success(self) -> bool:
         """Whether every frame ran to its end."""
+        return self.status in SUCCESSES
+
+
+@dataclass(frozen=True, eq=False)
+class Restoration:
+    """The image of `restore`, and what was found on the way."""
+
+    image: Array = field(repr=False)
+    """In single precision, with the shape and the units of the data. From a sinogram it is detectors × detectors."""
+    status: Status
+    """"converged" once the image has settled, or "optimal" if `tol` was asked for and proven."""
+    loss: Literal["squares", "poisson", "absolute"]
+    lam: float
+    """The λ used. Passing it back with `loss` repeats the run."""
+    noise: float
+    """The standard deviation of the noise. For counts it is that at a typical brightness."""
+    misfit: float
+    """The residual's size over that of the noise."""
+    fits: bool
+    """False if the image cannot be trusted, as under a wrong PSF. `notes` says why."""
+    left_out: float
+    """The share of the data that was left out: unknown pixels, dead ones and impulses."""
+    gap: float | None
+    """The relative gap that was proven, if `tol` was given."""
+    iterations: int
+    seconds: float
+    notes: list[str]
+    """What was assumed, or looks wrong."""
+
+    @property
+    def success(self) -> bool:
+        """Whether it ran to its end."""
         return self.status in SUCCESSES

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import Dtype, Shape, choice, count, flag, flat, grid, numeric, real_number, sample_indices
-from ._operator import Operator
+from ._native import Native
+from ._operator import Operator, on_parts
 
 BOUNDARIES = ("periodic", "zero", "reflect")
 WAVELETS = ("haar", *(f"db{moments}" for moments in range(1, 11)))
@@ -101,6 +102,20 @@ class Nufft(Operator):
             raise ValueError(f"points has shape {array.shape}: its last axis must hold {len(sizes)} coordinates")
         arguments = [sizes, flat(array, np.float64, "points").copy(), real_number(tol, "tol")]
         super().__init__("nufft", arguments, array.shape[:-1], sizes, is_complex=True)
+
+
+class Radon(Operator):
+    """Parallel-beam projections of a `size` × `size` image, one row for each of the `angles`, which are in degrees.
+
+    The geometry is that of `skimage.transform.radon(circle=True)`, whose result is the transpose. The adjoint is exact.
+    """
+
+    def __init__(self, size: int, angles: ArrayLike) -> None:
+        size, degrees = count(size, "size", 1), flat(angles, np.float64, "angles").tolist()
+        super().__init__("radon", [size, degrees], (len(degrees), size), (size, size))
+
+    def _native(self, dtype: Dtype) -> Native:
+        return on_parts(self)._native(dtype) if dtype.kind == "c" else super()._native(dtype)
 
 
 class WaveletTransform(Operator):

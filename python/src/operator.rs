@@ -6,9 +6,9 @@ use std::sync::Arc;
 use numpy::PyArray1;
 use pursuit::operators::sprs::{CompressedStorage, CsMatViewI};
 use pursuit::operators::{
-    self, Adjoint, Composition, Convolution, Dense, Diagonal, Fft, FnOperator, Gradient, Hessian, Nufft, RealSignal,
-    Repeated, Restriction, Scaled, Sparse, Stack, SubsampledDct, SubsampledFft, SubsampledRealFft, UndecimatedWavelet,
-    Wavelet, WaveletTransform,
+    self, Adjoint, Composition, Convolution, Dense, Diagonal, Fft, FnOperator, Gradient, Hessian, Nufft, Radon,
+    RealSignal, Repeated, Restriction, Scaled, Sparse, Stack, SubsampledDct, SubsampledFft, SubsampledRealFft,
+    UndecimatedWavelet, Wavelet, WaveletTransform,
 };
 use pursuit::{Complex, LinearOperator, Real};
 use pyo3::exceptions::{PyTypeError, PyValueError};
@@ -129,6 +129,10 @@ where
     Complex<R>: Element,
 {
     match kind {
+        "radon" => {
+            let (size, angles): (usize, Vec<f64>) = arguments.extract()?;
+            build(arguments.py(), || Radon::<R>::new(size, &angles))
+        }
         "real_signal" => Ok(Arc::new(RealSignal::new(part::<Complex<R>>(arguments, 0)?))),
         "subsampled_fft" => {
             let (shape, samples, centered): (Shape, Vector<usize>, bool) = arguments.extract()?;
