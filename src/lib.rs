@@ -3,12 +3,12 @@
 //! [`BasisPursuit`] states and solves min ‖x‖₁ subject to Ax = y and its noisy forms, and
 //! [`Analysis`] those with a penalty ‖Dx‖₁. A is any [`LinearOperator`]; [`operators`] has the
 //! common ones. Each [`Solution`] carries a dual vector that proves how near the minimum it is.
-//! [`mri`] reconstructs images from k-space.
+//! [`Restore`] mends pictures with nothing to tune, and [`mri`] reconstructs images from k-space.
 //!
 //! | Feature | Adds |
 //! | --- | --- |
 //! | `cli` (default) | The `pursuit` command, and `io` |
-//! | `io` | The module `io`: NumPy, MATLAB, BART, ISMRMRD and other files |
+//! | `io` | The module `io`: pictures, NumPy, MATLAB, BART, ISMRMRD and other files |
 //! | `ndarray` | The module `views`: arrays as matrices, data and images |
 //! | `serde` | `Serialize` and `Deserialize` for settings and solutions |
 //! | `mpi` | Operators that are split over ranks |

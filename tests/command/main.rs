@@ -7,6 +7,7 @@ mod cluster;
 mod demo;
 mod endings;
 mod files;
+mod images;
 mod options;
 mod refusals;
 mod restore;

@@ -1,119 +1,96 @@
-//! From a file to a restored image: kernels, bases, denoising, and many columns.
+//! `pursuit restore`, from files to files.
 
-use std::f64::consts::TAU;
-
-use pursuit::Complex64;
-use pursuit::io::{Order, View};
+use pursuit::io::{self, Kind, Order, Output, Style, View};
 
 use crate::support::*;
 
-const SHAPE: [usize; 2] = [16, 24];
-const POINTS: usize = 16 * 24;
+const SHAPE: [usize; 2] = [40, 48];
 
 fn block(pixel: usize) -> f64 {
-    if (4..12).contains(&(pixel / 24)) && (8..16).contains(&(pixel % 24)) { 200.0 } else { 40.0 }
+    if (10..30).contains(&(pixel / 48)) && (12..36).contains(&(pixel % 48)) { 0.8 } else { 0.2 }
 }
 
-fn worst_miss(folder: &Folder, name: &str, truth: impl Fn(usize) -> f64) -> f64 {
-    folder.load(name).iter().enumerate().map(|(at, value)| (value - truth(at)).norm()).fold(0.0, f64::max)
+fn save_picture(folder: &Folder, name: &str, values: &[f64], style: &Style) {
+    let (shape, output) = ([SHAPE[0], SHAPE[1], style.channels], Output::create(&folder.path(name)).unwrap());
+    let view = View::new(values, &shape[..2 + usize::from(style.channels > 1)], Order::C);
+    output.write_picture(view, style).unwrap().commit().unwrap();
 }
 
-#[test]
-fn a_blurred_picture_comes_back_with_its_shape_and_grey_levels() {
-    let folder = Folder::new();
-    // The kernel (1, 3) has its centre on the 3, so each pixel gets a quarter of its right neighbour.
-    let blurred = |pixel: usize| ((3.0 * block(pixel) + block(pixel + usize::from(pixel % 24 < 23))) / 4.0) as u8;
-    folder.save_view("y.png", View::grey(&Vec::from_iter((0..POINTS).map(blurred)), &SHAPE, Order::C));
-    folder.save_view("k.npy", View::new(&[1.0, 3.0], &[1, 2], Order::C));
-    folder.run("solve --data y.png --kernel k.npy --boundary reflect --analysis tv --sigma 1 --out x.png").optimal();
-    assert_eq!(folder.array("x.png").shape(), SHAPE);
-    assert!(worst_miss(&folder, "x.png", block) <= 1.0);
+fn picture(folder: &Folder, name: &str) -> (Kind, Vec<usize>, Vec<f64>) {
+    let array = io::read_picture(&folder.path(name)).unwrap().array;
+    (array.kind(), array.shape().to_vec(), array.into_vec().unwrap())
+}
 
-    folder.save("line.npy", &[1.0, 3.0]);
-    let refusal = folder.run("solve --data y.png --kernel line.npy --sigma 1 --out x.png");
-    assert!(refusal.code == Some(1) && refusal.stderr.contains("line.npy"), "{refusal:?}");
+fn mean_miss(found: &[f64], truth: impl Fn(usize) -> f64) -> f64 {
+    found.iter().enumerate().map(|(at, value)| (value - truth(at)).abs()).sum::<f64>() / found.len() as f64
 }
 
 #[test]
 fn the_first_command_of_the_readme_sharpens_its_photograph() {
     let (folder, root) = (Folder::new(), env!("CARGO_MANIFEST_DIR"));
     let readme = include_str!("../../README.md").replace("\\\n", "");
-    let line = readme.lines().find_map(|line| line.strip_prefix("cargo run --release -- solve")).unwrap();
-    for name in ["blurred.png", "psf.npy"] {
-        folder.write(name, std::fs::read(format!("{root}/examples/data/{name}")).unwrap());
-    }
-    folder.run(&format!("solve {}", line.replace("examples/data/", ""))).optimal();
+    let line = readme.lines().find_map(|line| line.strip_prefix("cargo run --release -- restore")).unwrap();
+    folder.write("blurred.png", std::fs::read(format!("{root}/examples/data/blurred.png")).unwrap());
+    let ending = folder.run(&format!("restore {}", line.replace("examples/data/", ""))).with(0, "converged");
     let steepest = |name| {
-        folder
-            .load(name)
-            .chunks(512)
-            .flat_map(|row| row.windows(2))
-            .map(|pair| (pair[1] - pair[0]).norm())
-            .fold(0.0, f64::max)
+        let pixels = picture(&folder, name).2;
+        pixels.chunks(512).flat_map(|row| row.windows(2)).map(|pair| (pair[1] - pair[0]).abs()).fold(0.0, f64::max)
     };
-    assert!(steepest("sharp.png") > 2.0 * steepest("blurred.png"));
+    assert!(ending.report["fits"] == true && steepest("sharp.png") > 2.0 * steepest("blurred.png"));
 }
 
 #[test]
-fn each_boundary_fills_the_place_that_a_shift_leaves() {
+fn depth_colour_and_alpha_carry_over_and_the_report_repeats_the_run() {
+    let (folder, noise, mut style) = (Folder::new(), noise(4 * 40 * 48, 3), Style::of(Kind::U16, 4));
+    style.has_alpha = true;
+    let truth =
+        |at: usize| if at % 4 == 3 { 30000.0 + (at / 4) as f64 } else { 20000.0 * (1 + at % 4) as f64 * block(at / 4) };
+    let data = Vec::from_iter(
+        noise.iter().enumerate().map(|(at, noise)| truth(at) + 1500.0 * noise.re * f64::from(at % 4 < 3)),
+    );
+    save_picture(&folder, "in.png", &data, &style);
+    let ending = folder.run("restore in.png --out x.png --out x.tif --compare both.png").with(0, "converged");
+    let (kind, shape, image) = picture(&folder, "x.png");
+    assert_eq!((kind, &shape[..]), (Kind::U16, &[40, 48, 4][..]));
+    assert!(
+        mean_miss(&image, truth) < 0.4 * mean_miss(&data, truth)
+            && (3..image.len()).step_by(4).all(|at| image[at] == truth(at))
+    );
+    let floats = picture(&folder, "x.tif");
+    assert!(floats.0 == Kind::F32 && mean_miss(&floats.2, |at| image[at] / 65535.0) < 1e-5);
+    assert_eq!(picture(&folder, "both.png").1, [40, 2 * 48 + 8, 3]);
+
+    let (loss, lambda) = (ending.report["loss"].as_str().unwrap(), ending.number("lambda"));
+    folder.run(&format!("restore in.png --out again.tif --loss {loss} --lambda {lambda}")).with(0, "converged");
+    assert_eq!(folder.bytes("again.tif"), folder.bytes("x.tif"));
+}
+
+#[test]
+fn a_mask_that_is_a_picture_marks_what_to_fill_in() {
+    let (folder, style, is_known) = (Folder::new(), Style::of(Kind::U8, 1), |pixel: usize| pixel * pixel % 7 != 1);
+    let levels =
+        |of: &dyn Fn(usize) -> f64| Vec::from_iter((0..40 * 48).map(|at| 255.0 * of(at) * f64::from(is_known(at))));
+    save_picture(&folder, "in.png", &levels(&block), &style);
+    save_picture(&folder, "mask.png", &levels(&|_| 1.0), &style);
+    folder.run("restore in.png --mask mask.png --out x.npy").with(0, "converged");
+    assert!(mean_miss(&picture(&folder, "x.npy").2, block) < 0.01);
+}
+
+#[test]
+fn a_limit_leaves_a_picture_and_a_refusal_leaves_nothing() {
     let folder = Folder::new();
-    // yᵢ = xᵢ₊₁ + 2xᵢ, for x = (1, 0, 3).
-    folder.save("k.npy", &[1.0, 2.0, 0.0]);
-    for (option, last) in [("", 7.0), ("--boundary zero", 6.0), ("--boundary reflect", 9.0)] {
-        folder.save("y.npy", &[2.0, 3.0, last]);
-        folder.run(&format!("solve {FILES} --kernel k.npy {option}")).optimal();
-        assert!(worst_miss(&folder, "x.npy", |at| [1.0, 0.0, 3.0][at]) < 1e-4, "{option}");
+    folder.save_view("in.npy", View::new(&Vec::from_iter((0..6 * 40 * 48).map(block)), &[6, 40, 48], Order::C));
+    for (options, code, cause) in [
+        ("--out x.png", 1, "one plane"),
+        ("--out x.jpg", 1, "cannot write"),
+        ("--out x.tif --psf box:3", 2, "gaussian:WIDTH"),
+        ("--out x.tif --psf absent.npy", 1, "absent.npy"),
+        ("--out x.tif --psf disc:90", 1, "larger than the image"),
+        ("--out x.tif --strength 0", 2, "--strength"),
+    ] {
+        folder.run(&format!("restore in.npy {options}")).refused(code, &[cause]);
     }
-}
-
-#[test]
-fn with_no_operator_the_data_or_their_coefficients_are_thresholded() {
-    let folder = Folder::new();
-    folder.save_view("y.npy", View::new(&Vec::from_iter((0..POINTS).map(block)), &SHAPE, Order::C));
-    folder.run(&format!("solve {FILES} --lambda 50")).optimal();
-    assert_eq!(folder.array("x.npy").shape(), SHAPE);
-    assert!(worst_miss(&folder, "x.npy", |pixel| (block(pixel) - 50.0).max(0.0)) < 1e-2);
-    // Sixteen equal samples are one Haar coefficient, four times as large.
-    folder.save("y.npy", &[5.0; 16]);
-    for option in ["", "--nonnegative", "--start y.npy"] {
-        folder.run(&format!("solve {FILES} --lambda 4 --basis haar {option}")).optimal();
-        assert!(worst_miss(&folder, "x.npy", |_| 4.0) < 1e-2, "{option}");
-    }
-    for misuse in ["", "--lambda 1 --boundary zero", "--lambda 1 --seed 1", "--power 0.5 --basis haar --nonnegative"] {
-        assert_eq!(folder.run(&format!("solve {FILES} {misuse}")).code, Some(2), "{misuse}");
-    }
-}
-
-#[test]
-fn the_inverse_transform_finds_a_tone_at_its_frequency() {
-    let (folder, samples) = (Folder::new(), Vec::from_iter((0..60).map(|k| k * k * 7 % 383)));
-    let tone = |&at: &usize| Complex64::cis(TAU * (3.0 * (at / 24) as f64 / 16.0 + 5.0 * (at % 24) as f64 / 24.0));
-    folder.save("y.npy", &Vec::from_iter(samples.iter().map(tone)));
-    folder.save_view("rows.npy", View::indices(&samples, &[60], Order::C));
-    for option in ["", "--real"] {
-        folder.run(&format!("solve {FILES} --transform ifft --shape 16x24 --samples rows.npy {option}")).optimal();
-        assert!(worst_miss(&folder, "x.npy", |at| f64::from(at == 3 * 24 + 5) * (POINTS as f64).sqrt()) < 1e-3);
-    }
-}
-
-#[test]
-fn each_column_is_solved_and_a_bad_one_is_named() {
-    let folder = Folder::new();
-    folder.save_view("y.npy", View::new(&[3.0, 1.0, -4.0, 0.5, f64::NAN, 2.0], &[2, 3], Order::C));
-    let ending = folder.run(&format!("solve {FILES} --lambda 1 --each"));
-    assert!(ending.code == Some(3) && ending.stderr.contains("column 1"), "{ending:?}");
-    assert_eq!([0, 1, 2].map(|k| &ending.report["columns"][k]["status"]), ["optimal", "failed", "optimal"]);
-    let x = folder.load("x.npy");
-    assert!([(0, 2.0), (2, -3.0), (3, 0.0), (5, 1.0)].iter().all(|&(at, value)| (x[at] - value).norm() < 1e-4));
-    assert!(x[1].is_nan() && folder.array("z.npy").shape() == [2, 3]);
-}
-
-#[test]
-fn the_lambda_of_cross_validation_repeats_the_solve() {
-    let folder = Folder::new();
-    let planted = Planted::gaussian(&folder, [40, 121], 4);
-    let chosen = planted.solve(&folder, "--lambda cv --seed 2").optimal().number("lambda");
-    let x = folder.bytes("x.npy");
-    planted.solve(&folder, &format!("--lambda {chosen}")).optimal();
-    assert!(chosen > 0.0 && x == folder.bytes("x.npy"));
+    assert_eq!(folder.names(), ["in.npy"]);
+    folder.run("restore in.npy --out x.tif --time-limit 0").with(3, "time_limit");
+    assert_eq!(picture(&folder, "x.tif").1, [6, 40, 48]);
 }

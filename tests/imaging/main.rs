@@ -1,4 +1,4 @@
-//! The analysis form, its operators, and MRI reconstruction.
+//! The analysis form, its operators, restoring pictures, and MRI reconstruction.
 
 mod analysis;
 #[cfg(feature = "cli")]
@@ -6,6 +6,7 @@ mod command;
 mod exams;
 mod recon;
 mod recon_inputs;
+mod restore;
 mod series;
 mod simulation;
 mod transforms;

@@ -13,6 +13,7 @@ mod fourier;
 mod gram;
 mod matrices;
 mod nufft;
+mod radon;
 #[path = "../simd/mod.rs"]
 mod simd;
 mod wavelets;

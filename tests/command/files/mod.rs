@@ -6,6 +6,7 @@ mod indices;
 mod matrix_market;
 mod mutations;
 mod outputs;
+mod pictures;
 mod scanners;
 mod scans;
 mod tables;
@@ -16,7 +17,7 @@ use num_complex::Complex64;
 use pursuit::io::{self, Data, Order};
 use tempfile::TempDir;
 
-/// A file that `make_fixtures.py` wrote.
+/// A file that `make_fixtures.py` or `make_pictures.py` wrote.
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/command/files/fixtures").join(name)
 }

@@ -100,7 +100,8 @@ fn survives(scratch: &Scratch, spec: &str, original: &[u8]) {
 
 fn fixtures_survive(specs: &[&str]) {
     for spec in specs {
-        survives(&Scratch::new(), spec, &fs::read(fixture(spec.split(':').next().unwrap())).unwrap());
+        let original = fs::read(fixture(spec.split(':').next().unwrap())).unwrap();
+        survives(&Scratch::new(), spec.trim_start_matches("pictures/"), &original);
     }
 }
 
@@ -125,8 +126,13 @@ fn scans() {
 }
 
 #[test]
-fn pictures_and_bart() {
-    fixtures_survive(&["colour.png"]);
+fn pictures() {
+    fixtures_survive(&["colour.png", "pictures/turned-1.jpg", "pictures/turned-6.jpg", "pictures/palette.tif"]);
+    fixtures_survive(&["pictures/lzw.tif", "pictures/tiles.tif", "pictures/big.tif", "pictures/imagej.tif"]);
+}
+
+#[test]
+fn bart() {
     let scratch = Scratch::new();
     scratch.with("k.cfl", [1; 48]);
     survives(&scratch, "k.hdr", b"# Dimensions\n2 1 3 1\n# Command\nfft\n");

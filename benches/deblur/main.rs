@@ -1,6 +1,8 @@
-//! Total variation deblurring to a gap of 1e-3 at 256² and 1024², and how its time grows.
+//! Deblurring: how the time of a total variation solve to a gap of 1e-3 grows, and where that of `Restore` goes.
 //!
-//! `cargo bench --bench deblur`
+//! `cargo bench --bench deblur`, or `cargo bench --bench deblur -- restore` for the second alone.
+
+mod stages;
 
 use pursuit::operators::{Boundary, Convolution, Gradient};
 use pursuit::{Analysis, Error, LinearOperator};
@@ -35,15 +37,25 @@ fn kernel() -> Vec<f64> {
     (0..WIDTH * WIDTH).map(|tap| bell(tap / WIDTH) * bell(tap % WIDTH) / (sum * sum)).collect()
 }
 
+/// The blur, and the noisy picture that it makes of a scene.
+fn blurred(side: usize, fields: usize) -> Result<(Convolution<f64>, Vec<f64>), Error> {
+    let blur = Convolution::new(&[side; 2], &kernel(), &[WIDTH; 2], Boundary::Reflect)?;
+    let (mut y, mut source) = (blur.matvec(&scene(side, fields))?, ChaCha8Rng::seed_from_u64(1));
+    y.iter_mut().for_each(|pixel| *pixel += NOISE * source.sample::<f64, _>(StandardNormal));
+    Ok((blur, y))
+}
+
 fn main() -> Result<(), Error> {
+    if !std::env::args().any(|word| word == "restore") {
+        certified()?;
+    }
+    stages::print()
+}
+
+fn certified() -> Result<(), Error> {
     let mut problems = Vec::new();
     for (name, side, fields) in CASES {
-        let (blur, source) = (
-            Convolution::new(&[side; 2], &kernel(), &[WIDTH; 2], Boundary::Reflect)?,
-            &mut ChaCha8Rng::seed_from_u64(1),
-        );
-        let mut y = blur.matvec(&scene(side, fields))?;
-        y.iter_mut().for_each(|pixel| *pixel += NOISE * source.sample::<f64, _>(StandardNormal));
+        let (blur, y) = blurred(side, fields)?;
         problems.push((name, side, blur, y, Gradient::new(&[side; 2])?, Vec::new()));
     }
     // The sizes take turns, so that a change in the machine's load reaches all of them.
