@@ -34,6 +34,10 @@ pub enum Error {
     /// An `argmin` observer returned an error.
     #[error("an observer failed: {0}")]
     Observer(String),
+    /// A limit or a cancel, on its way from an inner loop to the outer one, which makes a status of it.
+    #[doc(hidden)]
+    #[error("the work was stopped")]
+    Stopped,
 }
 
 impl Error {

@@ -3,6 +3,7 @@
 use pursuit_operators::Scalar;
 
 use super::certificate::Prover;
+use super::factor::DENSE_AT_ONCE;
 use super::scheme::{Method, TermScheme};
 use crate::model::form::Form;
 use crate::model::gap::Evaluation;
@@ -14,9 +15,15 @@ use crate::{Error, Status};
 impl<T: Scalar> TermScheme<'_, T> {
     /// Makes x the latest iterate if that is certified, and otherwise the best.
     pub(super) fn answer(&mut self, x: &mut [T], status: Status) -> Result<Conclusion<T>, Error> {
-        let mut found = self.evaluate(x)?;
+        self.model.watch(None);
+        let (mut found, clock) = (self.evaluate(x)?, self.model.clock);
         if !matches!(status, Status::Optimal | Status::Infeasible) {
-            self.prover.prove(&mut self.model, &mut self.method, found, true)?;
+            self.prover.is_hurried = clock.stop_reason().is_some() && self.model.cols > DENSE_AT_ONCE;
+            self.model.watch(Some(clock.with_grace()));
+            match self.prover.prove(&mut self.model, &mut self.method, found, true) {
+                Ok(_) | Err(Error::Stopped) => self.model.watch(None),
+                Err(error) => return Err(error),
+            }
         }
         let proof = self.prover.proof.take().filter(|_| status != Status::Infeasible);
         (self.method, self.prover) = (Method::Idle, Prover::default());

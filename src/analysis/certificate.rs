@@ -21,6 +21,8 @@ pub(super) struct Prover {
     pub proof: Option<Proof>,
     /// Whether the first-order method's duals have failed to balance as they are. Under A = I they do not.
     pub needs_polish: bool,
+    /// Whether there is no time to factor, so that the interior-point method's duals are repaired as they are.
+    pub is_hurried: bool,
     spectral: Option<Option<Spectral>>,
     pub factor: Option<Option<Factor>>,
 }
@@ -45,6 +47,7 @@ impl Prover {
             let duals = match method {
                 _ if model.bounds(self.proof.as_ref(), x).error <= model.tolerance => break,
                 Method::FirstOrder(method) => method.polished(model, if is_thorough { POLISHING } else { 0 })?,
+                Method::Interior(interior) if is_thorough && self.is_hurried => interior.duals(model, 0.0)?,
                 Method::Interior(interior) if is_thorough => interior.polished(model, x.objective, budget)?,
                 _ => continue,
             };
@@ -75,7 +78,7 @@ impl Prover {
         method: &mut Method,
         budget: usize,
     ) -> Result<(), Error> {
-        if let Method::FirstOrder(_) = method {
+        if self.is_hurried || matches!(method, Method::FirstOrder(_)) {
             let spectral = self.spectral.take().map_or_else(|| Spectral::new(model), Ok)?;
             if let Some(spectral) = self.spectral.insert(spectral) {
                 return repair.balance(
@@ -97,7 +100,9 @@ impl Prover {
             bend: 0.0,
             axis: &[],
         };
-        let mut factor = factor.and_then(|factor| factor.update(model.cols, root_of).then_some(factor));
+        let updated =
+            factor.map(|factor| factor.update(model, root_of).map(|is_factored| is_factored.then_some(factor)));
+        let mut factor = updated.transpose()?.flatten();
         let shares = repair::shares(model, factor.is_some());
         let mut inverse = |vector: &[f64], out: &mut [f64]| {
             assign(out, 1.0, vector);
@@ -121,7 +126,7 @@ pub(super) fn witness_of_infeasibility(
     };
     let (mut residual, budget) = (zeros(growing.len())?, REPAIR_STEPS / 10 + model.products() / 4);
     model.parts[0].image(x, &mut residual)?;
-    model.parts[0].map.remove_range(&mut residual, ROUNDING * model.precision, budget)?;
+    model.parts[0].map.remove_range(&mut residual, ROUNDING * model.precision, budget, &|| false)?;
     for witness in [residual, growing] {
         if repair::proves_infeasible(model, &witness)? {
             return Ok(Some(witness));

@@ -10,7 +10,7 @@ use crate::numeric::vector::{combine, zeros};
 use crate::terms::Cone;
 
 /// The order up to which a dense factor is taken at once, and up to which one is taken at all. The second takes 268 MB.
-const DENSE_AT_ONCE: usize = 1024;
+pub(super) const DENSE_AT_ONCE: usize = 1024;
 const DENSE_AT_MOST: usize = 4096;
 /// The most unknowns for any factor. Past them it would be slower than the products that it saves.
 const MAX_ORDER: usize = 1_200_000;
@@ -36,6 +36,20 @@ enum Storage {
     Banded { bandwidth: usize, upper: Vec<f64>, sequence: Vec<Entrant> },
     /// The upper triangle's `entries`, and the place there of each diagonal term and then of each block's terms.
     Sparse { factor: Box<SparseFactor>, entries: Vec<f64>, places: Vec<u32> },
+    /// It was being factored when the solve stopped.
+    Lost,
+}
+
+impl Storage {
+    /// Factors the matrix that it holds. Returns false if that is not positive definite.
+    fn factor(&mut self, order: usize) -> bool {
+        match self {
+            Self::Dense { lower, .. } => factors::cholesky(lower, order),
+            Self::Sparse { factor, entries, .. } => factor.factor(entries),
+            Self::Banded { upper, .. } => upper.iter().all(|entry| entry.is_finite()),
+            Self::Lost => false,
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -113,7 +127,12 @@ impl Factor {
             }
             _ if must_be_cheap => None,
             _ if is_banded => Some(banded(order, &blocks)?),
-            _ if is_sparse => sparse(order, &blocks, MANY * counted)?,
+            _ if is_sparse => {
+                let plan;
+                (plan, blocks) =
+                    model.clock.unless_stopped(move || (sparse(order, &blocks, MANY * counted), blocks))?;
+                plan?
+            }
             _ => None,
         };
         let Some(storage) = storage else { return Ok(None) };
@@ -176,28 +195,43 @@ impl Factor {
     }
 
     /// Factors for the weights whose roots `root_of` gives, by term and group. Returns false if the matrix is not finite.
-    pub fn update<'v>(&mut self, order: usize, root_of: impl Fn(usize, usize) -> Root<'v>) -> bool {
+    pub fn update<'v>(&mut self, model: &Model, root_of: impl Fn(usize, usize) -> Root<'v>) -> Result<bool, Error> {
+        let (order, mut ridge) = (model.cols, FIRST_RIDGE);
         for (term, rows) in self.rows.iter_mut().enumerate() {
             rows.iter_mut().for_each(|rows| rows.weighted.weigh(&rows.plain, |group| root_of(term, group)));
         }
         // Where the data's rows are held this only sizes what is unseen.
         self.data_weight = root_of(0, 0).scale.powi(2).max(f64::MIN_POSITIVE.sqrt());
-        let Self { rows, data_weight, stand_in, storage } = self;
+        loop {
+            self.assemble(model, ridge)?;
+            let mut storage = std::mem::replace(&mut self.storage, Storage::Lost);
+            let is_factored;
+            let work = move || (storage.factor(order), storage);
+            (is_factored, self.storage) =
+                if order > DENSE_AT_ONCE { model.clock.unless_stopped(work)? } else { work() };
+            ridge *= RIDGE_GROWTH;
+            if is_factored || ridge >= 1.0 || matches!(self.storage, Storage::Banded { .. }) {
+                return Ok(is_factored);
+            }
+        }
+    }
+
+    /// Stores the matrix, with its diagonal raised by the share `ridge`. A band is factored as its rows come.
+    fn assemble(&mut self, model: &Model, ridge: f64) -> Result<(), Error> {
+        let (order, Self { rows, data_weight, stand_in, storage }) = (model.cols, self);
         let (all, own) = (
             || rows.iter().flatten().map(|rows| &rows.weighted),
             |k: usize| *data_weight * stand_in.get(k).unwrap_or(&0.0).max(UNSEEN),
         );
-        let mut ridges =
-            std::iter::successors(Some(FIRST_RIDGE), |ridge| Some(ridge * RIDGE_GROWTH).filter(|&next| next < 1.0));
         match storage {
-            Storage::Dense { gram, lower } => ridges.any(|ridge| {
+            Storage::Lost => {}
+            Storage::Dense { gram, lower } => {
                 lower.fill(0.0);
                 lower.iter_mut().zip(&*gram).for_each(|(entry, gram)| *entry = *data_weight * gram);
-                all().for_each(|blocks| add_to_dense(blocks, lower, order));
+                all().try_for_each(|blocks| add_to_dense(blocks, lower, model))?;
                 (0..order).for_each(|k| lower[k * (order + 1)] = (1.0 + ridge) * lower[k * (order + 1)] + own(k));
-                factors::cholesky(lower, order)
-            }),
-            Storage::Sparse { factor, entries, places } => ridges.any(|ridge| {
+            }
+            Storage::Sparse { entries, places, .. } => {
                 entries.fill(0.0);
                 let (diagonal, mut places) = (&places[..order], places[order..].iter());
                 for blocks in all() {
@@ -206,13 +240,15 @@ impl Factor {
                 for (k, &at) in diagonal.iter().enumerate() {
                     entries[at as usize] = (1.0 + ridge) * entries[at as usize] + own(k);
                 }
-                factor.factor(entries)
-            }),
+            }
             Storage::Banded { bandwidth, upper, sequence } => {
                 upper.fill(0.0);
                 (0..order).for_each(|k| upper[k * *bandwidth] = own(k).sqrt());
                 let mut row = vec![0.0; *bandwidth];
-                for &Entrant { first_column, term, block } in &*sequence {
+                for (index, &Entrant { first_column, term, block }) in sequence.iter().enumerate() {
+                    if index % DENSE_AT_MOST == 0 {
+                        model.clock.check()?;
+                    }
                     let Some(Rows { weighted, .. }) = &rows[term as usize] else { continue };
                     for values in weighted.rows(block as usize) {
                         let entries = values.iter().zip(weighted.columns(block as usize));
@@ -220,14 +256,15 @@ impl Factor {
                         rotate_in(&mut row, &mut upper[first_column as usize * *bandwidth..]);
                     }
                 }
-                upper.iter().all(|entry| entry.is_finite())
             }
         }
+        Ok(())
     }
 
     /// Multiplies `vector` by the inverse.
     pub fn solve(&mut self, vector: &mut [f64]) {
         match &mut self.storage {
+            Storage::Lost => {}
             Storage::Dense { lower, .. } => factors::solve(lower, vector),
             Storage::Sparse { factor, .. } => factor.solve(vector),
             Storage::Banded { bandwidth, upper, .. } => {
@@ -248,10 +285,12 @@ impl Factor {
 
 /// Adds the Gram matrix of `blocks` to the lower triangle of a dense one: term by term, or if the rows are long, as products
 /// of strips of them.
-fn add_to_dense(blocks: &Blocks, lower: &mut [f64], order: usize) {
+fn add_to_dense(blocks: &Blocks, lower: &mut [f64], model: &Model) -> Result<(), Error> {
     const STRIP: usize = 128;
+    let order = model.cols;
     if FEW * FEW * blocks.gram_terms() < blocks.count() * order * order {
-        return for_each_term(blocks, |row, column, term| lower[row * order + column] += term);
+        for_each_term(blocks, |row, column, term| lower[row * order + column] += term);
+        return Ok(());
     }
     for first in (0..blocks.count()).step_by(STRIP) {
         let mut strip = Vec::new();
@@ -266,7 +305,9 @@ fn add_to_dense(blocks: &Blocks, lower: &mut [f64], order: usize) {
             }
         }
         factors::add_gram(lower, order, &strip);
+        model.clock.check()?;
     }
+    Ok(())
 }
 
 /// Visits the upper triangle of each block's Gram matrix, as a row, a column and a term.

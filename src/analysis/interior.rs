@@ -123,7 +123,7 @@ impl Interior {
     fn reweight(&mut self, model: &mut Model) -> Result<bool, Error> {
         let Self { factor, barriers, omega, .. } = self;
         if !barriers.iter_mut().all(|barrier| barrier.reweight(*omega))
-            || !factor.update(model.cols, |term, group| barriers[term].root_of_weight(group))
+            || !factor.update(model, |term, group| barriers[term].root_of_weight(group))?
         {
             return Ok(false);
         }
@@ -152,7 +152,7 @@ impl Interior {
             self.factor.add_adjoint(model, term, &barrier.dual(1.0)?, &mut residual)?;
         }
         scale(&mut residual, -1.0);
-        let (factor, rank_one) = (std::cell::RefCell::new(&mut self.factor), &self.rank_one);
+        let (factor, rank_one, clock) = (std::cell::RefCell::new(&mut self.factor), &self.rank_one, model.clock);
         let mut apply = |direction: &[f64], product: &mut [f64]| {
             let (column, len) = (&rank_one.column, rank_one.column.len());
             factor.borrow().times(model, direction, product)?;
@@ -160,6 +160,7 @@ impl Interior {
             Ok(())
         };
         let mut precondition = |residual: &[f64], out: &mut [f64]| {
+            clock.check()?;
             rank_one.solve(&mut factor.borrow_mut(), residual, out);
             Ok(is_enough(out, &factor.borrow()))
         };
@@ -179,7 +180,7 @@ impl Interior {
 
     /// One predictor and one corrector from a point that had come to `before`. Returns `None` if rounding leaves no step.
     pub fn advance(&mut self, model: &mut Model, before: Progress) -> Result<Option<Progress>, Error> {
-        let ((sum, mu), clock) = (self.complementarity(), model.clock);
+        let (sum, mu) = self.complementarity();
         let penalty = |power: f64| model.precision.powf(-power) / mu.max(before.objective / model.groups());
         let least = if self.factor.is_exact() { penalty(PENALTY_RANGE.start) } else { 0.0 };
         self.omega = self.omega.max(least).min(penalty(PENALTY_RANGE.end));
@@ -192,11 +193,10 @@ impl Interior {
             floor: goal.floor * if mu > 0.0 { mu } else { LEAST_CENTRING * before.slack / model.groups() }.sqrt(),
             ..goal
         };
-        let must_stop = |_: &[f64], _: &Factor| clock.stop_reason().is_some();
 
         self.change.fill(0.0);
         self.barriers.iter_mut().try_for_each(Barrier::predict)?;
-        let mut cg_steps = self.balance(model, goal, &must_stop)?.1;
+        let mut cg_steps = self.balance(model, goal, &|_, _| false)?.1;
 
         // Mehrotra's centring is (1 − the predictor's length)³. Under an equality, a μ that ran ahead of the residual would
         // leave no room to remove it.
@@ -205,19 +205,21 @@ impl Interior {
         let centring =
             (1.0 - self.longest().min(1.0)).powi(3).max(LEAST_CENTRING).max(enough).max((LEAST_GAP * ahead).min(1.0));
         self.barriers.iter_mut().try_for_each(|barrier| barrier.correct(centring * mu))?;
-        cg_steps += self.balance(model, goal, &must_stop)?.1;
+        cg_steps += self.balance(model, goal, &|_, _| false)?.1;
 
         let length = (STEP_SHARE * self.longest()).min(1.0);
-        if clock.stop_reason().is_some() {
-            return Ok(Some(before));
-        } else if length == 0.0 {
+        if length == 0.0 {
             return Ok(None);
         }
-        combine(1.0, &mut self.x, length, &self.change);
-        for (term, barrier) in self.barriers.iter_mut().enumerate() {
+        // The point moves only after the last product, which a stop may refuse.
+        let mut x = self.x.clone();
+        combine(1.0, &mut x, length, &self.change);
+        let images =
+            (0..self.barriers.len()).map(|term| self.factor.image(model, term, &x)).collect::<Result<Vec<_>, _>>()?;
+        self.x = x;
+        for ((barrier, part), image) in self.barriers.iter_mut().zip(&model.parts).zip(images) {
             barrier.cones.advance(length);
-            let image = self.factor.image(model, term, &self.x)?;
-            barrier.set_value(&model.parts[term].term, image);
+            barrier.set_value(&part.term, image);
         }
         let (progress, (sum, next_mu)) = (self.progress(model)?, self.complementarity());
         // The step would have left 1 − length of the residual, but for the finite ω.

@@ -111,13 +111,17 @@ impl<T: Scalar> Resumable<T> for TermScheme<'_, T> {
         Ok(fingerprint)
     }
 
+    fn has_state(&self) -> bool {
+        !matches!(self.method, Method::Idle)
+    }
+
     fn save(&mut self, x: &mut [T], saver: &mut Saver) {
         let (Stall { best, waited }, has_no_factor) = (self.errors, matches!(self.prover.factor, Some(None)));
         saver.numbers(&[self.model.products() as f64, self.iterations as f64, self.size, best, waited as f64]);
         saver.numbers(&[self.attempt_below, self.last.objective, f64::from(has_no_factor)]);
         saver.vector(x, Layout::whole(x.len()));
         match &mut self.method {
-            Method::Idle => saver.numbers(&[0.0]),
+            Method::Idle => {}
             Method::FirstOrder(method) => {
                 saver.numbers(&[FIRST_ORDER]);
                 method.save(saver);
@@ -137,6 +141,8 @@ impl<T: Scalar> Resumable<T> for TermScheme<'_, T> {
         self.size = Some(size).filter(|size| size.is_normal()).ok_or_else(|| loader.malformed())?;
         loader.whole(x)?;
         let from = Iterate { x: self.normalised(x)?, duals: self.model.zero_duals()? };
+        self.model.parts[0].map.counter.products += products as usize;
+        self.model.watch(Some(self.model.clock));
         match loader.numbers()? {
             [FIRST_ORDER] => {
                 let mut method = first_order::start(&mut self.model, from, size)?;

@@ -27,7 +27,7 @@ const RETRY: std::ops::Range<f64> = 0.02..0.5;
 const NEGLIGIBLE: f64 = 1e-5;
 
 pub(super) enum Method {
-    /// Before the start, and if that ends the solve.
+    /// Before the start, and if that or a move between methods has been stopped.
     Idle,
     FirstOrder(Box<dyn Stepper>),
     Interior(Box<Interior>),
@@ -86,12 +86,6 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
         self.model.evaluate(&self.normalised(x)?)
     }
 
-    /// The caller's x, inside its bounds, from the model's.
-    fn store(&self, point: &[f64], x: &mut [T]) {
-        assign(x, self.model.units.x, point);
-        self.problem.options.bounds.clamp(x);
-    }
-
     /// Keeps x if it is the best so far.
     fn offer(&mut self, x: &[T], infeasibility: f64, objective: f64) -> Result<(), Error> {
         let merit = (infeasibility.max(self.model.tolerance), objective);
@@ -111,6 +105,7 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
 
     /// Starts from an iterate, which is a guess unless it `is_warm`.
     pub(super) fn set_out(&mut self, from: Iterate, is_warm: bool) -> Result<(), Error> {
+        self.model.watch(Some(self.model.clock));
         match Factor::plan(&mut self.model, true)? {
             Some(factor) => self.go_inside(factor, from, self.size, if is_warm { LEAST_DOUBT } else { 1.0 }),
             None => self.go_first_order(from),
@@ -235,6 +230,12 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
     }
 }
 
+/// The caller's x, inside its bounds, from the model's.
+fn store<T: Scalar>(problem: &Problem<T>, model: &Model, point: &[f64], x: &mut [T]) {
+    assign(x, model.units.x, point);
+    problem.options.bounds.clamp(x);
+}
+
 impl<T: Scalar> Scheme<T> for TermScheme<'_, T> {
     fn start(&mut self, x: &mut [T]) -> Result<Option<Status>, Error> {
         self.problem.options.bounds.clamp(x);
@@ -254,32 +255,36 @@ impl<T: Scalar> Scheme<T> for TermScheme<'_, T> {
             self.offer(x, found.infeasibility, found.objective)?;
         }
         if !is_warm {
-            self.store(&guess, x);
+            store(self.problem, &self.model, &guess, x);
         }
         let from = Iterate { x: self.normalised(x)?, duals: self.model.zero_duals()? };
         self.set_out(from, is_warm).map(|()| None)
     }
 
     fn step(&mut self, x: &mut [T]) -> Result<(Iteration, Option<Status>), Error> {
-        let mut method = std::mem::replace(&mut self.method, Method::Idle);
-        let (phase, progress) = match &mut method {
+        let (phase, progress) = match &mut self.method {
             Method::FirstOrder(method) => {
+                // Any state is one that the iteration converges from, even that of half a step.
                 method.advance(&mut self.model)?;
-                self.store(&method.x()?, x);
-                let inside = (!self.problem.options.bounds.is_free()).then(|| self.normalised(x)).transpose()?;
+                store(self.problem, &self.model, &method.x()?, x);
+                let is_bounded = !self.problem.options.bounds.is_free();
+                let inside = is_bounded.then(|| scaled(1.0 / self.model.units.x, x)).transpose()?;
                 (Phase::FirstOrder, Some(method.measure(&mut self.model, inside.as_deref(), self.last.objective)?))
             }
             Method::Interior(interior) => {
                 let progress = interior.advance(&mut self.model, self.last)?;
-                self.store(&interior.x, x);
+                store(self.problem, &self.model, &interior.x, x);
                 (Phase::Interior, progress)
             }
             Method::Idle => (Phase::Interior, None),
         };
-        (self.method, self.last, self.iterations) = (method, progress.unwrap_or(self.last), self.iterations + 1);
+        (self.last, self.iterations) = (progress.unwrap_or(self.last), self.iterations + 1);
         let (Progress { objective, infeasibility, smoothing, active, cg_steps, .. }, error) = (self.last, self.error());
         self.offer(x, infeasibility, objective)?;
-        let status = if self.model.clock.stop_reason().is_some() { None } else { self.judge(x, progress.is_none())? };
+        let status = match self.judge(x, progress.is_none()) {
+            Err(Error::Stopped) => None,
+            verdict => verdict?,
+        };
         let (Model { parts, units, form, .. }, products) = (&self.model, self.model.products());
         let objective =
             if let Form::Ball(_) = form { (2.0 * objective).sqrt() * units.y } else { objective * units.objective };

@@ -168,7 +168,7 @@ fn solve_plain<T: Scalar>(
         Ok(AnalysisSolution { solution, subgradient: scheme.subgradient })
     };
     if is_least_squares && options.bounds.is_free() {
-        least_squares::by_projection(problem, tolerance, solve)
+        least_squares::by_projection(problem, tolerance, clock, solve)
     } else {
         solve(problem)
     }

@@ -13,12 +13,14 @@ use crate::numeric::layout::Layout;
 use crate::numeric::map::Map;
 use crate::numeric::probes::ORTHOGONAL;
 use crate::numeric::vector::{assign, clear, combine, norm, scale, scaled, zeros};
+use crate::run::clock::Clock;
 use crate::{Solution, Status};
 
 /// Takes from y what no x can fit, and has `solve` fit the rest exactly with the least penalty.
 pub(super) fn by_projection<T: Scalar>(
     problem: &Problem<T>,
     tolerance: f64,
+    clock: Clock,
     solve: impl FnOnce(&Problem<T>) -> Answer<T>,
 ) -> Answer<T> {
     /// CG would end within the rank's worth of steps, but for rounding.
@@ -26,7 +28,9 @@ pub(super) fn by_projection<T: Scalar>(
     let (Problem { operator, y, options }, mut map) = (problem, Map::new(problem.operator, "A")?);
     let (unit, rounding) = (norm(y).max(f64::MIN_POSITIVE), ROUNDING * T::PRECISION);
     let (mut left, mut correlation) = (scaled::<f64, T>(1.0 / unit, y)?, zeros(map.cols)?);
-    map.remove_range(&mut left, rounding, STEPS_FOR_EACH_RANK * map.rows.min(map.cols))?;
+    map.remove_range(&mut left, rounding, STEPS_FOR_EACH_RANK * map.rows.min(map.cols), &|| {
+        clock.stop_reason().is_some()
+    })?;
     map.adjoint(&left, &mut correlation)?;
     let is_orthogonal = norm(&correlation) <= ORTHOGONAL * norm(&left) + rounding;
 
@@ -39,7 +43,8 @@ pub(super) fn by_projection<T: Scalar>(
     (solution.residual, solution.products) = (norm(&residual), solution.products + map.counter.products + 1);
     assign(&mut solution.dual, 1.0, &witness);
     if solution.status.is_success() && solution.residual > tolerance * unit {
-        solution.status = if is_orthogonal { Status::Infeasible } else { Status::Stalled };
+        solution.status =
+            if is_orthogonal { Status::Infeasible } else { clock.stop_reason().unwrap_or(Status::Stalled) };
     }
     clear(&mut answer.subgradient);
     answer.solution = restate(answer.solution, problem, tolerance);

@@ -160,6 +160,9 @@ pub struct Solution<T> {
     pub operator_seconds: f64,
     /// One entry for each outer iteration.
     pub history: Vec<Iteration>,
+    /// Warnings for the user, such as that the last checkpoint could not be written.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub notes: Vec<String>,
 }
 
 /// A [`Solution`], to which it dereferences, and the second half of its certificate.

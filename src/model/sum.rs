@@ -131,6 +131,13 @@ impl<'a> Model<'a> {
         Ok(Self { parts, cols: unknowns * width, form, units, tolerance, precision: T::PRECISION, clock })
     }
 
+    /// Has every product fail once this `clock` has run out, or with none, lets them all through.
+    pub fn watch(&mut self, clock: Option<Clock<'a>>) {
+        self.clock = clock.unwrap_or(self.clock);
+        let alarm = |clock: Clock<'a>| Box::new(move || clock.stop_reason().is_some()) as _;
+        self.parts.iter_mut().for_each(|part| part.map.alarm = clock.map(alarm));
+    }
+
     /// The products with A so far.
     pub fn products(&self) -> usize {
         self.parts[0].map.counter.products

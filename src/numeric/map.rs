@@ -105,6 +105,8 @@ pub(crate) struct Map<'a> {
     /// Whether K*K is the Laplacian of that grid.
     pub is_gradient: bool,
     pub counter: Counter,
+    /// While this returns true, a product is refused as [`Error::Stopped`].
+    pub alarm: Option<Box<dyn Fn() -> bool + 'a>>,
 }
 
 impl<'a> Map<'a> {
@@ -194,6 +196,9 @@ impl<'a> Map<'a> {
             assign(output, self.unit, input);
             return Ok(());
         };
+        if self.alarm.as_ref().is_some_and(|is_ringing| is_ringing()) {
+            return Err(Error::Stopped);
+        }
         let bytes = (bytemuck::cast_slice(input), bytemuck::cast_slice_mut(output));
         let factor =
             self.counter.count(1, || operator.product(is_adjoint, size_of::<R>(), bytes.0, bytes.1)) / self.unit;
@@ -260,6 +265,9 @@ impl<'a> Map<'a> {
         };
         let all: Vec<usize> = (0..order / width).collect();
         for columns in all.chunks(64) {
+            if self.alarm.as_ref().is_some_and(|is_ringing| is_ringing()) {
+                return Err(Error::Stopped);
+            }
             let mut strip = vec![Complex64::ZERO; all.len() * columns.len()];
             self.counter.count(0, || gram.entries(&all, columns, &mut strip));
             for (place, value) in strip.into_iter().enumerate() {

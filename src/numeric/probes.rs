@@ -119,7 +119,13 @@ impl Map<'_> {
 
     /// Takes from `residual` all that K can fit, by CG on the normal equations, until its correlation is [`ORTHOGONAL`] or
     /// below `rounding`.
-    pub fn remove_range(&mut self, residual: &mut [f64], rounding: f64, max_steps: usize) -> Result<(), Error> {
+    pub fn remove_range(
+        &mut self,
+        residual: &mut [f64],
+        rounding: f64,
+        max_steps: usize,
+        must_stop: &dyn Fn() -> bool,
+    ) -> Result<(), Error> {
         let (mut image, mut descent) = (zeros(self.rows)?, zeros(self.cols)?);
         self.adjoint(residual, &mut descent)?;
         let goal = CgGoal { reduction: 0.0, floor: 0.1 * (ORTHOGONAL * norm(residual) + rounding), max_steps };
@@ -128,7 +134,7 @@ impl Map<'_> {
         };
         let mut copy = |residual: &[f64], out: &mut [f64]| {
             assign(out, 1.0, residual);
-            Ok(false)
+            Ok(must_stop())
         };
         let (change, _) = cg::solve(&mut apply, &mut copy, &mut descent, goal)?;
         self.apply(&change, &mut image).map(|()| combine(1.0, residual, -1.0, &image))

@@ -15,42 +15,71 @@ pub(crate) struct Checkpointer<'w> {
     fingerprint: Fingerprint,
     clock: Clock<'w>,
     last_saved: Duration,
+    /// Why the last save failed, if it did.
+    pub failure: Option<String>,
+}
+
+/// A checkpoint, read up to the end of its fingerprint.
+pub(crate) struct Opened<'p> {
+    loader: Loader<'p>,
+    /// The exact part of that fingerprint, if it is another problem's.
+    pub foreign: Option<Vec<f64>>,
+}
+
+impl<'p> Opened<'p> {
+    /// The rest of the file, unless it is another problem's.
+    pub fn own(self) -> Result<Loader<'p>, Error> {
+        match self.foreign {
+            Some(_) => {
+                Err(self.loader.refuse("this checkpoint belongs to another problem; remove it or choose another path"))
+            }
+            None => Ok(self.loader),
+        }
+    }
 }
 
 impl<'w> Checkpointer<'w> {
     pub fn new(path: PathBuf, interval: Duration, fingerprint: Fingerprint, clock: Clock<'w>) -> Self {
-        Self { path, interval, fingerprint, clock, last_saved: clock.elapsed() }
+        Self { path, interval, fingerprint, clock, last_saved: clock.elapsed(), failure: None }
     }
 
     pub fn is_due(&self) -> bool {
         self.clock.space.any(self.clock.elapsed() - self.last_saved >= self.interval)
     }
 
-    /// Replaces the file with the present state, or leaves it as it was.
-    pub fn save<T>(&mut self, scheme: &mut dyn Resumable<T>, state: &mut IrlsState<T>) -> Result<(), Error> {
+    /// Replaces the file with what `write` adds to the fingerprint. If that fails the file stays as it was, and the work goes on.
+    pub fn save_with(&mut self, write: impl FnOnce(&mut Saver)) {
         let mut saver = Saver::create(&self.path, self.clock.space);
         saver.list(&self.fingerprint.exact);
         saver.list(&self.fingerprint.close);
-        saver.numbers(&[state.history.len() as f64]);
-        for entry in &state.history {
-            saver.numbers(&encode(entry));
-        }
-        scheme.save(&mut state.x, &mut saver);
-        saver.commit()?;
+        write(&mut saver);
+        self.failure = saver.commit().err().map(|error| format!("warning: {error}. The solve went on without it"));
         self.last_saved = self.clock.elapsed();
-        Ok(())
     }
 
-    /// Restores the state from the file and returns true, if there is one. Otherwise it makes sure
-    /// that one can be written, so that a bad path fails before the solve.
-    pub fn resume<T>(&mut self, scheme: &mut dyn Resumable<T>, state: &mut IrlsState<T>) -> Result<bool, Error> {
+    /// Saves the present state.
+    pub fn save<T>(&mut self, scheme: &mut dyn Resumable<T>, state: &mut IrlsState<T>) {
+        if scheme.has_state() {
+            self.save_with(|saver| {
+                saver.numbers(&[state.history.len() as f64]);
+                state.history.iter().for_each(|entry| saver.numbers(&encode(entry)));
+                scheme.save(&mut state.x, saver);
+            });
+        }
+    }
+
+    /// The file, if there is one. It also makes sure that one can be written, so that a bad path fails before the solve.
+    pub fn open(&self) -> Result<Option<Opened<'_>>, Error> {
         let loader = Loader::open(&self.path, self.clock.space)?;
         Saver::create(&self.path, self.clock.space).check()?;
-        let Some(mut loader) = loader else { return Ok(false) };
+        let Some(mut loader) = loader else { return Ok(None) };
         let (exact, close) = (loader.list()?, loader.list()?);
-        if !self.fingerprint.matches(&exact, &close) {
-            return Err(loader.refuse("this checkpoint belongs to another problem; remove it or choose another path"));
-        }
+        Ok(Some(Opened { foreign: (!self.fingerprint.matches(&exact, &close)).then_some(exact), loader }))
+    }
+
+    /// Restores the state from the file and returns true, if there is one.
+    pub fn resume<T>(&mut self, scheme: &mut dyn Resumable<T>, state: &mut IrlsState<T>) -> Result<bool, Error> {
+        let Some(mut loader) = self.open()?.map(Opened::own).transpose()? else { return Ok(false) };
         let [iterations] = loader.numbers()?;
         for _ in 0..iterations as usize {
             state.history.push(decode(loader.numbers()?));

@@ -44,7 +44,7 @@ pub(crate) fn run<T: Scalar>(
     if matches!(status, Status::Interrupted | Status::TimeLimit | Status::IterationLimit)
         && let Some((checkpointer, scheme)) = solver.checkpointer.as_mut().zip(solver.scheme.resumable())
     {
-        checkpointer.save(scheme, &mut state)?;
+        checkpointer.save(scheme, &mut state);
     }
     let end = solver.scheme.conclude(&mut state.x, status)?;
     Ok(Solution {
@@ -62,6 +62,7 @@ pub(crate) fn run<T: Scalar>(
         seconds: clock.elapsed().as_secs_f64(),
         operator_seconds: end.operator_seconds,
         history: state.history,
+        notes: Vec::from_iter(solver.checkpointer.and_then(|checkpointer| checkpointer.failure)),
     })
 }
 
@@ -104,18 +105,23 @@ impl<T: Scalar> Solver<(), IrlsState<T>> for Irls<'_, '_, '_, T> {
 
     fn init(&mut self, _problem: &mut Problem<()>, mut state: IrlsState<T>) -> Advanced<T> {
         let resumed = match self.checkpointer.as_mut().zip(self.scheme.resumable()) {
-            Some((checkpointer, scheme)) => checkpointer.resume(scheme, &mut state)?,
-            None => false,
+            Some((checkpointer, scheme)) => checkpointer.resume(scheme, &mut state),
+            None => Ok(false),
         };
-        if !resumed {
-            self.status = self.scheme.start(&mut state.x)?;
-        }
+        self.status = match resumed.and_then(|resumed| if resumed { Ok(None) } else { self.scheme.start(&mut state.x) })
+        {
+            Err(Error::Stopped) => None,
+            status => status?,
+        };
         state.iteration = state.history.len() as u64;
         self.publish(state)
     }
 
     fn next_iter(&mut self, _problem: &mut Problem<()>, mut state: IrlsState<T>) -> Advanced<T> {
-        let (iteration, status) = self.scheme.step(&mut state.x)?;
+        let (iteration, status) = match self.scheme.step(&mut state.x) {
+            Err(Error::Stopped) => return self.publish(state),
+            step => step?,
+        };
         state.history.push(iteration);
         let cancelled = self.callback.as_mut().is_some_and(|callback| callback(&iteration).is_break());
         self.status = status.or(self.clock.space.any(cancelled).then_some(Status::Interrupted));
@@ -123,7 +129,7 @@ impl<T: Scalar> Solver<(), IrlsState<T>> for Irls<'_, '_, '_, T> {
             && let Some((checkpointer, scheme)) = self.checkpointer.as_mut().zip(self.scheme.resumable())
             && checkpointer.is_due()
         {
-            checkpointer.save(scheme, &mut state)?;
+            checkpointer.save(scheme, &mut state);
         }
         self.publish(state)
     }

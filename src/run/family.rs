@@ -42,7 +42,7 @@ pub(crate) struct Family<'a, T> {
     pub start: Option<&'a [T]>,
     /// The caller's. The members take turns at its callback, and share its time limit.
     controls: Mutex<Controls<'a, T>>,
-    limits: Limits<'a>,
+    pub limits: Limits<'a>,
     started: Instant,
     /// Whether the callback has asked to stop.
     declined: AtomicBool,

@@ -6,7 +6,7 @@ use crate::{Error, Iteration, Status};
 /// The weights and the linear system of one form of IRLS.
 ///
 /// Each method gets the state's x. A scheme may iterate in it, or keep its own representation and
-/// fill x when it is asked to.
+/// fill x when it is asked to. A start or a step may end in [`Error::Stopped`], and `conclude` follows then too.
 pub(crate) trait Scheme<T> {
     /// Sets up the first iterate. Returns a status if that already ends the solve.
     fn start(&mut self, x: &mut [T]) -> Result<Option<Status>, Error>;
@@ -30,6 +30,11 @@ pub(crate) trait Scheme<T> {
 pub(crate) trait Resumable<T> {
     /// What tells this problem from others, without the limits and the tolerance.
     fn fingerprint(&mut self) -> Result<Fingerprint, Error>;
+
+    /// Whether there is anything to go on from.
+    fn has_state(&self) -> bool {
+        true
+    }
 
     /// Writes what `restore` needs to go on from here.
     fn save(&mut self, x: &mut [T], saver: &mut Saver);

@@ -2,23 +2,39 @@
 //!
 //! The rows are dealt into folds. Each fold is predicted by the solution for the others, and the λ with the least squared
 //! error wins. A share f of the rows has a data term f times as large, so it is solved with fλ.
+//!
+//! The values of λ lie on a grid. The search steps over it by decades, and then by less, so that a stop finds it near the best.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::path::PathBuf;
+use std::time::Duration;
 
 use pursuit_operators::{Composition, LinearOperator, Restriction, Scalar};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
+use super::checkpoint::{Fingerprint, Saver};
+use super::checkpointer::Checkpointer;
+use super::clock::Clock;
 use super::family::{Family, Member};
 use super::workers::share_out;
 use crate::model::checks::require;
+use crate::numeric::layout::Layout;
 use crate::numeric::reduce::Space;
-use crate::numeric::vector::combine;
+use crate::numeric::vector::{combine, zeros};
 use crate::{AnalysisSolution, Error, Status};
 
 const FOLDS: usize = 5;
-/// The values of λ that are tried in a decade, and the most decades either way from the first.
+/// The places on the grid in a decade, and all of them. Place 0 is the λ at which the penalty about vanishes.
 const PER_DECADE: i32 = 6;
-const DECADES: i32 = 6;
+const PLACES: Range<i32> = -6 * PER_DECADE..6 * PER_DECADE + 1;
+/// Where the search sets out, and the lengths of its steps.
+const FIRST_PLACE: i32 = -2 * PER_DECADE;
+const STRIDES: [i32; 3] = [PER_DECADE, 3, 1];
+/// The share of a time limit that is kept for the last solve.
+const LAST_SHARE: f64 = 1.0 / 3.0;
 /// The folds' tolerance, unless the caller's is looser. Their errors differ by far more from one λ to the next.
 const TOLERANCE: f64 = 1e-3;
 /// An error within this share of the least is no better and no worse.
@@ -34,46 +50,55 @@ struct Rows<T> {
     data: Vec<T>,
 }
 
-/// The errors of prediction along a path of λ, and what they have cost.
+/// The errors of prediction on the grid of λ, and what they have cost.
 struct Search<'f, 'a, T> {
     family: &'f Family<'a, T>,
     folds: Vec<Fold<T>>,
     /// How many folds are solved at once.
     workers: usize,
-    /// The λ of the least error so far, and that error.
-    lambda: f64,
-    least_error: f64,
-    /// Whether any λ has predicted otherwise than the rest.
-    has_varied: bool,
+    /// The λ of place 0.
+    first: f64,
+    errors: BTreeMap<i32, f64>,
+    /// Each fold's latest x.
+    starts: Vec<Vec<T>>,
+    /// The least error so far, even of folds that were stopped, with its place and the mean of the folds' x.
+    best: (f64, i32, Vec<T>),
     products: usize,
     operator_seconds: f64,
     stop: Option<Status>,
+    checkpointer: Option<Checkpointer<'a>>,
 }
 
 impl<T: Scalar> Family<'_, T> {
     /// Solves at the λ that predicts best. The solution's products and times count the search.
     pub fn cross_validated(&self, seed: u64) -> Result<AnalysisSolution<T>, Error> {
         self.in_pool(|| {
-            let first = self.largest_lambda("cross-validation")?;
             let mut search = Search::new(self, seed)?;
-            search.walk(first, -1)?;
-            if search.lambda == first {
-                search.walk(first, 1)?;
-            }
-            let Search { lambda, least_error: error, has_varied, products, operator_seconds, stop, .. } = search;
-            require(has_varied || error == 0.0 || stop.is_some(), || {
-                "cross-validation cannot choose lambda, since the rows say nothing of each other: give sigma or lambda"
-                    .into()
-            })?;
-            let mut member = self.member(Some(lambda), self.start);
-            member.controls.checkpoint = self.controls().checkpoint.take().filter(|_| stop.is_none());
+            let (mut checkpoint, mut start) = (self.controls().checkpoint.take(), self.start);
+            let lambda = match checkpoint.clone().map(|own| search.resume(own, seed)).transpose()?.flatten() {
+                Some(lambda) => lambda,
+                None => {
+                    let place = search.run()?;
+                    if search.stop.is_some() {
+                        search.save();
+                        (checkpoint, start) = (None, Some(&search.best.2[..]));
+                    } else if let Some((path, _)) = &checkpoint {
+                        // The last solve's own takes its place.
+                        _ = std::fs::remove_file(path);
+                    }
+                    search.lambda(place)
+                }
+            };
+            let mut member = self.member(Some(lambda), start);
+            member.controls.checkpoint = checkpoint;
             member.controls.observers = std::mem::take(&mut self.controls().observers);
             let mut answer = self.statement.solve(member)?;
             let solution = &mut answer.solution;
-            (solution.status, solution.seconds) = (stop.unwrap_or(solution.status), self.seconds());
+            (solution.status, solution.seconds) = (search.stop.unwrap_or(solution.status), self.seconds());
             // One more for A*y.
-            solution.products += products + 1;
-            solution.operator_seconds += operator_seconds;
+            solution.products += search.products + 1;
+            solution.operator_seconds += search.operator_seconds;
+            solution.notes.extend(search.checkpointer.take_if(|_| search.stop.is_some()).and_then(|own| own.failure));
             Ok(answer)
         })
     }
@@ -81,7 +106,7 @@ impl<T: Scalar> Family<'_, T> {
 
 impl<'f, 'a, T: Scalar> Search<'f, 'a, T> {
     fn new(family: &'f Family<'a, T>, seed: u64) -> Result<Self, Error> {
-        let rows = family.operator.rows();
+        let (first, rows) = (family.largest_lambda("cross-validation")?, family.operator.rows());
         require(rows >= FOLDS, || format!("cross-validation needs {FOLDS} rows, and there are {rows}"))?;
         let mut labels = Vec::from_iter((0..rows).map(|row| (row % FOLDS) as u8));
         labels.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
@@ -100,46 +125,64 @@ impl<'f, 'a, T: Scalar> Search<'f, 'a, T> {
             family,
             folds,
             workers: family.workers()?,
-            lambda: 0.0,
-            least_error: f64::INFINITY,
-            has_varied: false,
+            first,
+            errors: BTreeMap::new(),
+            starts: (0..FOLDS).map(|_| zeros(family.operator.cols())).collect::<Result<_, _>>()?,
+            best: (f64::INFINITY, FIRST_PLACE, zeros(family.operator.cols())?),
             products: 0,
             operator_seconds: 0.0,
             stop: None,
+            checkpointer: None,
         })
     }
 
-    /// Steps from `first` in this `direction`, until a decade of λ has done no better than the best.
-    ///
-    /// On the way down, a level start does not count: x is still the simplest there is.
-    fn walk(&mut self, first: f64, direction: i32) -> Result<(), Error> {
-        let (mut starts, mut misses) = (vec![None; FOLDS], 0);
-        for step in direction.max(0)..=PER_DECADE * DECADES {
-            if self.stop.is_some() || misses == PER_DECADE {
-                break;
-            }
-            let lambda = first * 10f64.powf(f64::from(direction * step) / f64::from(PER_DECADE));
-            let (error, least) = (self.error_at(lambda, &mut starts)?, self.least_error);
-            let [is_better, is_worse] = [error < (1.0 - FLAT) * least, error > (1.0 + FLAT) * least];
-            self.has_varied |= least.is_finite() && (is_better || is_worse);
-            if is_better && (self.stop.is_none() || least.is_infinite()) {
-                (self.lambda, self.least_error, misses) = (lambda, error, 0);
-            } else if self.has_varied || direction > 0 {
-                misses += 1;
-            }
-        }
-        Ok(())
+    fn lambda(&self, place: i32) -> f64 {
+        self.first * 10f64.powf(f64::from(place) / f64::from(PER_DECADE))
     }
 
-    /// The squared error of all folds' predictions, over that of zero. Each fold's x takes the place of its start.
-    fn error_at(&mut self, lambda: f64, starts: &mut [Option<Vec<T>>]) -> Result<f64, Error> {
-        let family = self.family;
+    /// The best place. Of two that are as good it is the higher, whose x is simpler.
+    fn run(&mut self) -> Result<i32, Error> {
+        let (mut place, mut least) = (FIRST_PLACE, self.error_at(FIRST_PLACE)?);
+        for step in STRIDES.into_iter().flat_map(|stride| [-stride, stride]) {
+            let mut next = place + step;
+            while self.stop.is_none() && PLACES.contains(&next) {
+                let (error, is_simpler) = (self.error_at(next)?, step > 0 && next <= 0);
+                if error < least * if is_simpler { 1.0 + FLAT } else { 1.0 - FLAT } {
+                    (place, least) = (next, error.min(least));
+                } else if self.has_varied() || step != -PER_DECADE {
+                    // While the errors are level, x may still be the simplest there is, and the search goes on down.
+                    break;
+                }
+                next += step;
+            }
+        }
+        require(self.has_varied() || least == 0.0 || self.stop.is_some(), || {
+            "cross-validation cannot choose lambda, since the rows say nothing of each other: give sigma or lambda"
+                .into()
+        })?;
+        Ok(if self.stop.is_some() { self.best.1 } else { place })
+    }
+
+    /// Whether any λ has predicted otherwise than the rest.
+    fn has_varied(&self) -> bool {
+        self.errors.values().zip(self.errors.values().skip(1)).any(|(a, b)| (a - b).abs() > FLAT * a)
+    }
+
+    /// The squared error of all folds' predictions, over that of zero.
+    fn error_at(&mut self, place: i32) -> Result<f64, Error> {
+        if let Some(&error) = self.errors.get(&place) {
+            return Ok(error);
+        }
+        let (family, lambda) = (self.family, self.lambda(place));
         let predict = |index: usize| {
             let Fold { fitted: Rows { selection: fitted, data }, predicted } = &self.folds[index];
             let (operator, share) =
                 (Composition::new(fitted, family.operator)?, fitted.rows() as f64 / fitted.cols() as f64);
-            let mut member = family.member(Some(share * lambda), starts[index].as_deref());
-            let settings = &mut member.controls.limits.settings;
+            let start = Some(&self.starts[index][..]).filter(|x| x.iter().any(|entry| *entry != T::ZERO));
+            let mut member = family.member(Some(share * lambda), start);
+            let (settings, whole) = (&mut member.controls.limits.settings, family.limits.settings.time_limit);
+            settings.time_limit =
+                settings.time_limit.zip(whole).map(|(left, whole)| left.saturating_sub(whole.mul_f64(LAST_SHARE)));
             settings.tolerance = Some(settings.tolerance_for::<T>()?.max(TOLERANCE));
             let answer = family.statement.solve(Member { operator: &operator, y: data, ..member })?;
             let mut miss = Composition::new(&predicted.selection, family.operator)?.matvec(&answer.x)?;
@@ -147,16 +190,66 @@ impl<'f, 'a, T: Scalar> Search<'f, 'a, T> {
             Ok::<_, Error>((answer, Space::default().norm(&miss)))
         };
         let (unit, mut error) = (Space::default().norm(family.y).max(f64::MIN_POSITIVE), 0.0);
-        for (result, start) in share_out(FOLDS, self.workers, &predict).into_iter().zip(starts) {
+        for (result, start) in share_out(FOLDS, self.workers, &predict).into_iter().zip(&mut self.starts) {
             let (mut answer, miss) = result?;
             let solution = &mut answer.solution;
-            (error, *start) = (error + (miss / unit).powi(2), Some(std::mem::take(&mut solution.x)));
+            (error, *start) = (error + (miss / unit).powi(2), std::mem::take(&mut solution.x));
             self.products += solution.products + 1;
             self.operator_seconds += solution.operator_seconds;
             self.stop = self
                 .stop
                 .or(Some(solution.status).filter(|stop| matches!(stop, Status::Interrupted | Status::TimeLimit)));
         }
+        if error < self.best.0 {
+            (self.best.0, self.best.1) = (error, place);
+            self.best.2.fill(T::ZERO);
+            self.starts.iter().for_each(|x| combine(1.0, &mut self.best.2, 1.0 / FOLDS as f64, x));
+        }
+        if self.stop.is_none() {
+            self.errors.insert(place, error);
+            if self.checkpointer.as_ref().is_some_and(Checkpointer::is_due) {
+                self.save();
+            }
+        }
         Ok(error)
+    }
+
+    fn save(&mut self) {
+        let write = |saver: &mut Saver| {
+            saver.numbers(&[self.products as f64, self.best.0, self.best.1.into()]);
+            saver.list(&Vec::from_iter(self.errors.iter().flat_map(|(&place, &error)| [place.into(), error])));
+            self.starts.iter().chain([&self.best.2]).for_each(|x| saver.vector(x, Layout::whole(x.len())));
+        };
+        if let Some(checkpointer) = &mut self.checkpointer {
+            checkpointer.save_with(write);
+        }
+    }
+
+    /// Takes up the search from a checkpoint, if there is one. Returns λ if it is that of the last solve, which has it in its
+    /// fingerprint.
+    fn resume(&mut self, (path, interval): (PathBuf, Duration), seed: u64) -> Result<Option<f64>, Error> {
+        let (family, a) = (self.family, self.family.operator);
+        let (mut fingerprint, mut probe) = (Fingerprint::new::<T>(&[-1.0, seed as f64]), zeros::<T>(a.cols())?);
+        fingerprint.add_given(family.y, Layout::of_rows(a));
+        Fingerprint::probe(&mut probe, Layout::of_columns(a));
+        fingerprint.add_computed(&a.matvec(&probe)?, Layout::of_rows(a));
+        fingerprint.add_computed(&[self.first], Layout::whole(1));
+        let checkpointer =
+            Checkpointer::new(path, interval, fingerprint, Clock::start(&family.limits, Space::default()));
+        if let Some(opened) = checkpointer.open()? {
+            let is_on_grid =
+                |number: &f64| PLACES.into_iter().any(|place| (number / self.lambda(place) - 1.0).abs() < 1e-9);
+            let stored = opened.foreign.iter().flatten().copied();
+            if let Some(lambda) = stored.filter(is_on_grid).min_by_key(|number| number.fract() == 0.0) {
+                return Ok(Some(lambda));
+            }
+            let mut loader = opened.own()?;
+            let [products, least, place] = loader.numbers()?;
+            (self.products, self.best.0, self.best.1) = (products as usize, least, place as i32);
+            self.errors = loader.list()?.chunks_exact(2).map(|pair| (pair[0] as i32, pair[1])).collect();
+            self.starts.iter_mut().chain([&mut self.best.2]).try_for_each(|x| loader.whole(x))?;
+        }
+        self.checkpointer = Some(checkpointer);
+        Ok(None)
     }
 }

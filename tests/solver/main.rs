@@ -16,6 +16,7 @@ mod phases;
 mod properties;
 #[path = "../../operators/tests/simd/mod.rs"]
 mod simd;
+mod stops;
 mod stress;
 mod support;
 mod terms;

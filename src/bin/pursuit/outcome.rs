@@ -59,6 +59,7 @@ pub fn solution_report<T>(solution: &Solution<T>) -> Value {
         "seconds": solution.seconds,
         "operator_seconds": solution.operator_seconds,
         "history": history_report(&solution.history),
+        "notes": solution.notes,
     })
 }
 

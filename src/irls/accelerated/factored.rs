@@ -247,6 +247,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
             self.gram.push(block, penalty.members(block));
             for place in (start..self.gram.entries.len()).filter(|_| self.supplier.is_none()) {
                 let entry = self.gram.entries[place];
+                engine.clock.check()?;
                 gram_column(engine, entry, &mut self.column)?;
                 let column: Vec<Complex64> =
                     self.gram.entries[..=place].iter().map(|&other| self.column[other].widen()).collect();
@@ -264,6 +265,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
             const STRIP: usize = 96;
             let entries = self.gram.entries.clone();
             for start in (first..entries.len()).step_by(STRIP) {
+                engine.clock.check()?;
                 let rows = &entries[..entries.len().min(start + STRIP)];
                 let mut strip = vec![Complex64::ZERO; rows.len() * (rows.len() - start)];
                 engine.products.counted.counter.count(0, || supplier.entries(rows, &rows[start..], &mut strip));

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::args::Args;
 use super::inputs::Sizes;
 use super::picture::Brightness;
-use crate::common::{Report, say};
+use crate::common::{Report, note, say};
 use crate::failure::{Failure, Outcome};
 use crate::outcome::{exit_code, solution_report, summary};
 use crate::team::Team;
@@ -52,6 +52,8 @@ impl Outputs {
     /// Puts the files in place with the report, and says how the solve ended.
     pub fn commit(&self, ending: Ending, files: [Option<Finished>; 3]) -> Outcome {
         self.report.commit(&ending.report, files.into_iter().flatten())?;
+        let notes = ending.report["notes"].as_array().into_iter().flatten();
+        notes.filter_map(Value::as_str).for_each(|text| note!("{text}"));
         say!("{}", ending.summary);
         Ok(exit_code(ending.is_success))
     }
