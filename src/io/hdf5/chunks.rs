@@ -1,9 +1,12 @@
-//! Chunked datasets that have room to grow.
+//! Chunked datasets that `hdf5-reader` would misread, whose chunks are placed here.
 //!
-//! The fixed-array and implicit indexes of HDF5 1.10 number the chunks in C order over the dataset's largest shape.
-//! `hdf5-reader` numbers them over the present one, so where the two differ the chunks are placed here.
+//! The fixed-array and implicit indexes of HDF5 1.10 number the chunks in C order over the dataset's largest shape, and it numbers
+//! them over the present one. It also filters the partial chunks at the edges where those were stored as they are.
 
-use hdf5_reader::chunk_index::{ChunkEntry, collect_implicit_chunk_entries};
+use hdf5_reader::chunk_index::{
+    ChunkEntry, collect_implicit_chunk_entries, collect_v2_chunk_entries_storage, single_chunk_entry,
+};
+use hdf5_reader::extensible_array::collect_extensible_array_chunk_entries_storage;
 use hdf5_reader::filters::apply_pipeline_with_limit;
 use hdf5_reader::fixed_array::collect_fixed_array_chunk_entries_storage;
 use hdf5_reader::io::Cursor;
@@ -16,7 +19,7 @@ use crate::io::error::{Result, bail};
 use crate::io::layout;
 
 /// Fills `out` if the dataset is of that kind, and says whether it was.
-pub fn read_if_growable(file: &Hdf5File, dataset: &Dataset, out: &mut [u8]) -> Result<bool> {
+pub fn read_if_odd(file: &Hdf5File, dataset: &Dataset, has_unfiltered_edges: bool, out: &mut [u8]) -> Result<bool> {
     let header = file.get_or_parse_header(dataset.address())?;
     let (mut index, mut filters) = (None, &[][..]);
     for message in &header.messages {
@@ -27,10 +30,13 @@ pub fn read_if_growable(file: &Hdf5File, dataset: &Dataset, out: &mut [u8]) -> R
         }
     }
     let Some(DataLayout::Chunked { address, chunk_indexing: Some(kind), .. }) = index else { return Ok(false) };
-    let (Some(largest), Some(chunk)) = (dataset.max_dims(), dataset.chunks()) else { return Ok(false) };
+    let (largest, Some(chunk)) = (dataset.max_dims().unwrap_or(dataset.shape()), dataset.chunks()) else {
+        return Ok(false);
+    };
     let (storage, superblock, present) = (file.storage(), file.superblock(), dataset.shape());
-    if !matches!(kind, ChunkIndexing::Implicit | ChunkIndexing::FixedArray { .. })
-        || largest == present
+    let is_misnumbered =
+        matches!(kind, ChunkIndexing::Implicit | ChunkIndexing::FixedArray { .. }) && largest != present;
+    if !(is_misnumbered || has_unfiltered_edges)
         || out.is_empty()
         || Cursor::is_undefined_offset(*address, superblock.offset_size)
     {
@@ -41,21 +47,39 @@ pub fn read_if_growable(file: &Hdf5File, dataset: &Dataset, out: &mut [u8]) -> R
     let chunk_shape: Vec<usize> = chunk.iter().map(|&size| size as usize).collect();
     let chunk_bytes = layout::count(&chunk_shape)?.saturating_mul(element);
     let fits = largest.len() == shape.len() && present.iter().zip(largest).all(|(size, most)| size <= most);
-    if !fits || chunk.len() != shape.len() || !(1..=DEFAULT_MAX_CHUNK_BYTES).contains(&chunk_bytes) {
+    if !fits || chunk.len() != shape.len() || shape.is_empty() || !(1..=DEFAULT_MAX_CHUNK_BYTES).contains(&chunk_bytes)
+    {
         bail!("the chunks of `{}` are too large, or do not fit its shape", dataset.name());
     }
     let last: Vec<u64> = present.iter().zip(&chunk).map(|(size, &chunk)| (size - 1) / u64::from(chunk)).collect();
-    // Either index spends a byte or more on every chunk, written or not.
-    if last.iter().map(|last| last + 1).product::<u64>() > storage.len() {
+    // Those two indexes spend a byte or more on every chunk, written or not.
+    if is_misnumbered && last.iter().map(|last| last + 1).product::<u64>() > storage.len() {
         bail!("it is cut short or damaged: `{}` claims more chunks than it has room for", dataset.name());
     }
     let first = vec![0; shape.len()];
     let bounds = Some((&first[..], &last[..]));
-    let entries = if matches!(kind, ChunkIndexing::Implicit) {
-        collect_implicit_chunk_entries(*address, largest, &chunk, element, bounds, storage.len())?
-    } else {
-        let (offset_size, length_size) = (superblock.offset_size, superblock.length_size);
-        collect_fixed_array_chunk_entries_storage(storage, *address, offset_size, length_size, largest, &chunk, bounds)?
+    let (at, offset_size, length_size) = (*address, superblock.offset_size, superblock.length_size);
+    let entries = match *kind {
+        ChunkIndexing::SingleChunk { filtered_size, filters } => {
+            vec![single_chunk_entry(at, filtered_size, filters, shape.len())]
+        }
+        ChunkIndexing::Implicit => collect_implicit_chunk_entries(at, largest, &chunk, element, bounds, storage.len())?,
+        ChunkIndexing::FixedArray { .. } => {
+            collect_fixed_array_chunk_entries_storage(storage, at, offset_size, length_size, largest, &chunk, bounds)?
+        }
+        ChunkIndexing::ExtensibleArray { .. } => collect_extensible_array_chunk_entries_storage(
+            storage,
+            at,
+            offset_size,
+            length_size,
+            present,
+            Some(largest),
+            &chunk,
+            bounds,
+        )?,
+        ChunkIndexing::BTreeV2 => {
+            collect_v2_chunk_entries_storage(storage, at, offset_size, length_size, shape.len() as u32, &chunk, bounds)?
+        }
     };
 
     match dataset.fill_value().and_then(|fill| fill.value.as_deref()).filter(|fill| fill.len() == element) {
@@ -66,7 +90,9 @@ pub fn read_if_growable(file: &Hdf5File, dataset: &Dataset, out: &mut [u8]) -> R
     for ChunkEntry { address, size, filter_mask, offsets } in entries {
         // Only filtered chunks have a size of their own.
         let packed = storage.read_range(address, if size > 0 { size as usize } else { chunk_bytes })?;
-        let limit = Some(chunk_bytes + 1);
+        let is_partial =
+            offsets.iter().zip(&chunk).zip(present).any(|((at, len), size)| at.saturating_add(u64::from(*len)) > *size);
+        let (limit, filters) = (Some(chunk_bytes + 1), if has_unfiltered_edges && is_partial { &[] } else { filters });
         let bytes = apply_pipeline_with_limit(&packed, filters, filter_mask, element, Some(&registry), limit)?;
         if bytes.len() != chunk_bytes {
             bail!("it is damaged: a chunk of `{}` has {} bytes, and needs {chunk_bytes}", dataset.name(), bytes.len());

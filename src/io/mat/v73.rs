@@ -53,7 +53,7 @@ fn dense_shape(dataset: &Dataset) -> Result<Vec<usize>, String> {
     match class.as_str() {
         "char" => Err("text".into()),
         "cell" => Err("a cell array".into()),
-        _ if numeric && hdf5::stored(dataset.dtype()).is_some() => Ok(hdf5::shape(dataset).into_iter().rev().collect()),
+        _ if numeric && hdf5::stored(dataset).is_ok() => Ok(hdf5::shape(dataset).into_iter().rev().collect()),
         _ => Err("an object".into()),
     }
 }

@@ -76,8 +76,7 @@ impl Style {
 
     /// Whether its first three channels are red, green and blue.
     fn is_rgb(&self) -> bool {
-        self.channels - usize::from(self.has_alpha) == 3
-            && !self.hyperstack.as_ref().is_some_and(|own| own.channels > 1)
+        self.channels - usize::from(self.has_alpha) == 3 && self.hyperstack.as_ref().is_none_or(|own| own.channels <= 1)
     }
 }
 

@@ -98,7 +98,7 @@ fn find(file: &Hdf5, wanted: Option<&str>, options: &ScanOptions) -> Result<Opti
     let (mut groups, datasets) = file.members(&file.root)?;
     if wanted.is_none() && datasets.iter().any(|name| name == "kspace") {
         let kspace = file.root.dataset("kspace")?;
-        let is_complex = hdf5::stored(kspace.dtype()).is_some_and(|stored| stored.kind.is_complex());
+        let is_complex = hdf5::stored(&kspace).is_ok_and(|stored| stored.kind.is_complex());
         if is_complex && (matches!(kspace.ndim(), 3 | 4) || datasets.iter().any(|name| name == "ismrmrd_header")) {
             return fastmri::read(file, &kspace, &datasets).map(Some);
         }

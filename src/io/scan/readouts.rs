@@ -103,7 +103,7 @@ impl HeaderField {
         for name in path.split('.') {
             if let (Datatype::Array { base, dims }, Ok(index)) = (datatype, name.parse::<u8>()) {
                 let is_there = matches!(dims[..], [len] if len > index.into());
-                let stored = hdf5::stored(base).filter(|_| is_there).ok_or_else(missing)?;
+                let stored = hdf5::plain(base).filter(|_| is_there).ok_or_else(missing)?;
                 (datatype, offset) = (base, offset + usize::from(index) * stored.size);
                 continue;
             }
@@ -112,9 +112,9 @@ impl HeaderField {
             (datatype, offset) = (&field.datatype, offset + field.byte_offset as usize);
         }
         let found = match datatype {
-            Datatype::VarLen { base, .. } if is_list => hdf5::stored(base).zip(Some(dataset.vlen_reference_size())),
+            Datatype::VarLen { base, .. } if is_list => hdf5::plain(base).zip(Some(dataset.vlen_reference_size())),
             Datatype::FixedPoint { size, .. } | Datatype::FloatingPoint { size, .. } if !is_list => {
-                hdf5::stored(datatype).zip(Some(usize::from(*size)))
+                hdf5::plain(datatype).zip(Some(usize::from(*size)))
             }
             _ => None,
         };
@@ -150,6 +150,7 @@ pub struct Table {
 impl Table {
     /// Reads every head. The samples stay in the file until they are asked for.
     pub fn read(file: &Hdf5, dataset: Dataset) -> Result<(Self, Vec<Readout>)> {
+        hdf5::require_plain(&dataset)?;
         let (data, trajectory) =
             (HeaderField::find(&dataset, "data", true)?, HeaderField::find(&dataset, "traj", true)?);
         let head = |name: &str| HeaderField::find(&dataset, &format!("head.{name}"), false);

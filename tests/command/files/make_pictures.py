@@ -50,7 +50,9 @@ def tiff() -> None:
     write("big.tif", counting(3, 5, 7, dtype="i4"), bigtiff=True)
     write("planar.tif", counting(5, 7, 3).transpose(2, 0, 1), "rgb", planarconfig="separate")
     stack = counting(2, 3, 5, 7, 2, dtype="u2").transpose(0, 1, 4, 2, 3)
-    write("imagej.tif", stack, imagej=True, resolution=(4, 4), metadata={"axes": "TZCYX", "spacing": 0.75, "unit": "um"})
+    write(
+        "imagej.tif", stack, imagej=True, resolution=(4, 4), metadata={"axes": "TZCYX", "spacing": 0.75, "unit": "um"}
+    )
     write("cmyk.tif", counting(5, 7, 4), "separated")
 
 

@@ -2,11 +2,13 @@
 
 mod binary;
 mod convert;
+mod hdf5;
 mod indices;
 mod matrix_market;
 mod mutations;
 mod outputs;
 mod pictures;
+mod reading;
 mod scanners;
 mod scans;
 mod tables;
@@ -17,7 +19,7 @@ use num_complex::Complex64;
 use pursuit::io::{self, Data, Order};
 use tempfile::TempDir;
 
-/// A file that `make_fixtures.py` or `make_pictures.py` wrote.
+/// A file that one of the `make_*.py` beside this wrote.
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/command/files/fixtures").join(name)
 }

@@ -4,14 +4,12 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::fs;
-use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use num_complex::Complex64;
-use pursuit::io::{self, Data};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::reading::read;
 use super::{Scratch, fixture};
 
 /// What any small file may unpack to.
@@ -66,18 +64,6 @@ fn mutate(original: &[u8], rng: &mut ChaCha8Rng) -> Vec<u8> {
     bytes
 }
 
-/// Reads as the commands do, and uses what was read.
-fn read(spec: &Path) -> Result<(), io::Error> {
-    if io::read_scan(spec)?.is_some() {
-        return Ok(());
-    }
-    match io::read(spec)? {
-        Data::Dense(array) => assert_eq!(array.len(), array.shape().iter().product::<usize>()),
-        Data::Sparse(matrix) => drop(matrix.into_sprs::<Complex64, u32>().expect("a matrix that was read is sound")),
-    }
-    Ok(())
-}
-
 fn survives(scratch: &Scratch, spec: &str, original: &[u8]) {
     let rounds = std::env::var("PURSUIT_MUTATIONS").map_or(300, |rounds| rounds.parse().unwrap());
     let (name, path) = (spec.split(':').next().unwrap(), scratch.path(spec));
@@ -118,6 +104,7 @@ fn matlab() {
 #[test]
 fn hdf5() {
     fixtures_survive(&["v73.mat:cube", "v73.mat:p.s", "plain.h5:a/z", "growable.h5:filtered", "virtual.h5"]);
+    fixtures_survive(&["types.h5:complex", "types.h5:nbit", "types.h5:bfloat16", "types.h5:edges_growing"]);
 }
 
 #[test]

@@ -1,0 +1,18 @@
+//! What is done with a damaged file, by the seeded mutations and by the fuzzer.
+
+use std::path::Path;
+
+use pursuit::Complex64;
+use pursuit::io::{self, Data};
+
+/// Reads as the commands do, and uses what was read.
+pub fn read(spec: &Path) -> Result<(), io::Error> {
+    if io::read_scan(spec)?.is_some() {
+        return Ok(());
+    }
+    match io::read(spec)? {
+        Data::Dense(array) => assert_eq!(array.len(), array.shape().iter().product::<usize>()),
+        Data::Sparse(matrix) => drop(matrix.into_sprs::<Complex64, u32>().expect("a matrix that was read is sound")),
+    }
+    Ok(())
+}
