@@ -32,7 +32,7 @@ pub fn available() -> Option<u64> {
     };
     [
         field("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes * 1024),
-        share_of_control_group(1),
+        std::fs::read_to_string("/proc/self/cgroup").ok().and_then(|groups| least_room(&groups, field)),
         less(field("/proc/self/limits", "Max data size"), "VmData:"),
         less(field("/proc/self/limits", "Max address space"), "VmSize:"),
     ]
@@ -108,17 +108,38 @@ pub fn control_group() -> Option<(u64, String)> {
     tightest_limit(&std::fs::read_to_string("/proc/self/cgroup").ok()?, |file| field(file, ""))
 }
 
+/// The folders of the control `groups` and of all above them, each with the names of its limit and of the memory that it cannot
+/// reclaim.
+fn levels(groups: &str) -> impl Iterator<Item = (String, &'static str, [&'static str; 2])> {
+    let of_line = |line| {
+        let (root, limit, held, group) = match str::split_once(line, ":memory:") {
+            Some((_, group)) => {
+                ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", ["total_rss ", "total_shmem "], group)
+            }
+            None => ("/sys/fs/cgroup", "memory.max", ["anon ", "shmem "], str::strip_prefix(line, "0::")?),
+        };
+        Some(
+            std::path::Path::new(group)
+                .ancestors()
+                .map(move |level| (format!("{root}{}", level.display()), limit, held)),
+        )
+    };
+    groups.lines().filter_map(of_line).flatten()
+}
+
+/// The least that any of those has left. Its other processes count, and its cache of files does not.
+fn least_room(groups: &str, read: impl Fn(&str, &str) -> Option<u64>) -> Option<u64> {
+    let room = |(folder, limit, held): (String, &str, [&str; 2])| {
+        let held = held.iter().filter_map(|key| read(&format!("{folder}/memory.stat"), key));
+        Some(read(&format!("{folder}/{limit}"), "")?.saturating_sub(held.sum()))
+    };
+    levels(groups).filter_map(room).min()
+}
+
 /// Of equal limits it takes the outermost, which the most processes share.
 fn tightest_limit(groups: &str, read: impl Fn(&str) -> Option<u64>) -> Option<(u64, String)> {
-    let limits = |line: &str| {
-        let (root, file, group) = match line.split_once(":memory:") {
-            Some((_, group)) => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
-            None => ("/sys/fs/cgroup", "memory.max", line.strip_prefix("0::")?),
-        };
-        let files = std::path::Path::new(group).ancestors().map(|level| format!("{root}{}/{file}", level.display()));
-        Some(Vec::from_iter(files.filter_map(|file| Some((read(&file)?, file)))))
-    };
-    groups.lines().filter_map(limits).flatten().min_by_key(|(limit, file)| (*limit, file.len()))
+    let files = levels(groups).map(|(folder, limit, _)| format!("{folder}/{limit}"));
+    files.filter_map(|file| Some((read(&file)?, file))).min_by_key(|(limit, file)| (*limit, file.len()))
 }
 
 /// The number after `key` at the start of a line of a system file.
@@ -136,5 +157,17 @@ mod tests {
             ["0::/job/task_0", "0::/job/task_1", "0::/job/small"].map(|groups| super::tightest_limit(groups, read));
         assert_eq!(first, Some((50, "/sys/fs/cgroup/job/memory.max".into())));
         assert!(first == second && small.unwrap().0 == 10);
+    }
+
+    #[test]
+    fn what_other_tasks_hold_counts_against_an_outer_limit() {
+        let read = |file: &str, key: &str| match (file.strip_prefix("/sys/fs/cgroup/job/")?, key) {
+            ("memory.max", _) => Some(100),
+            ("memory.stat", "anon ") => Some(70),
+            ("memory.stat", "file ") => Some(25),
+            ("task/memory.max", _) => Some(50),
+            _ => None,
+        };
+        assert_eq!(super::least_room("0::/job/task", read), Some(30));
     }
 }

@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use pursuit_operators::{Accuracy, Adjoint, Composition, LinearOperator, SubsampledDct, Wavelet, WaveletTransform};
 
+/// The bytes that have been taken, and those given back.
 static BYTES: AtomicUsize = AtomicUsize::new(0);
+static FREED: AtomicUsize = AtomicUsize::new(0);
 
 struct Counting;
 
@@ -17,6 +19,7 @@ unsafe impl GlobalAlloc for Counting {
         unsafe { System.alloc(layout) }
     }
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        FREED.fetch_add(layout.size(), SeqCst);
         // SAFETY: as in `alloc`.
         unsafe { System.dealloc(pointer, layout) }
     }
@@ -36,9 +39,11 @@ fn selected_columns_take_what_they_say_and_products_take_nothing() {
         let a = Composition::new(SubsampledDct::<f64>::new(&shape, &selection).unwrap(), synthesis).unwrap();
         let [mut x, mut y, mut v, mut out, mut scratch] =
             [a.cols(), a.rows(), selection.len(), selection.len(), a.scratch_len()].map(|len| vec![1.0; len]);
-        let (claimed, before) = (a.active_columns_bytes(selection.len()), BYTES.load(SeqCst));
+        // Under a resource limit, each check of the memory reads a few files into buffers that it gives back.
+        let held = || BYTES.load(SeqCst) - FREED.load(SeqCst);
+        let (claimed, held_before) = (a.active_columns_bytes(selection.len()), held());
         let mut columns = a.active_columns(selection.len()).unwrap();
-        let taken = BYTES.load(SeqCst) - before;
+        let (taken, before) = (held() - held_before, BYTES.load(SeqCst));
         assert!(taken <= claimed && claimed <= taken + 1024, "{taken} bytes against a claim of {claimed}");
         a.apply(&x, &mut y, &mut scratch);
         a.adjoint(&y, &mut x, &mut scratch);
@@ -50,6 +55,6 @@ fn selected_columns_take_what_they_say_and_products_take_nothing() {
             columns.adjoint_all(&y, &mut x, &mut scratch);
             columns.normal(&v, &mut out, &mut y, &mut scratch);
         }
-        assert_eq!(BYTES.load(SeqCst) - before, taken, "a product allocated");
+        assert_eq!(BYTES.load(SeqCst), before, "a product allocated");
     });
 }

@@ -27,6 +27,13 @@ const SETTLED: f64 = 5e-3;
 const MOST_COMPARED: usize = 12;
 
 impl Recon<'_> {
+    /// The shape that the image will have, for a small part of the work.
+    pub fn image_shape(&self) -> Result<Vec<usize>, Error> {
+        let (options, pool) = (&self.options, self.limits.pool);
+        let scan = in_pool(pool, || CheckedScan::new(&self.kspace, options))?;
+        Canvas::new(&scan, options.crop.as_deref(), false).map(|canvas| canvas.shape)
+    }
+
     /// Reconstructs every frame.
     pub fn solve(mut self) -> Result<Reconstruction, Error> {
         require_not_negative(self.options.lambda, "lambda")?;
@@ -71,6 +78,7 @@ fn reconstruct(Recon { kspace, options, limits }: &Recon) -> Result<Reconstructi
     let mut groups = plan.groups(&scan, (0..scan.frames).filter(|&frame| survey[frame].1 > 0));
     let is_strongest = |run: &Run| run.frames[run.kept.clone()].contains(&strongest);
     let (mut notes, mut lambda, mut leading) = (scan.notes.clone(), options.lambda.unwrap_or(0.0), strongest);
+    notes.extend(plan.warning.clone());
     let first = groups.iter().position(|group| group.iter().any(is_strongest)).filter(|_| survey[strongest].0 > 0.0);
     if let Some(mut first) = first.map(|first| groups.swap_remove(first)) {
         let (maps, note) = worker.maps(&first)?;

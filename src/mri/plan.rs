@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use pursuit_operators::memory;
+use pursuit_operators::memory::{self, Bytes};
 
 use super::axes::{MAX_COILS, Role, extent};
 use super::options::ReconOptions;
@@ -33,6 +33,8 @@ pub(super) struct Plan {
     window: usize,
     /// How many runs to work on at once.
     pub workers: usize,
+    /// What was given up for want of memory.
+    pub warning: Option<String>,
 }
 
 impl Plan {
@@ -68,12 +70,20 @@ impl Plan {
         let coupled = axis.filter(|_| is_joint);
         let mut window = coupled.map_or(1, |role| extent(&scan.image_axes, role).min(LONGEST));
         let (result, room) = (result_bytes(scan), memory::available().map_or(f64::INFINITY, |room| ROOM * room as f64));
+        let wanted = window;
         while window > SHORTEST && result + run_bytes(scan, window) > room {
             window -= 1;
         }
         memory::require((result + run_bytes(scan, window)) as u64, "the reconstruction")?;
         let workers = (((room - result) / run_bytes(scan, window)) as usize).clamp(1, rayon::current_num_threads());
-        Ok(Self { penalties, coupled, window, workers })
+        let warning = (window < wanted).then(|| {
+            let needed = Bytes(((result + run_bytes(scan, wanted)) / ROOM) as u64);
+            format!(
+                "warning: for want of memory {window} frames are solved together, and not {wanted}, so the images are less \
+                 sharp than with {needed} free"
+            )
+        });
+        Ok(Self { penalties, coupled, window, workers, warning })
     }
 
     /// The `frames`, in groups that share maps, each as its runs. Times and echoes of one slice share estimated maps. Given

@@ -94,6 +94,14 @@ impl<'a> Restore<'a> {
         Layout::of(self, &mut Vec::new()).map(|layout| layout.channels)
     }
 
+    /// The shape that the image will have.
+    pub fn image_shape(&self) -> Result<Vec<usize>, Error> {
+        let (layout, mut shape) = (Layout::of(self, &mut Vec::new())?, self.shape.to_vec());
+        let mut long_axes = shape.iter_mut().rev().filter(|len| **len > 1 && self.angles.is_some());
+        long_axes.nth(1 + usize::from(layout.channels > 1)).into_iter().for_each(|views| *views = layout.space[2]);
+        Ok(shape)
+    }
+
     /// Restores the data. `Err` means that it could not be attempted. After a limit or a cancel, the image is the best so far.
     pub fn solve(self) -> Result<Restoration, Error> {
         in_pool(self.limits.pool, || pipeline::run(&self))

@@ -118,7 +118,7 @@ impl<'s> Piece<'s> {
         wiener.estimate(lambda, &mut x);
         let (precision, is_sharp) = (plan.precision(lambda), matches!(plan.optics, Optics::Sharp));
         let data_step = if is_sharp { precision } else { 1.5 * (precision / plan.gain()).sqrt() };
-        let steps = [data_step.min(1.0), precision, precision.min(plan.gain())];
+        let steps = [data_step.min(1.0), precision, precision];
         let metric = Metric::known(
             wiener.transform,
             &[&plan.gains[..], &plan.roughness, &[]][..count],

@@ -75,15 +75,12 @@ pub(super) fn run(job: &Restore) -> Result<Restoration, Error> {
     let (mut image, tally) = restore_tiles(job, &scene, &tiling, workers, lambda / unit)?;
     require_finite(&image, "the image")?;
 
-    let mut shape = job.shape.to_vec();
     if let Some(angles) = job.angles {
         let (size, radon) = (layout.space[2], Radon::<f32>::new(layout.space[2], angles)?);
         for (row, seen) in image.chunks_mut(size).zip((0..size).map(|row| radon.chord(row)).cycle()) {
             row[..seen.start].fill(0.0);
             row[seen.end..].fill(0.0);
         }
-        let long_axes = shape.iter_mut().rev().filter(|len| **len > 1);
-        long_axes.skip(1 + usize::from(layout.channels > 1)).take(1).for_each(|views| *views = size);
     }
     let misfit = (tally.residuals / tally.count.max(1.0)).sqrt();
     let misfit = if is_detail && excess > MISFIT { misfit.max(excess) } else { misfit };
@@ -100,7 +97,7 @@ pub(super) fn run(job: &Restore) -> Result<Restoration, Error> {
     });
     Ok(Restoration {
         image: scene.image_layout().interleave(image)?,
-        shape,
+        shape: job.image_shape()?,
         status: tally.status.unwrap_or(Status::Converged),
         loss: noise.loss,
         lambda,
