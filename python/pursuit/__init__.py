@@ -7,6 +7,7 @@ k-space into images. `pursuit.spgl1` runs code written for the spgl1 package.
 from . import spgl1
 from ._native import __version__
 from ._operator import Operator, as_operator, hstack, vstack
+from ._protocols import OperatorLike
 from ._recon import recon
 from ._restore import restore
 from ._results import ConvergenceWarning, Iteration, Reconstruction, Restoration, Solution
@@ -36,6 +37,7 @@ __all__ = [
     "Iteration",
     "Nufft",
     "Operator",
+    "OperatorLike",
     "Penalty",
     "Radon",
     "Reconstruction",

@@ -31,6 +31,8 @@ class Layout:
         parts = [A, *Ds]
         dtypes = [y.dtype, *(dtype for part in parts for dtype in part._dtypes)]
         self.y_dtype = common_dtype(dtypes, is_complex=any(part._is_complex for part in parts))
+        if np.finfo(self.y_dtype).bits > 32 and any(part._rounds_to_single() for part in parts):
+            self.y_dtype = common_dtype([np.dtype(np.float32)], is_complex=self.y_dtype.kind == "c")
         self.x_dtype: Dtype = np.finfo(self.y_dtype).dtype if is_real else self.y_dtype
 
     def operator(self) -> Native:

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ._arguments import Array, Dtype, common_dtype, flat, numeric
 from ._native import Native
+from ._protocols import OperatorLike
 
 
 class Operator(LinearOperator):
@@ -64,6 +65,10 @@ class Operator(LinearOperator):
     def _dtype_with(self, *others: Dtype) -> Dtype:
         return common_dtype([*self._dtypes, *others], is_complex=self._is_complex)
 
+    def _rounds_to_single(self) -> bool:
+        """Whether any part works in single precision, whatever it is given."""
+        return any(part._rounds_to_single() for part in self._arguments if isinstance(part, Operator))
+
     def _native(self, dtype: Dtype) -> Native:
         if dtype not in self._built:
             self._built[dtype] = Native(dtype.name, self._kind, *self._native_arguments(dtype))
@@ -75,7 +80,7 @@ class Operator(LinearOperator):
         if self._kind == "subsampled_fft":
             return self._native(real)
         if self._kind == "composition":
-            outer, inner = map(as_operator, self._arguments)
+            outer, inner = map(_wrapped, self._arguments)
             if inner._dtype_with().kind != "c":
                 return Native(real.name, "composition", outer._on_reals(dtype), inner._native(real))
         return Native(real.name, "real_signal", self._native(dtype))
@@ -96,7 +101,7 @@ class Operator(LinearOperator):
 
     def _adjoint(self) -> Operator:
         if self._kind == "adjoint":
-            return as_operator(self._arguments[0])
+            return _wrapped(self._arguments[0])
         adjoint = Operator("adjoint", [self], self.input_shape, self.output_shape)
         adjoint._is_diagonal = self._is_diagonal
         return adjoint
@@ -200,10 +205,20 @@ class _Sparse(Operator):
 class _Functions(Operator):
     """An operator whose products are Python functions."""
 
+    def _rounds_to_single(self) -> bool:
+        if not self._dtypes or np.finfo(self._dtype_with()).bits > 32:
+            return False
+        product = self._product(_probe(self.shape[1]), adjoint=False)
+        return bool(product.any()) and np.array_equal(product, product.astype(self._dtype_with()))
+
     def _native_arguments(self, dtype: Dtype) -> Sequence[object]:
         functions: Sequence[Any] = self._arguments
         is_real = self._dtype_with().kind != "c"
         return self.shape, *(_typed(function, dtype, is_real) for function in functions)
+
+
+def _probe(size: int) -> Array:
+    return np.random.default_rng(0).normal(size=size)
 
 
 def _typed(function: Callable[[Array], ArrayLike], dtype: Dtype, is_real: bool) -> Callable[[Array], Array]:
@@ -241,8 +256,15 @@ def _is_foreign(value: object) -> bool:
 def _from_sigpy(linop: Any) -> Operator:
     inputs, outputs = tuple(linop.ishape), tuple(linop.oshape)
     functions = [functools.partial(_on_grid, side) for side in (linop, linop.H)]
-    # A linop has no dtype, so only a product shows whether it is complex.
-    return _Functions("python", functions, outputs, inputs, is_complex=np.iscomplexobj(linop.apply(np.zeros(inputs))))
+    # A linop has no dtype, and may give its output that of its input, so it is tried on real values of both types.
+    probe = _probe(math.prod(inputs)).reshape(inputs)
+    is_complex = bool(linop.apply(probe.astype(complex)).imag.any())
+    if not is_complex:
+        try:
+            is_complex = np.iscomplexobj(linop.apply(probe))
+        except (RuntimeError, TypeError):
+            is_complex = True
+    return _Functions("python", functions, outputs, inputs, is_complex=is_complex)
 
 
 def _on_grid(linop: Any, vector: Array) -> Any:
@@ -281,13 +303,17 @@ def _on_real_part(function: Callable[[Array], ArrayLike], vector: Array) -> Arra
     return function(vector.real.copy())
 
 
-def as_operator(A: Any) -> Operator:
+def as_operator(A: OperatorLike) -> Operator:
     """Wraps a matrix or another library's operator, so that it composes with `@`.
 
     `A` is a 2-D array, a SciPy sparse matrix, a SigPy linop, or anything with `shape`, `dtype`, `matvec` and `rmatvec`,
     as in SciPy and PyLops. A contiguous array of the problem's dtype is used where it lies, so do not change it while
     the operator is in use.
     """
+    return _wrapped(A)
+
+
+def _wrapped(A: Any) -> Operator:
     if isinstance(A, Operator):
         return A
     if _is_foreign(A):
@@ -303,7 +329,7 @@ def as_operator(A: Any) -> Operator:
     return _Sparse(matrix) if is_sparse else _Dense(matrix)
 
 
-def _stack(kind: str, blocks: Iterable[Any], axis: int) -> Operator:
+def _stack(kind: str, blocks: Iterable[OperatorLike], axis: int) -> Operator:
     parts = [as_operator(block) for block in blocks]
     if len({part.shape[1 - axis] for part in parts}) != 1:
         raise ValueError(f"{kind} cannot join operators of shapes {[part.shape for part in parts]}")
@@ -312,11 +338,11 @@ def _stack(kind: str, blocks: Iterable[Any], axis: int) -> Operator:
     return Operator(kind, parts, *grids)
 
 
-def vstack(blocks: Iterable[Any]) -> Operator:
+def vstack(blocks: Iterable[OperatorLike]) -> Operator:
     """[A; B; …]: the measurements of several operators, one after another."""
     return _stack("vstack", blocks, 0)
 
 
-def hstack(blocks: Iterable[Any]) -> Operator:
+def hstack(blocks: Iterable[OperatorLike]) -> Operator:
     """[A B …]: the union of several dictionaries."""
     return _stack("hstack", blocks, 1)

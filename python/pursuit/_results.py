@@ -78,6 +78,8 @@ class Solution:
     """In the analysis form, the u with A*z = D*u that shows z to be feasible: that of each penalty in turn."""
     error: Exception | None = None
     """Why a column of `solve_each` has the status "failed". Its vectors and figures are then NaN."""
+    notes: list[str] = field(default_factory=list)
+    """Warnings, such as that the last checkpoint could not be written."""
 
     @property
     def success(self) -> bool:

@@ -15,6 +15,7 @@ from . import _native
 from ._arguments import Array, checked, choice, count, flat, numeric, real_number, whole_numbers
 from ._layout import Layout
 from ._operator import Operator, as_operator, is_sigpy
+from ._protocols import OperatorLike
 from ._results import ConvergenceWarning, Iteration, Solution, iteration
 
 
@@ -23,12 +24,12 @@ class Penalty:
     """lam ‖Dx‖₁, for the `penalties` of `solve`. With no D it is on x itself. `bands` is as in `solve`."""
 
     lam: float
-    D: Any = None
+    D: OperatorLike | None = None
     bands: int | None = None
 
 
 def solve(
-    A: Any,
+    A: OperatorLike,
     y: ArrayLike,
     *,
     sigma: float | None = None,
@@ -45,7 +46,7 @@ def solve(
     weights: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     power: float = 1.0,
-    analysis: Any = None,
+    analysis: OperatorLike | None = None,
     bands: int | None = None,
     penalties: Sequence[Penalty] | None = None,
     tol: float | None = None,
@@ -57,7 +58,7 @@ def solve(
     sparsity: int | None = None,
     start_weights: ArrayLike | None = None,
     system: Literal["auto", "full", "reduced"] = "auto",
-    preconditioner: Any = None,
+    preconditioner: OperatorLike | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_interval: float = 60.0,
     callback: Callable[[Iteration], bool | None] | None = None,
@@ -67,7 +68,8 @@ def solve(
 ) -> Solution:
     """Solves min ‖x‖₁ subject to Ax = y, or with one of `sigma`, `lam` and `tau` a noisy form of it.
 
-    The problem is complex if A or y is, and single precision only if all their floating types are.
+    The problem is complex if A or y is, and single precision only if all their floating types are, or if A is
+    declared so and rounds its products to that.
 
     Parameters
     ----------
@@ -138,12 +140,12 @@ def solve(
     MemoryError
         Before allocating, if the problem is too large.
     OSError
-        If the checkpoint cannot be written, is damaged, or is from another problem.
+        If the checkpoint cannot be written at the start, is damaged, or is from another problem.
     """
     return _solve("solve", locals())[0]
 
 
-def path(A: Any, y: ArrayLike, lams: ArrayLike | None = None, **options: Any) -> list[Solution]:
+def path(A: OperatorLike, y: ArrayLike, lams: ArrayLike | None = None, **options: object) -> list[Solution]:
     """The Lasso's solution for each λ in `lams`, in that order. Each starts from that of the next larger λ.
 
     The default is 40 values that fall a thousandfold from the least λ with x = 0, or under `analysis` from ‖A*y‖∞ /
@@ -154,7 +156,7 @@ def path(A: Any, y: ArrayLike, lams: ArrayLike | None = None, **options: Any) ->
     return _solve("path", _with_defaults(A, y, options), values)
 
 
-def solve_each(A: Any, Y: ArrayLike, **options: Any) -> list[Solution]:
+def solve_each(A: OperatorLike, Y: ArrayLike, **options: object) -> list[Solution]:
     """Solves for each column of Y on its own, in parallel. With more axes, those are `Y[..., k]`.
 
     The `options` are those of `solve`, but for `dual0` and `checkpoint`. `x0` has a column for each, and `time_limit`
@@ -163,7 +165,7 @@ def solve_each(A: Any, Y: ArrayLike, **options: Any) -> list[Solution]:
     return _solve("solve_each", _with_defaults(A, Y, options))
 
 
-def _with_defaults(A: Any, y: ArrayLike, options: dict[str, Any]) -> dict[str, Any]:
+def _with_defaults(A: OperatorLike, y: ArrayLike, options: dict[str, Any]) -> dict[str, Any]:
     bound = inspect.signature(solve).bind(A, y, **options)
     bound.apply_defaults()
     return bound.arguments
@@ -228,6 +230,8 @@ def _solve(call: str, values: dict[str, Any], lams: list[float] | None = None) -
     errors = [solution.error for solution in solutions if solution.error is not None]
     if errors and len(errors) == len(solutions):
         raise errors[0]
+    for note in solutions[0].notes if solutions else []:
+        warnings.warn(note.removeprefix("warning: "), RuntimeWarning, stacklevel=3)
     if given.warn:
         _warn_of_setbacks(solutions, is_single=call == "solve", has_sigma=given.sigma is not None)
     return solutions

@@ -22,6 +22,7 @@ from ._norms import (
     oneprojector,
 )
 from ._operator import Operator, as_operator
+from ._protocols import OperatorLike
 from ._results import Iteration, Solution
 from ._solve import solve
 
@@ -39,6 +40,9 @@ __all__ = [
     "spg_mmv",
     "spgl1",
 ]
+
+__version__ = "0.0.3"
+"""That of the package whose calls these are."""
 
 Result: TypeAlias = tuple[Array, Array, Array, dict[str, Any]]
 
@@ -62,7 +66,7 @@ _TUNING = frozenset(
 
 
 def spgl1(
-    A: Any,
+    A: OperatorLike,
     b: ArrayLike,
     tau: float | None = 0,
     sigma: float | None = 0,
@@ -82,9 +86,9 @@ def spgl1(
     iscomplex: bool = False,
     max_matvec: float = np.inf,
     weights: ArrayLike | None = None,
-    project: Callable[..., Any] | None = None,
-    primal_norm: Callable[..., Any] | None = None,
-    dual_norm: Callable[..., Any] | None = None,
+    project: Callable[..., object] | None = None,
+    primal_norm: Callable[..., object] | None = None,
+    dual_norm: Callable[..., object] | None = None,
 ) -> Result:
     """Least squares subject to ‖x‖₁ ≤ tau if tau is not 0, and otherwise min ‖x‖₁ subject to ‖Ax − b‖₂ ≤ sigma.
 
@@ -117,22 +121,22 @@ def spgl1(
     )
 
 
-def spg_bp(A: Any, b: ArrayLike, **kwargs: Any) -> Result:
+def spg_bp(A: OperatorLike, b: ArrayLike, **kwargs: Any) -> Result:
     """min ‖x‖₁ subject to Ax = b. The options and the result are those of `spgl1`."""
     return spgl1(A, b, 0, 0, **kwargs)
 
 
-def spg_bpdn(A: Any, b: ArrayLike, sigma: float, **kwargs: Any) -> Result:
+def spg_bpdn(A: OperatorLike, b: ArrayLike, sigma: float, **kwargs: Any) -> Result:
     """min ‖x‖₁ subject to ‖Ax − b‖₂ ≤ sigma. The options and the result are those of `spgl1`."""
     return spgl1(A, b, 0, sigma, **kwargs)
 
 
-def spg_lasso(A: Any, b: ArrayLike, tau: float, **kwargs: Any) -> Result:
+def spg_lasso(A: OperatorLike, b: ArrayLike, tau: float, **kwargs: Any) -> Result:
     """min ‖Ax − b‖₂ subject to ‖x‖₁ ≤ tau. The options and the result are those of `spgl1`."""
     return _run(A, _vector(b), tau=tau, sigma=0, **kwargs)
 
 
-def spg_mmv(A: Any, B: ArrayLike, sigma: float = 0, **kwargs: Any) -> Result:
+def spg_mmv(A: OperatorLike, B: ArrayLike, sigma: float = 0, **kwargs: Any) -> Result:
     """The least sum of the norms of X's rows, subject to ‖AX − B‖ ≤ sigma.
 
     X and g are N × k, and r is B − AX flattened. `weights` has one entry for each row of X.
@@ -152,7 +156,7 @@ def _vector(b: ArrayLike) -> Array:
 
 
 def _run(
-    A: Any,
+    A: OperatorLike,
     b: Array,
     *,
     tau: float | None,
@@ -175,7 +179,9 @@ def _run(
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     nonnegative = _is_nonnegative((project, primal_norm, dual_norm), is_grouped=b.ndim == 2)
     operator, size = as_operator(A), _norm(b)
-    is_single = np.finfo(operator._dtype_with(b.dtype)).bits == 32
+    # As in the package, a sigma that admits x = 0 wins over tau.
+    tau = None if 0 < size <= sigma else tau
+    is_single = np.finfo(operator._dtype_with(b.dtype)).bits == 32 or operator._rounds_to_single()
     iterations = max(_DEFAULT_ITERATIONS[0] * b.size, _DEFAULT_ITERATIONS[1]) if iter_lim is None else iter_lim
     budget = min(max_matvec, _PRODUCTS_AN_ITERATION * iterations)
     solves: list[Solution] = []

@@ -145,6 +145,7 @@ fn fields<T: Element>(
     }
     fields.set_item("status", solution.status.name())?;
     fields.set_item("iterations", solution.iterations)?;
+    fields.set_item("notes", solution.notes)?;
     fields.set_item("products", solution.products)?;
     fields.set_item("history", solution.history.iter().map(row).collect::<Vec<_>>())?;
     Ok(fields.into_any())

@@ -111,3 +111,30 @@ def test_faulty_operators_are_named() -> None:
     for matvec, rmatvec, kind, text in faults:
         with pytest.raises(kind, match=text):
             pursuit.solve(SimpleNamespace(shape=A.shape, dtype=float, matvec=matvec, rmatvec=rmatvec), y)
+
+
+@pytest.mark.parametrize("name", ["diag", "hstack", "vstack", "convolve", "real"])
+def test_a_sigpy_linop_is_as_complex_as_its_matrix(name: str) -> None:
+    same, fft, taps = sigpy.linop.Identity((16,)), sigpy.linop.FFT((16,)), np.exp(1j * np.arange(3))
+    linop = {
+        "diag": sigpy.linop.Diag([same, fft]),
+        "hstack": sigpy.linop.Hstack([same, fft]),
+        "vstack": sigpy.linop.Vstack([same, fft]),
+        "convolve": sigpy.linop.ConvolveData((16,), taps),
+        "real": sigpy.linop.Vstack([same, sigpy.linop.Circshift((16,), (3,))]),
+    }[name]
+    matrix = np.stack([linop(column).ravel() for column in np.eye(linop.ishape[0], dtype=complex)], 1)
+    y = (matrix[:, 2] - 2 * matrix[:, 11]).real
+    ours, theirs = pursuit.solve(linop, y, lam=0.05), pursuit.solve(matrix, y, lam=0.05)
+    assert np.iscomplexobj(ours.x) == (name != "real")
+    assert ours.objective == pytest.approx(theirs.objective, rel=1e-5)
+
+
+def test_an_operator_that_rounds_to_single_is_solved_in_single() -> None:
+    matrix = np.random.default_rng(0).normal(size=(40, 90)).astype("f4")
+    y = (matrix[:, 3] + matrix[:, 50]).astype(float)
+    products = (lambda x: matrix @ x.astype("f4"), lambda z: z.astype("f4") @ matrix)
+    rounded = pursuit.solve(LinearOperator(matrix.shape, *products, dtype="f4"), y)
+    exact = pursuit.solve(aslinearoperator(matrix), y, lam=0.1)
+    assert (rounded.status, rounded.x.dtype, exact.status, exact.x.dtype) == ("optimal", "f4", "optimal", "f8")
+    assert np.allclose(rounded.x[[3, 50]], 1, atol=1e-3)

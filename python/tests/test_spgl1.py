@@ -149,3 +149,11 @@ def test_unsupported_options_raise() -> None:
         spgl1.spg_bp(A, b, project=lambda x, weights, tau: x)
     with pytest.raises(TypeError, match="iterations"):
         spgl1.spg_lasso(A, b, 1.0, iterations=3)
+
+
+def test_a_sigma_that_admits_zero_wins_over_tau() -> None:
+    A, b = np.eye(3, 5), np.ones(3)
+    ours, theirs = spgl1.spgl1(A, b, tau=1, sigma=2), package.spgl1(A, b, tau=1, sigma=2)
+    assert not np.any([ours[0], theirs[0]])
+    assert ours[3]["stat"] == theirs[3]["stat"]
+    assert spgl1.__version__ == package.__version__
