@@ -1,8 +1,7 @@
 // Recovers spikes from their blurred trace, through an operator made of two callbacks.
 //
-//     cargo build --release --package pursuit-c
-//     cc c/examples/deblur.c -I c/include -L target/release -lpursuit_c -o deblur
-//     LD_LIBRARY_PATH=target/release ./deblur
+//     make -C c install PREFIX=$HOME/.local
+//     cc c/examples/deblur.c $(pkg-config --cflags --libs pursuit) -o deblur
 
 #include <stdio.h>
 

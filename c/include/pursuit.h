@@ -8,6 +8,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
+// The version of this header. A library with the same major version and at least this minor one serves it.
+#define PURSUIT_VERSION_MAJOR 0
+
+// See `PURSUIT_VERSION_MAJOR`.
+#define PURSUIT_VERSION_MINOR 2
+
 // The element type `float`.
 #define PURSUIT_F32 1
 
@@ -38,8 +44,11 @@
 // Progress stopped short of the tolerance.
 #define PURSUIT_STALLED 5
 
-// The coil maps cannot explain the scan, so the image is the zero-filled one.
+// The model cannot explain the data, so the image is not to be trusted. The message says why.
 #define PURSUIT_DOES_NOT_FIT 6
+
+// The call was cancelled.
+#define PURSUIT_INTERRUPTED 7
 
 // Bad input. With this and every other negative code, no output is written.
 #define PURSUIT_INVALID -1
@@ -56,6 +65,15 @@
 // The most axes of an array.
 #define PURSUIT_MAX_AXES 16
 
+// The loss for Gaussian noise.
+#define PURSUIT_SQUARES 1
+
+// That for counts.
+#define PURSUIT_POISSON 2
+
+// That for impulses.
+#define PURSUIT_ABSOLUTE 3
+
 // The form min |x|_1 subject to Ax = y.
 #define PURSUIT_EXACT 0
 
@@ -70,6 +88,28 @@
 
 // An m x N matrix of one element type. Several threads may solve with it at once.
 typedef struct PursuitOperator PursuitOperator;
+
+// How far a call has come.
+typedef struct PursuitProgress {
+  // The size of this struct in the library, which may have more fields than this header.
+  size_t size;
+  // An estimate of the share of the work that is done, from 0 to 1.
+  double done;
+  // In a solve, the larger of the relative gap and the infeasibility so far. Otherwise NaN.
+  double error;
+} PursuitProgress;
+
+// A way to follow and to cancel calls. Set `size` to `sizeof(PursuitControl)`, and leave what is not needed zero.
+typedef struct PursuitControl {
+  // `sizeof(PursuitControl)`.
+  size_t size;
+  // Called after each iteration, one call at a time, from a thread of the library's. Any code but 0 cancels.
+  int32_t (*progress)(void *context, const struct PursuitProgress *progress);
+  // Passed to `progress`.
+  void *context;
+  // Set by `pursuit_cancel`, or when `progress` cancels. Clear it between calls to go on using the control.
+  bool is_cancelled;
+} PursuitControl;
 
 // Overwrites all of `output` with a product of `input`, and returns 0. Any other code ends the solve.
 typedef int32_t (*PursuitProduct)(void *context, const void *input, void *output);
@@ -124,6 +164,50 @@ typedef struct PursuitScan {
   uint64_t reserved[8];
 } PursuitScan;
 
+// A damaged picture, stack, signal or sinogram. Only `size`, `values` and `shape` are required: leave the rest zero.
+typedef struct PursuitPicture {
+  // `sizeof(PursuitPicture)`.
+  size_t size;
+  // The data. NaN is an unknown pixel.
+  const float *values;
+  // Their shape, with any channels last.
+  struct PursuitShape shape;
+  // Whether the last axis holds channels.
+  bool has_channels;
+  // The blur, about the index k / 2 on each axis, or null. It is scaled to sum to 1.
+  const double *psf;
+  // Its shape.
+  struct PursuitShape psf_shape;
+  // For a sinogram of views x detectors, or a stack of them: each view's angle in degrees. Otherwise null.
+  const double *angles;
+  // How many there are.
+  size_t views;
+  // The distance between neighbours along each axis of space, or null.
+  const double *spacing;
+  // `PURSUIT_SQUARES`, `PURSUIT_POISSON` or `PURSUIT_ABSOLUTE`. Default: from the data.
+  int32_t loss;
+  // The penalty's weight. Default: from the data.
+  double lambda;
+  // A factor on that weight. Default: 1.
+  double strength;
+  // Time, iterations and threads. A tolerance asks for a certificate.
+  struct PursuitLimits limits;
+} PursuitPicture;
+
+// What a restoration has found. Set `size` before the call.
+typedef struct PursuitFindings {
+  // `sizeof(PursuitFindings)`.
+  size_t size;
+  // The loss. Passing it back with `lambda` repeats the run.
+  int32_t loss;
+  // The penalty's weight, with the strength in it.
+  double lambda;
+  // The standard deviation of the noise.
+  double noise;
+  // The residual over the noise.
+  double misfit;
+} PursuitFindings;
+
 // The problem and its limits. A struct that is all zero asks for basis pursuit.
 typedef struct PursuitOptions {
   // `PURSUIT_EXACT`, `PURSUIT_SIGMA`, `PURSUIT_LAMBDA` or `PURSUIT_TAU`.
@@ -170,6 +254,23 @@ typedef struct PursuitReport {
 extern "C" {
 #endif // __cplusplus
 
+// The version of the library that is loaded, such as "0.2.0".
+const char *pursuit_version(void);
+
+// Puts the calling thread's later solves, reconstructions and restorations under `control`, or with null under none.
+//
+// # Safety
+//
+// `control` stays valid until this thread gives another.
+void pursuit_control(struct PursuitControl *control);
+
+// Ends the calls under `control` as `PURSUIT_INTERRUPTED`. It may be called from any thread, and from a signal handler.
+//
+// # Safety
+//
+// `control` is null or valid.
+void pursuit_cancel(struct PursuitControl *control);
+
 // A dense matrix, stored by rows or by columns with no gaps.
 //
 // # Safety
@@ -197,6 +298,17 @@ int32_t pursuit_sparse(int32_t element,
                        bool by_rows,
                        struct PursuitOperator **out);
 
+// Forward differences on a grid of these `sizes`, in C order, with one band for each axis longer than 1. As the `analysis`
+// of a solve it gives total variation, which is isotropic if `bands` is the number of those axes.
+//
+// # Safety
+//
+// `sizes` has `axes` elements.
+int32_t pursuit_gradient(int32_t element,
+                         size_t axes,
+                         const size_t *sizes,
+                         struct PursuitOperator **out);
+
 // An operator from two callbacks: `apply` for Ax, and `adjoint` for the conjugate transpose.
 //
 // # Safety
@@ -221,13 +333,38 @@ void pursuit_free(struct PursuitOperator *a);
 // It is UTF-8, never null, and valid until that thread's next call.
 const char *pursuit_message(void);
 
+// Writes the `shape` of the image that `pursuit_recon` would make, without making it.
+//
+// # Safety
+//
+// The scan's arrays have the entries that their shapes say.
+int32_t pursuit_recon_shape(const struct PursuitScan *scan, struct PursuitShape *shape);
+
 // Reconstructs an image of `PURSUIT_C32`, which has the k-space's axes less the coils, and returns `PURSUIT_CONVERGED`.
-// `shape` gets its shape, unless it is null. If `capacity` is too small, the message says what is needed.
+// `shape` gets its shape, unless it is null. A `capacity` that is too small is refused before the work.
 //
 // # Safety
 //
 // The scan's arrays have the entries that their shapes say, and `image` has room for `capacity` elements.
 int32_t pursuit_recon(const struct PursuitScan *scan, void *image, size_t capacity, struct PursuitShape *shape);
+
+// Writes the `shape` of the image that `pursuit_restore` would make. It is that of the data, but for a sinogram.
+//
+// # Safety
+//
+// The picture's arrays have the entries that its fields say.
+int32_t pursuit_restore_shape(const struct PursuitPicture *picture, struct PursuitShape *shape);
+
+// Deblurs, denoises and fills in a picture, or reconstructs it from a sinogram, and returns `PURSUIT_CONVERGED`, or
+// `PURSUIT_OK` under a tolerance. `findings` may be null.
+//
+// # Safety
+//
+// The picture's arrays have the entries that its fields say, and `image` has room for `capacity` values.
+int32_t pursuit_restore(const struct PursuitPicture *picture,
+                        float *image,
+                        size_t capacity,
+                        struct PursuitFindings *findings);
 
 // Solves for x, and returns `PURSUIT_OK` if the certificate `dual` proves it optimal.
 // `options`, `dual` and `report` may be null.

@@ -65,3 +65,19 @@ pub(crate) fn require_zeros(reserved: &[u64]) -> Result<(), Error> {
         false => Err(Error::Invalid("the reserved fields must be 0: start from a struct that is all zero".into())),
     }
 }
+
+/// Refuses a struct whose first field, its size, is not that of this version.
+///
+/// # Safety
+///
+/// `given` is null, or points to at least a size.
+pub(crate) unsafe fn require_size<S>(given: *const S, name: &str) -> Result<(), Error> {
+    // SAFETY: the caller's promise.
+    match unsafe { read::<usize>(given.cast(), 1, name) }?[0] {
+        size if size == size_of::<S>() => Ok(()),
+        size if size > size_of::<S>() => {
+            Err(Error::Invalid(format!("{name} is from a later version than this library")))
+        }
+        size => Err(Error::Invalid(format!("the size of {name} is {size}: set it to the sizeof its struct"))),
+    }
+}

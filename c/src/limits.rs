@@ -34,22 +34,19 @@ impl PursuitLimits {
     }
 
     pub(crate) fn pool(&self) -> Result<Option<rayon::ThreadPool>, Error> {
-        if self.threads > 1024 {
-            return Err(Error::Invalid(format!("{} threads are more than 1024", self.threads)));
-        }
-        let pool = given(self.threads).map(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build());
-        pool.transpose().map_err(|error| Error::Invalid(format!("the threads could not be started: {error}")))
+        given(self.threads).map(crate::pool::start).transpose()
     }
 }
 
-/// Applies the `limits`, the `pool` and each `method` whose value is `Some` to a builder.
+/// Applies the `limits`, the `pool`, the `watch` and each `method` whose value is `Some` to a builder.
 macro_rules! configured {
-    ($builder:expr, $limits:expr, $pool:expr, $($method:ident: $value:expr),* $(,)?) => {
+    ($builder:expr, $limits:expr, $pool:expr, $watch:expr, $($method:ident: $value:expr),* $(,)?) => {
         pursuit::with_given!(
             $builder,
             tolerance: given($limits.tolerance),
             max_iterations: given($limits.max_iterations),
             time_limit: $limits.duration()?,
+            cancel_on: $watch.cancelled,
             thread_pool: $pool.as_ref()
             $(, $method: $value)*
         )

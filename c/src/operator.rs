@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 
 use pursuit::operators::sprs::CsMatViewI;
-use pursuit::operators::{Dense, FallibleOperator, Sparse};
+use pursuit::operators::{Dense, FallibleOperator, Gradient, Sparse};
 use pursuit::{Error, LinearOperator, Scalar};
 
 use crate::buffers::{Output, read};
@@ -61,7 +61,7 @@ unsafe fn create(
     out: *mut *mut PursuitOperator,
     build: impl FnOnce() -> Result<Box<dyn std::any::Any>, Error>,
 ) -> i32 {
-    fenced(|| {
+    fenced(|_| {
         let out = Output::new(out.cast(), 1, "out")?;
         let operator = Box::into_raw(Box::new(PursuitOperator { element, operator: build()? }));
         // SAFETY: the caller's promise.
@@ -139,6 +139,29 @@ pub unsafe extern "C" fn pursuit_sparse(
     };
     // SAFETY: the caller's promise.
     unsafe { create(element, out, build) }
+}
+
+/// Forward differences on a grid of these `sizes`, in C order, with one band for each axis longer than 1. As the `analysis`
+/// of a solve it gives total variation, which is isotropic if `bands` is the number of those axes.
+///
+/// # Safety
+///
+/// `sizes` has `axes` elements.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn pursuit_gradient(
+    element: i32,
+    axes: usize,
+    sizes: *const usize,
+    out: *mut *mut PursuitOperator,
+) -> i32 {
+    // SAFETY: the caller's promise.
+    unsafe {
+        create(
+            element,
+            out,
+            || with_element!(element, T => erased(Gradient::<T>::new(read(sizes.cast(), axes, "sizes")?)?)),
+        )
+    }
 }
 
 /// Overwrites all of `output` with a product of `input`, and returns 0. Any other code ends the solve.

@@ -6,6 +6,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use pursuit::{Error, Status, operators};
 
+use crate::control::Watch;
+use crate::pool;
+
 /// Done. For a solve, the certificate holds.
 pub const PURSUIT_OK: i32 = 0;
 /// Done, with no certificate: the iterates have settled. A reconstruction that succeeds ends so.
@@ -18,8 +21,10 @@ pub const PURSUIT_ITERATION_LIMIT: i32 = 3;
 pub const PURSUIT_TIME_LIMIT: i32 = 4;
 /// Progress stopped short of the tolerance.
 pub const PURSUIT_STALLED: i32 = 5;
-/// The coil maps cannot explain the scan, so the image is the zero-filled one.
+/// The model cannot explain the data, so the image is not to be trusted. The message says why.
 pub const PURSUIT_DOES_NOT_FIT: i32 = 6;
+/// The call was cancelled.
+pub const PURSUIT_INTERRUPTED: i32 = 7;
 /// Bad input. With this and every other negative code, no output is written.
 pub const PURSUIT_INVALID: i32 = -1;
 /// The work needs more memory than there is.
@@ -47,13 +52,27 @@ pub(crate) fn code_of(status: Status) -> i32 {
         Status::Infeasible => PURSUIT_INFEASIBLE,
         Status::IterationLimit => PURSUIT_ITERATION_LIMIT,
         Status::TimeLimit => PURSUIT_TIME_LIMIT,
+        Status::Interrupted => PURSUIT_INTERRUPTED,
         _ => PURSUIT_STALLED,
     }
 }
 
-/// Runs the `work` of a call, and keeps its message.
-pub(crate) fn fenced(work: impl FnOnce() -> Result<(i32, String), Error>) -> i32 {
-    let (code, text) = match catch_unwind(AssertUnwindSafe(work)) {
+/// The code and the message of a call that makes an image.
+pub(crate) fn image_ending(status: Status, fits: bool, notes: &[String]) -> (i32, String) {
+    (if fits { code_of(status) } else { PURSUIT_DOES_NOT_FIT }, [&[status.to_string()], notes].concat().join("\n"))
+}
+
+/// A call's work, with the caller's pointers.
+struct Lent<W>(W);
+
+// SAFETY: the calling thread waits while another uses them.
+unsafe impl<W> Send for Lent<W> {}
+
+/// Runs the `work` of a call on the library's threads, and keeps its message.
+pub(crate) fn fenced(work: impl FnOnce(&Watch) -> Result<(i32, String), Error>) -> i32 {
+    let work = Lent(work);
+    let run = || Watch::current().and_then(|watch| pool::shared()?.install(|| { work }.0(&watch)));
+    let (code, text) = match catch_unwind(AssertUnwindSafe(run)) {
         Ok(Ok(ending)) => ending,
         Ok(Err(error @ Error::Operator(operators::Error::OutOfMemory { .. }))) => {
             (PURSUIT_OUT_OF_MEMORY, error.to_string())

@@ -1,10 +1,12 @@
 //! `pursuit_solve`.
 
 use std::ffi::c_void;
+use std::ops::ControlFlow;
 
-use pursuit::{Analysis, BasisPursuit, Error, LinearOperator, Scalar, Solution};
+use pursuit::{Analysis, BasisPursuit, Error, LinearOperator, Scalar, Settings, Solution};
 
 use crate::buffers::{Output, read, read_optional, require_zeros};
+use crate::control::Watch;
 use crate::limits::{PursuitLimits, configured, given};
 use crate::operator::{PursuitOperator, with_element};
 use crate::outcome::{code_of, fenced};
@@ -99,7 +101,7 @@ pub unsafe extern "C" fn pursuit_solve_analysis(
     subgradient: *mut c_void,
     report: *mut PursuitReport,
 ) -> i32 {
-    fenced(|| {
+    fenced(|watch| {
         // SAFETY: each pointer is null or as the caller promises, and no input is read after the first write.
         unsafe {
             let a = &read::<PursuitOperator>(a.cast(), 1, "the operator")?[0];
@@ -115,7 +117,7 @@ pub unsafe extern "C" fn pursuit_solve_analysis(
                     return Err(Error::Invalid("only the analysis form has a subgradient".into()));
                 }
                 let subgradient = Output::optional(subgradient, d.map_or(0, |d| d.rows()), "subgradient")?;
-                let (solution, found) = solve::<T>(a, read(y, rows, "y")?, d.map(|d| &**d as _), &options)?;
+                let (solution, found) = solve::<T>(a, read(y, rows, "y")?, d.map(|d| &**d as _), &options, watch)?;
                 subgradient.inspect(|subgradient| subgradient.write(&found));
                 x.write(&solution.x);
                 dual.inspect(|dual| dual.write(&solution.dual));
@@ -138,6 +140,7 @@ unsafe fn solve<T: Scalar>(
     y: &[T],
     d: Option<&dyn LinearOperator<Scalar = T>>,
     options: &PursuitOptions,
+    watch: &Watch,
 ) -> Result<(Solution<T>, Vec<T>), Error> {
     require_zeros(&options.reserved)?;
     let (a, pool, PursuitOptions { form, parameter, limits, .. }) = (a.typed::<T>()?, options.limits.pool()?, *options);
@@ -148,7 +151,8 @@ unsafe fn solve<T: Scalar>(
     }
     let [sigma, lambda, tau] =
         [PURSUIT_SIGMA, PURSUIT_LAMBDA, PURSUIT_TAU].map(|own| (form == own).then_some(parameter));
-    let bands = options.bands.max(1);
+    let (bands, tolerance) =
+        (options.bands.max(1), given(limits.tolerance).unwrap_or(Settings::default().tolerance_for::<T>()?));
     // SAFETY: the caller's promise.
     let (start, weights) = unsafe {
         (
@@ -160,7 +164,11 @@ unsafe fn solve<T: Scalar>(
     macro_rules! solved {
         ($problem:expr) => {{
             let problem =
-                configured!($problem, limits, pool, sigma: sigma, lambda: lambda, tau: tau, weights: weights, warm_start: start);
+                configured!($problem, limits, pool, watch, sigma: sigma, lambda: lambda, tau: tau, weights: weights, warm_start: start);
+            let problem = problem.on_progress(|step| {
+                watch.tell(step.error.ln() / tolerance.ln(), step.error);
+                ControlFlow::Continue(())
+            });
             if options.nonnegative { problem.nonnegative() } else { problem }.solve()
         }};
     }

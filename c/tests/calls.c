@@ -1,9 +1,14 @@
 // Every function, with good and bad input.
 
+#define _POSIX_C_SOURCE 200809L
+
 #include <assert.h>
 #include <complex.h>
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "pursuit.h"
 
@@ -103,6 +108,7 @@ static void recon(void) {
     }
     PursuitScan scan = {.kspace = {kspace, {2, {8, 18}}}, .axes = "yx"};
     PursuitShape shape;
+    assert(pursuit_recon_shape(&scan, &shape) == PURSUIT_OK && shape.axes == 2 && shape.sizes[0] == 8);
     assert(pursuit_recon(&scan, image, 8 * 18, &shape) == PURSUIT_CONVERGED);
     assert(shape.axes == 2 && shape.sizes[1] == 18 && fabsf(cabsf(image[4 * 18 + 9]) - 12) < 1e-3);
     assert(pursuit_recon(&scan, image, 100, NULL) == PURSUIT_INVALID && says("144"));
@@ -110,10 +116,86 @@ static void recon(void) {
     assert(pursuit_recon(&scan, image, 8 * 18, NULL) == PURSUIT_INVALID);
 }
 
+// Total variation takes lambda / 3 off each side of a step between two runs of three.
+static void total_variation(void) {
+    double identity[36] = {0}, x[6];
+    const double y[] = {0, 0, 0, 3, 3, 3};
+    const size_t sizes[] = {6};
+    for (int k = 0; k < 6; k++) {
+        identity[7 * k] = 1;
+    }
+    PursuitOperator *a, *d;
+    assert(pursuit_dense(PURSUIT_F64, 6, 6, identity, true, &a) == 0 && pursuit_gradient(PURSUIT_F64, 1, sizes, &d) == 0);
+    const PursuitOptions options = {.form = PURSUIT_LAMBDA, .parameter = 1.5, .analysis = d};
+    assert(pursuit_solve(a, y, &options, x, NULL, NULL) == PURSUIT_OK && fabs(x[1] - 0.5) + fabs(x[4] - 2.5) < 0.01);
+    pursuit_free(a);
+    pursuit_free(d);
+}
+
+static int32_t count_down(void *context, const PursuitProgress *progress) {
+    // More than a thread has by default.
+    volatile char deep[6 << 20];
+    for (size_t k = sizeof deep; k > 0; k -= 4096) {
+        deep[k - 1] = 0;
+    }
+    assert(progress->size == sizeof *progress && progress->done >= 0 && progress->done <= 1);
+    return --*(int *)context == 0;
+}
+
+static void controls(void) {
+    int calls = 1;
+    double x[3];
+    PursuitReport report;
+    PursuitOperator *a;
+    PursuitControl control = {.size = sizeof control, .progress = count_down, .context = &calls};
+    assert(pursuit_dense(PURSUIT_F64, 2, 3, BY_ROWS, true, &a) == PURSUIT_OK);
+    pursuit_control(&control);
+    assert(pursuit_solve(a, Y, NULL, x, NULL, &report) == PURSUIT_INTERRUPTED && report.iterations == 1);
+    control.is_cancelled = false;
+    assert(pursuit_solve(a, Y, NULL, x, NULL, &report) == PURSUIT_OK && calls == -(int)report.iterations);
+    pursuit_cancel(&control);
+    assert(pursuit_solve(a, Y, NULL, x, NULL, &report) == PURSUIT_INTERRUPTED && report.iterations == 0);
+    control.size = 0;
+    assert(pursuit_solve(a, Y, NULL, x, NULL, NULL) == PURSUIT_INVALID && says("sizeof"));
+    pursuit_control(NULL);
+    solve_and_free(a);
+}
+
+// A step that a box of three has blurred, with one sample lost.
+static void restore(void) {
+    float values[60], image[60];
+    const double box[] = {1, 1, 1}, angles[] = {0, 60, 120};
+    for (int k = 0; k < 60; k++) {
+        values[k] = k == 10 ? NAN : fminf(fmaxf(k - 28.0f, 0), 3);
+    }
+    PursuitPicture picture = {.size = sizeof picture, .values = values, .shape = {1, {60}}, .psf = box, .psf_shape = {1, {3}}};
+    PursuitFindings findings = {.size = sizeof findings};
+    assert(pursuit_restore(&picture, image, 60, &findings) == PURSUIT_CONVERGED && findings.loss == PURSUIT_SQUARES);
+    assert(image[10] < 0.05 && image[30] - image[29] > 2.5);
+    assert(pursuit_restore(&picture, image, 59, NULL) == PURSUIT_INVALID && says("60"));
+    PursuitPicture sinogram = {.size = sizeof sinogram, .values = values, .shape = {2, {3, 20}}, .angles = angles, .views = 3};
+    PursuitShape shape;
+    assert(pursuit_restore_shape(&sinogram, &shape) == PURSUIT_OK && shape.sizes[0] == 20 && shape.sizes[1] == 20);
+}
+
 int main(void) {
+    char version[32];
+    snprintf(version, sizeof version, "%d.%d.", PURSUIT_VERSION_MAJOR, PURSUIT_VERSION_MINOR);
+    assert(strncmp(pursuit_version(), version, strlen(version)) == 0);
     matrices();
     forms();
     failures();
     recon();
+    total_variation();
+    controls();
+    restore();
+
+    int status;
+    if (fork() == 0) {
+        alarm(60);
+        matrices();
+        _exit(0);
+    }
+    assert(wait(&status) > 0 && WIFEXITED(status) && WEXITSTATUS(status) == 0);
     return 0;
 }
