@@ -4,9 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::cfl;
 use super::error::{Error, Result, bail};
+use super::scan::twix;
 use super::source::Source;
-
-const CONVERT_TWIX: &str = "convert it to ISMRMRD with `siemens_to_ismrmrd -f FILE.dat -Z -M -o FILE.h5`";
 
 /// A file format.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -34,6 +33,10 @@ pub enum Format {
     Tiff,
     /// A photograph, which is only read.
     Jpeg,
+    /// A Siemens scanner's raw data, which are only read.
+    Siemens,
+    /// NIfTI-1, which is only written.
+    Nifti,
 }
 
 impl Format {
@@ -69,10 +72,7 @@ impl Format {
         match marks.into_iter().find(|(mark, _)| start.starts_with(mark)) {
             Some((_, format)) => Ok(format),
             None if !start.contains(&0) => Ok(Self::Table(' ')),
-            None if is_twix(&start) => bail!("it is a Siemens raw file: {CONVERT_TWIX}"),
-            None if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("dat")) => {
-                bail!("it is not a text table. If it is a Siemens raw file, {CONVERT_TWIX}")
-            }
+            None if twix::is_siemens(&start) || is_dat(path) => Ok(Self::Siemens),
             None => {
                 bail!("unknown format: use .npy, .npz, .mtx, .mat, .cfl, .h5, .csv, .tsv, .txt, .png, .tif or .jpg")
             }
@@ -86,6 +86,8 @@ impl Format {
             "npz" => Self::Npz,
             "mtx" | "mm" => Self::Mtx,
             "gz" if name.ends_with(".mtx.gz") => Self::Mtx,
+            "nii" => Self::Nifti,
+            "gz" if name.ends_with(".nii.gz") => Self::Nifti,
             "cfl" | "hdr" => Self::Cfl,
             "mat" => Self::Mat,
             "h5" | "hdf5" | "mrd" => Self::Hdf5,
@@ -105,11 +107,9 @@ impl Format {
     }
 }
 
-/// Siemens' raw files open with a measurement's `Config` text, or with a list of measurements, each with its offset.
-fn is_twix(start: &[u8]) -> bool {
-    const FIRST_OFFSET: [u8; 8] = 10240u64.to_le_bytes();
-    let is_list = matches!(start, [0, 0, 0, 0, 1..=64, 0, 0, 0, ..]) && start.get(16..24) == Some(&FIRST_OFFSET);
-    is_list || start.get(8..15) == Some(b"Config\0")
+/// Text tables and Siemens' raw files share this extension.
+fn is_dat(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("dat"))
 }
 
 /// `file` or `file:variable`.
@@ -123,7 +123,7 @@ impl Spec {
     pub fn parse(spec: &Path) -> Self {
         let split = spec.to_str().filter(|_| !spec.exists()).and_then(|text| {
             let mut splits = text.rmatch_indices(':').map(|(at, _)| (Path::new(&text[..at]), &text[at + 1..]));
-            splits.find(|(path, _)| Format::from_extension(path).is_some())
+            splits.find(|(path, _)| Format::from_extension(path).is_some() || is_dat(path))
         });
         let (path, variable) = split.unwrap_or((spec, ""));
         Self { path: path.into(), variable: (!variable.is_empty()).then(|| variable.into()) }

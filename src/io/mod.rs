@@ -1,7 +1,8 @@
 //! Reading and writing arrays and raw scans. A file's extension picks its format, and `docs/files.md` lists them.
 //!
-//! [`read`] and [`read_dense`] give arrays, [`read_picture`] a picture with its colour, and [`read_scan`] the k-space of an ISMRMRD or fastMRI file. An [`Output`]
-//! changes nothing on disk until its content is whole and is committed.
+//! [`read`] and [`read_dense`] give arrays, [`read_picture`] a picture with its colour, and [`read_scan`] the k-space of
+//! a Siemens, ISMRMRD or fastMRI file. An [`Output`] changes nothing on disk until its content is whole and is
+//! committed.
 //!
 //! ```
 //! use pursuit::io::{self, Order, Output, View};
@@ -40,6 +41,7 @@ mod staging;
 mod stored;
 mod table;
 mod variables;
+mod volume;
 
 use std::path::Path;
 
@@ -56,7 +58,7 @@ pub use layout::Order;
 pub use npy::NpyFile;
 pub use output::{Output, check_distinct};
 pub use picture::{Picture, Style};
-pub use scan::{CoordinateUnit, Scan, ScanOptions, read_scan, read_scan_with};
+pub use scan::{CoordinateUnit, Geometry, Pose, Scan, ScanOptions, read_noise, read_scan, read_scan_with};
 use source::Source;
 pub use sparse::Sparse;
 pub use staging::{Finished, commit};
@@ -162,6 +164,7 @@ fn read_unnamed(Spec { path, variable }: &Spec) -> Result<Data> {
         Format::Mat => mat::read(path, variable.as_deref()),
         Format::Hdf5 => hdf5::read(path, variable.as_deref()).map(Data::Dense),
         Format::Table(usual) => table::read(&Source::open(path)?, usual).map(Data::Dense),
-        _ => bail!("GIF is only written"),
+        Format::Siemens => bail!("it is no text table, and Siemens raw data are read only as a scan"),
+        _ => bail!("GIF and NIfTI are only written"),
     }
 }

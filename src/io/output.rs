@@ -10,9 +10,11 @@ use super::format::{Format, Spec};
 use super::kind::Kind;
 use super::layout::{self, Order};
 use super::picture::{Style, png, tiff_writer};
+use super::scan::Geometry;
 use super::sparse::Sparse;
 use super::staging::{Destination, Finished};
 use super::variables::is_identifier;
+use super::volume::{Part, Volume, mrd, nifti};
 use super::{cfl, mat, mtx, npy, npz, picture, table};
 
 /// A file that is known to be writable. Nothing changes on disk until a [`Finished`] is committed.
@@ -22,6 +24,8 @@ pub struct Output {
     format: Format,
     /// What the array is called, in the formats that name it.
     variable: String,
+    /// Which part of an image a viewer's format takes, and whether it is compressed.
+    viewer: Option<(Part, bool)>,
     /// BART's format has the header as a second file.
     destinations: Vec<Destination>,
 }
@@ -32,18 +36,33 @@ impl Output {
         Self::for_array(spec).map_err(|cause| cause.in_file(spec.display()))
     }
 
+    /// An output for [`write_volume`](Self::write_volume). Beside the formats of [`create`](Self::create), it takes
+    /// NIfTI (.nii, .nii.gz) and ISMRMRD (.h5, .mrd). Those hold the magnitude, or else what `file:phase` or
+    /// `file:complex` asks for.
+    pub fn create_volume(spec: &Path) -> Result<Self, Error> {
+        let Spec { path, variable } = Spec::parse(spec);
+        let Some(format @ (Format::Nifti | Format::Hdf5)) = Format::from_extension(&path) else {
+            return Self::create(spec);
+        };
+        let probed = Part::named(variable.as_deref()).and_then(|part| Ok((part, Destination::probe(&path)?)));
+        let (part, destination) = probed.map_err(|cause| cause.in_file(spec.display()))?;
+        let is_compressed = path.extension().is_some_and(|last| last.eq_ignore_ascii_case("gz"));
+        let (name, viewer) = (spec.display().to_string(), Some((part, is_compressed)));
+        Ok(Self { name, format, variable: String::new(), viewer, destinations: vec![destination] })
+    }
+
     /// An output for [`write_bytes`](Self::write_bytes), with any extension.
     pub fn create_raw(path: &Path) -> Result<Self, Error> {
         let destinations = vec![Destination::probe(path).map_err(|cause| cause.in_file(path.display()))?];
         let format = Format::from_extension(path).filter(|format| *format != Format::Cfl).unwrap_or(Format::Npy);
-        Ok(Self { name: path.display().to_string(), format, variable: "x".into(), destinations })
+        Ok(Self { name: path.display().to_string(), format, variable: "x".into(), viewer: None, destinations })
     }
 
     fn for_array(spec: &Path) -> Result<Self> {
         let Spec { path, variable } = Spec::parse(spec);
         let format = match Format::from_extension(&path) {
             Some(format)
-                if !matches!(format, Format::Hdf5 | Format::Jpeg)
+                if !matches!(format, Format::Hdf5 | Format::Jpeg | Format::Nifti)
                     && path.extension().is_none_or(|last| last != "gz") =>
             {
                 format
@@ -64,7 +83,7 @@ impl Output {
         };
         let paths = if format == Format::Cfl { cfl::pair(&path).to_vec() } else { vec![path] };
         let destinations = paths.iter().map(|path| Destination::probe(path)).collect::<Result<_>>()?;
-        Ok(Self { name: spec.display().to_string(), format, variable, destinations })
+        Ok(Self { name: spec.display().to_string(), format, variable, viewer: None, destinations })
     }
 
     /// The name that it was given.
@@ -115,6 +134,18 @@ impl Output {
         self.stage(0, &mut |out| view.in_order(Order::C, |view| write(out, view, style)))
     }
 
+    /// Writes an image that has BART's axes. NIfTI and ISMRMRD keep its `geometry`.
+    pub fn write_volume(&self, view: View<'_>, geometry: Option<&Geometry>) -> Result<Finished, Error> {
+        let is_whole = layout::count(view.shape).ok() == Some(view.len());
+        let Some((part, is_compressed)) = self.viewer.filter(|_| is_whole) else { return self.write(view) };
+        self.stage(0, &mut |out| {
+            view.in_order(Order::Fortran, |view| match self.format {
+                Format::Nifti => nifti::write(out, &Volume { view, part, geometry }, is_compressed),
+                _ => mrd::write(out, &Volume { view, part, geometry }),
+            })
+        })
+    }
+
     /// Writes a dense array.
     pub fn write(&self, view: View<'_>) -> Result<Finished, Error> {
         let mut finished = self.stage(0, &mut |out| match self.format {
@@ -130,7 +161,7 @@ impl Output {
             Format::Npz => npz::write_dense(out, view, &self.variable),
             Format::Mat => mat::write_dense(out, view, &self.variable),
             Format::Table(separator) => table::write(out, view, separator),
-            Format::Hdf5 | Format::Jpeg => bail!("HDF5 and JPEG are only read"),
+            Format::Hdf5 | Format::Nifti | Format::Jpeg | Format::Siemens => bail!("this format holds no plain array"),
         })?;
         if self.format == Format::Cfl {
             let header = cfl::header(view.shape);

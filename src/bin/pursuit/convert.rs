@@ -12,9 +12,9 @@ use crate::failure::{Failure, Outcome};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The file to read: .npy, .npz, .mtx, .mat, .cfl, .h5, .csv, .tsv, .txt, .png, .jpg or .tif. FILE:NAME picks a variable
+    /// The file to read: .npy, .npz, .mtx, .mat, .cfl, .h5, Siemens .dat, .csv, .tsv, .txt, .png, .jpg or .tif. FILE:NAME picks a variable
     input: PathBuf,
-    /// The file to write, in any of those formats but .h5 and .jpg. FILE:NAME names the variable
+    /// The file to write, in any of those formats but .h5, .dat and .jpg. FILE:NAME names the variable
     output: PathBuf,
     /// Also write the trajectory of a non-Cartesian ISMRMRD file
     #[arg(long, value_name = "FILE")]
@@ -36,6 +36,7 @@ pub fn run(args: &Args) -> Outcome {
     let (data, trajectory, style) = match io::read_scan(&args.input)? {
         Some(scan) => {
             scan.notes.iter().for_each(|line| note!("{line}"));
+            scan.multiband.into_iter().for_each(|factor| note!("warning: each readout is the sum of {factor} slices"));
             (Data::Dense(scan.kspace), scan.trajectory, None)
         }
         None => read(&args.input, &output).map(|(data, style)| (data, None, style))?,

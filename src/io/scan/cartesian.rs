@@ -1,4 +1,4 @@
-//! Laying ISMRMRD readouts on a centred grid.
+//! Laying readouts on a centred grid.
 
 use std::collections::HashSet;
 
@@ -51,6 +51,8 @@ pub fn assemble(scan: &mut Acquisition<'_>) -> Result<(Scan, f64)> {
     let axes =
         [SampledAxis::new(scan, 0, ends), SampledAxis::new(scan, 1, steps(0)), SampledAxis::new(scan, 2, steps(1))];
     let grid = axes.each_ref().map(|axis| axis.size as usize);
+    scan.choose_slices(grid)?;
+    let readouts = &scan.readouts;
     let (shape, points) = (scan.shape([grid[0], grid[1], grid[2], scan.coils]), grid.iter().product::<usize>());
     let mut kspace = scan.zeros(&shape)?;
     let mut visits: Vec<u16> = memory::zeroed(kspace.len() / scan.coils, "its k-space")?;
@@ -59,12 +61,11 @@ pub fn assemble(scan: &mut Acquisition<'_>) -> Result<(Scan, f64)> {
     let imaged: HashSet<_> = readouts.iter().filter(|readout| !readout.is_calibration_only()).map(key).collect();
     let (mut placed, mut outside) = (0, 0);
     for readout in readouts {
-        if readout.is_calibration_only() && imaged.contains(&key(readout)) {
-            continue;
-        }
+        let is_spare = readout.is_calibration_only() && imaged.contains(&key(readout));
+        let Some(image) = scan.image(readout).filter(|_| !is_spare) else { continue };
         let [y, z] = [0, 1].map(|counter| axes[counter + 1].place(readout.steps[counter] - centres[counter]));
         let line = y.zip(z).map(|(y, z)| (z * grid[1] + y) * grid[0]);
-        let (image, samples) = (scan.image(readout), scan.table.samples(readout)?);
+        let samples = scan.table.samples(readout)?;
         for sample in readout.kept.clone() {
             let Some(point) = line.zip(axes[0].place(readout.frequency(sample))).map(|(line, x)| line + x) else {
                 outside += 1;
@@ -83,11 +84,9 @@ pub fn assemble(scan: &mut Acquisition<'_>) -> Result<(Scan, f64)> {
         bail!("none of its samples lies on the grid that its header describes");
     }
 
-    let (reversed, kind) = (readouts.iter().any(Readout::is_reversed), &scan.encoding.trajectory);
     let notes = [
         (outside > 0).then(|| format!("left out {outside} samples a coil that lie beyond the header's matrix")),
-        (reversed && kind == "epi").then(|| "flipped the reversed readouts, with no correction for ghosts".into()),
-        (kind == "other")
+        (scan.encoding.trajectory.as_deref() == Some("other"))
             .then(|| "its trajectory is `other` and has no coordinates, so it is taken as Cartesian".into()),
     ];
     scan.notes.extend(notes.into_iter().flatten());

@@ -11,14 +11,21 @@ use crate::io::error::Result;
 /// How many lines the strongest one may lie from a centre that is stated rightly.
 const PEAK_DRIFT: i64 = 2;
 
+/// A centre of 0 is a field that was never filled in, unless the readouts do start at their echo.
+pub fn fill_in_echoes(table: &dyn Table, readouts: &mut [Readout]) -> Result<()> {
+    let (unstated, others): (Vec<_>, Vec<_>) = readouts.iter_mut().partition(|readout| readout.centre == 0);
+    let is_early = !unstated.is_empty() && echo(table, &unstated)? < unstated[0].samples as f64 / 4.0;
+    let beyond = others.into_iter().filter(|readout| readout.centre >= readout.samples);
+    for readout in unstated.into_iter().filter(|_| !is_early).chain(beyond) {
+        readout.centre = readout.samples / 2;
+    }
+    Ok(())
+}
+
 /// Makes each readout's `centre` count along rising frequency.
 ///
 /// For a reversed readout, some writers count `center_sample` as stored and others as flipped. The echo shows which.
-pub fn settle_echoes(table: &Table, readouts: &mut [Readout]) -> Result<()> {
-    // A centre of 0 is a field that was never filled in.
-    for readout in readouts.iter_mut().filter(|readout| !(1..readout.samples).contains(&readout.centre)) {
-        readout.centre = readout.samples / 2;
-    }
+pub fn settle_reversed(table: &dyn Table, readouts: &mut [Readout]) -> Result<()> {
     let (mut kinds, mut forward) = (BTreeMap::<_, Vec<&mut Readout>>::new(), Vec::new());
     for readout in readouts {
         if !readout.is_reversed() {
@@ -42,7 +49,7 @@ pub fn settle_echoes(table: &Table, readouts: &mut [Readout]) -> Result<()> {
 }
 
 /// The frequency at which the readouts peak, to a fraction of a sample: the centroid of their squared energy.
-fn echo(table: &Table, readouts: &[&mut Readout]) -> Result<f64> {
+fn echo(table: &dyn Table, readouts: &[&mut Readout]) -> Result<f64> {
     let mut profile = BTreeMap::<i64, f64>::new();
     for readout in readouts {
         let values = table.samples(readout)?;
@@ -60,7 +67,7 @@ fn echo(table: &Table, readouts: &[&mut Readout]) -> Result<f64> {
 /// Siemens' converter copies the scanner's own centre into each readout, and its header can differ from that. Other
 /// writers put what they like in those fields, so the one nearer to the strongest line is taken.
 pub fn of_image(
-    table: &Table,
+    table: &dyn Table,
     readouts: &[Readout],
     encoding: &EncodingSection,
     counter: usize,
@@ -86,7 +93,12 @@ pub fn of_image(
 }
 
 /// The same for a separate reference scan, whose lines may be numbered in any way.
-pub fn of_reference(table: &Table, readouts: &[Readout], encoding: &EncodingSection, counter: usize) -> Result<i64> {
+pub fn of_reference(
+    table: &dyn Table,
+    readouts: &[Readout],
+    encoding: &EncodingSection,
+    counter: usize,
+) -> Result<i64> {
     let (first, last) = range(readouts, counter);
     if first == last {
         return Ok(first);
@@ -111,7 +123,7 @@ fn in_readouts(readouts: &[Readout], counter: usize) -> Option<i64> {
 }
 
 /// The counter's value in the readout with the most energy.
-fn strongest(table: &Table, readouts: &[Readout], counter: usize) -> Result<i64> {
+fn strongest(table: &dyn Table, readouts: &[Readout], counter: usize) -> Result<i64> {
     let energies = readouts.iter().map(|readout| Ok((readout.steps[counter], energy(&table.samples(readout)?))));
     let energies: Vec<_> = energies.collect::<Result<_>>()?;
     Ok(energies.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(step, _)| step))

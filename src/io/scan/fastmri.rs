@@ -3,8 +3,8 @@
 use hdf5_reader::Dataset;
 use num_complex::Complex32;
 
-use super::header::{self, EncodingSection};
-use super::{SLICE_AXIS, Scan, bart_array};
+use super::ismrmrd::xml;
+use super::{Geometry, SLICE_AXIS, Scan, bart_array};
 use crate::io::error::{Result, bail, sizes};
 use crate::io::hdf5::Hdf5;
 use crate::io::kind::Kind;
@@ -18,8 +18,8 @@ pub fn read(file: &Hdf5, kspace: &Dataset, members: &[String]) -> Result<Scan> {
         [slices, coils, height, width] if !array.is_empty() => (slices, coils, height, width),
         _ => bail!("`kspace` is {}, and fastMRI's is (slices, [coils,] height, width)", sizes(&array.shape)),
     };
-    let xml = optional("ismrmrd_header")?.as_ref().map(header::text).transpose()?;
-    let encoding = EncodingSection::parse(xml.as_deref().unwrap_or_default(), 0)?;
+    let header = optional("ismrmrd_header")?.as_ref().map(xml::read).transpose()?;
+    let encoding = header.map(|(header, _)| header.encoding(0)).unwrap_or_default();
     let mut notes = vec![format!("read as fastMRI: {slices} slices, {coils} coils, {height} × {width}")];
 
     let mut measured = vec![true; width];
@@ -55,5 +55,6 @@ pub fn read(file: &Hdf5, kspace: &Dataset, members: &[String]) -> Result<Scan> {
     (shape[0], shape[1], shape[3], shape[SLICE_AXIS]) = (height, width, coils, slices);
     let recon = encoding.recon.map(|space| [space.matrix[0].min(8 * height), space.matrix[1].min(8 * width), 1]);
     let grid = [height, width, 1];
-    Ok(Scan { crops_early: true, notes, ..Scan::new(bart_array(kspace, shape), grid, recon) })
+    let geometry = Geometry::new(&encoding, grid, Vec::new(), None);
+    Ok(Scan { crops_early: true, notes, geometry, ..Scan::new(bart_array(kspace, shape), grid, recon) })
 }

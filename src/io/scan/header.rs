@@ -1,9 +1,21 @@
-//! The few facts that reconstruction needs from ISMRMRD's XML header.
+//! The few facts that reconstruction needs from a raw file's header. None of them is about the patient.
 
-use hdf5_reader::{Dataset, Datatype, StringSize};
-use roxmltree::{Document, Node};
+use super::ramps::Trapezoid;
 
-use crate::io::error::{Result, bail, cause};
+pub struct Header {
+    pub encodings: Vec<EncodingSection>,
+    /// The noise in a noise readout, as a share of the variance that the receiver's pass band has.
+    pub noise_bandwidth: Option<f64>,
+    /// In seconds.
+    pub repetition_time: Option<f64>,
+}
+
+impl Header {
+    /// A section that is missing leaves every part out.
+    pub fn encoding(&self, index: usize) -> EncodingSection {
+        self.encodings.get(index).cloned().unwrap_or_default()
+    }
+}
 
 /// A matrix size and, where it is given, the field of view in millimetres.
 #[derive(Clone, Copy)]
@@ -21,92 +33,35 @@ pub struct CounterLimits {
 }
 
 /// Where the header says that the calibration lines come from.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub enum CalibrationMode {
     /// The imaging scan, whether in every frame or spread over them.
     Embedded,
     Separate,
+    #[default]
     Unstated,
 }
 
 /// Readouts this many times as long as the encoded matrix are oversampled. Shorter ones have a few spare samples.
 const LEAST_OVERSAMPLING: f64 = 1.2;
 
-/// One `<encoding>` section. Writers leave out any part of it.
-#[derive(Clone)]
+/// What ISMRMRD has in one `<encoding>` section. Writers leave out any part of it.
+#[derive(Clone, Default)]
 pub struct EncodingSection {
     pub encoded: Option<EncodingSpace>,
     pub recon: Option<EncodingSpace>,
     /// For the two phase-encoding axes.
     pub limits: [Option<CounterLimits>; 2],
-    /// In lower case, such as `cartesian` or `radial`.
-    pub trajectory: String,
+    /// In lower case, such as `radial`. A Cartesian scan has none.
+    pub trajectory: Option<String>,
     pub calibration: CalibrationMode,
-}
-
-/// The text of the header, which need not be valid in the encoding that it declares.
-pub fn text(dataset: &Dataset) -> Result<String> {
-    let mut bytes = dataset.read_raw_bytes()?;
-    if matches!(dataset.dtype(), Datatype::VarLen { .. } | Datatype::String { size: StringSize::Variable, .. }) {
-        bytes.truncate(dataset.vlen_reference_size());
-        bytes = dataset.resolve_vlen_reference_bytes(&bytes, 1)?;
-    }
-    // Only numbers and keywords are read, so what careless writers leave unescaped in names may go.
-    Ok(String::from_utf8_lossy(&bytes).replace(|letter: char| letter.is_control() || letter == '&', " "))
-}
-
-/// The text at the end of `path`, whatever the namespaces.
-fn element<'a>(within: Option<Node<'a, '_>>, path: &[&str]) -> Option<&'a str> {
-    let found = path.iter().try_fold(within?, |node, &name| node.descendants().find(|node| node.has_tag_name(name)));
-    found?.children().filter(Node::is_text).filter_map(|node| node.text()).map(str::trim).find(|text| !text.is_empty())
+    /// The readout gradient, if its ramps are sampled.
+    pub trapezoid: Option<Trapezoid>,
+    /// How many slices are excited at once, if several are.
+    pub multiband: Option<usize>,
 }
 
 impl EncodingSection {
-    /// The section of this `index`. An empty header has none, which leaves every part out.
-    pub fn parse(xml: &str, index: usize) -> Result<Self> {
-        let xml = Some(xml.trim()).filter(|xml| !xml.is_empty()).unwrap_or("<none/>");
-        // The parser recurses, and the schema nests six deep.
-        let nesting = |tag: &str| match tag.split_once('>') {
-            _ if tag.starts_with('/') => -1,
-            Some((tag, _)) => i32::from(!tag.starts_with(['!', '?']) && !tag.ends_with('/')),
-            None => 0,
-        };
-        if xml
-            .split('<')
-            .try_fold(0, |depth, tag| Some((depth + nesting(tag)).max(0)).filter(|&depth| depth < 64))
-            .is_none()
-        {
-            bail!("its XML header is nested too deeply");
-        }
-        let document = Document::parse(xml).map_err(|error| cause!("its XML header is malformed: {error}"))?;
-        let xml = document.descendants().filter(|node| node.has_tag_name("encoding")).nth(index);
-        // The schema's sizes and counters are 16-bit.
-        let count = |path: &[&str]| element(xml, path)?.parse::<u16>().ok();
-        let space = |name: &str| {
-            let size = |axis: &str| count(&[name, "matrixSize", axis]).filter(|&size| size > 0).map(usize::from);
-            let length = |axis: &str| element(xml, &[name, "fieldOfView_mm", axis])?.parse::<f64>().ok();
-            let field_of_view = ["x", "y", "z"].map(|axis| length(axis).filter(|mm| mm.is_normal() && *mm > 0.0));
-            Some(EncodingSpace { matrix: [size("x")?, size("y")?, size("z").unwrap_or(1)], field_of_view })
-        };
-        let limits = |counter: &str| {
-            let value = |name: &str| count(&["encodingLimits", counter, name]).map(i64::from);
-            // A centre of 0 is a field that was never filled in.
-            let centre = value("center").filter(|&centre| centre > 0)?;
-            Some(CounterLimits { minimum: value("minimum").unwrap_or(0), maximum: value("maximum")?, centre })
-        };
-        Ok(Self {
-            encoded: space("encodedSpace"),
-            recon: space("reconSpace"),
-            limits: ["kspace_encoding_step_1", "kspace_encoding_step_2"].map(limits),
-            trajectory: element(xml, &["trajectory"]).unwrap_or("cartesian").to_ascii_lowercase(),
-            calibration: match element(xml, &["calibrationMode"]) {
-                Some("separate" | "external") => CalibrationMode::Separate,
-                Some("embedded" | "interleaved") => CalibrationMode::Embedded,
-                _ => CalibrationMode::Unstated,
-            },
-        })
-    }
-
     /// Writers often state one field of view for both spaces, although the readout is oversampled twice. That shows in
     /// a recon matrix that halves the readout alone. Doubles the encoded field of view then, and returns a note.
     pub fn admit_stated_oversampling(&mut self) -> Option<String> {
@@ -139,6 +94,18 @@ impl EncodingSection {
         }
         encoded.matrix[0] = size;
         Some(format!("took its readouts to be oversampled: they span {size} samples, and its matrix {stated}"))
+    }
+
+    /// Radial scans may state the number of spokes as the encoded y. Gives that axis the readout's resolution then.
+    pub fn admit_spokes_as_matrix(&mut self, spokes: usize) -> Option<String> {
+        let is_radial = matches!(self.trajectory.as_deref(), Some("radial" | "goldenangle"));
+        let encoded = self.encoded.as_mut().filter(|encoded| is_radial && encoded.matrix[1] == spokes)?;
+        let [width, height, _] = encoded.field_of_view;
+        let aspect = height.zip(width).map_or(1.0, |(height, width)| height / width).clamp(0.125, 8.0);
+        let size =
+            Some((encoded.matrix[0] as f64 * aspect).round().max(1.0) as usize).filter(|&size| size != spokes)?;
+        encoded.matrix[1] = size;
+        Some(format!("took the header's encoded y of {spokes} for the number of spokes, and not for a size"))
     }
 
     /// The grid on one axis whose voxels have the recon matrix's size, if the header has a recon matrix.

@@ -1,33 +1,40 @@
-//! Raw MRI data, from the formats that scanners' files are converted to.
+//! Raw MRI data, from a scanner's file or the formats that it is converted to.
 
 mod acquisition;
 mod cartesian;
 mod centre;
+mod counters;
+mod epi;
 mod fastmri;
+pub(super) mod geometry;
 mod header;
 mod ismrmrd;
+mod measurement;
 mod noise;
 mod options;
+mod ramps;
 mod readouts;
 mod reference;
 mod trajectory;
+pub(super) mod twix;
 
 use std::path::Path;
 
-use hdf5_reader::group::Group;
 use num_complex::Complex32;
 
+pub use self::geometry::{Geometry, Pose};
+use self::measurement::Session;
+use self::noise::Receiver;
 pub use self::options::{CoordinateUnit, ScanOptions};
 use super::array::Array;
 use super::cfl;
-use super::error::{Error, Result};
+use super::error::{Error, Result, cause};
 use super::format::{Format, Spec};
 use super::hdf5::{self, Hdf5};
 use super::layout::Order;
+use super::source::Source;
 
-const SLICE_AXIS: usize = 13;
-/// How many groups are searched for a measurement, and how many for its noise.
-const MAX_GROUPS: usize = 16;
+pub(super) const SLICE_AXIS: usize = 13;
 
 /// Raw k-space, ready to reconstruct.
 #[derive(Debug, Clone)]
@@ -51,8 +58,15 @@ pub struct Scan {
     pub recon: Option<[usize; 3]>,
     /// Whether the crop starts at ⌊(size − crop) / 2⌋, as fastMRI's does, and not at ⌊size / 2⌋ − ⌊crop / 2⌋.
     pub crops_early: bool,
-    /// What was left out or inferred, for the user to read.
+    /// The size of the voxels of `encoded`, and the places of all the file's slices.
+    pub geometry: Option<Geometry>,
+    /// How many slices were excited at once, if several were. Their signals are added up in `kspace`.
+    pub multiband: Option<usize>,
+    /// How many slices come after these, if [`ScanOptions::room`] did not hold them all.
+    pub slices_left: usize,
+    /// What was left out or inferred, for the user to read. A fault that was not corrected starts with `warning:`.
     pub notes: Vec<String>,
+    receiver: Option<Receiver>,
 }
 
 impl Scan {
@@ -67,62 +81,85 @@ impl Scan {
             encoded,
             recon,
             crops_early: false,
+            geometry: None,
+            multiband: None,
+            slices_left: 0,
             notes: Vec::new(),
+            receiver: None,
         }
     }
 }
 
-/// Reads an ISMRMRD or fastMRI file, told apart by what is in it. Any other file gives `None`.
+/// Reads a Siemens, ISMRMRD or fastMRI file, told apart by what is in it. Any other file gives `None`.
 ///
-/// `file:name` picks an ISMRMRD group. The name of a dataset gives `None`, so that it is read as it is stored.
+/// `file:name` picks an ISMRMRD group, and `file:2` a Siemens file's second measurement. The name of a dataset gives
+/// `None`, so that it is read as it is stored.
 pub fn read_scan(spec: &Path) -> Result<Option<Scan>, Error> {
     read_scan_with(spec, &ScanOptions::default())
 }
 
-/// Like [`read_scan`], with what the caller knows of the trajectory.
+/// Like [`read_scan`], with what the caller knows of the trajectory, or a few slices at a time.
 pub fn read_scan_with(spec: &Path, options: &ScanOptions) -> Result<Option<Scan>, Error> {
-    if Format::of(spec)? != Format::Hdf5 {
-        return Ok(None);
-    }
-    let (Spec { path, variable }, name) = (Spec::parse(spec), spec.display().to_string());
-    let mut scan =
-        Hdf5::with(&path, |file| find(file, variable.as_deref(), options)).map_err(|cause| cause.in_file(&name))?;
+    let mut scan = open(spec, &mut |found| match found {
+        Raw::Gridded(file, datasets) => fastmri::read(file, &file.root.dataset("kspace")?, datasets),
+        Raw::Readouts(session) => measurement::read(session, options),
+    })?;
     if let Some(Scan { kspace, trajectory, calibration, noise, .. }) = &mut scan {
         let others = [trajectory, calibration, noise].into_iter().flatten();
-        others.chain([kspace]).for_each(|array| array.name.clone_from(&name));
+        others.chain([kspace]).for_each(|array| array.name = spec.display().to_string());
     }
     Ok(scan)
 }
 
-fn find(file: &Hdf5, wanted: Option<&str>, options: &ScanOptions) -> Result<Option<Scan>> {
-    let (mut groups, datasets) = file.members(&file.root)?;
-    if wanted.is_none() && datasets.iter().any(|name| name == "kspace") {
-        let kspace = file.root.dataset("kspace")?;
-        let is_complex = hdf5::stored(&kspace).is_ok_and(|stored| stored.kind.is_complex());
-        if is_complex && (matches!(kspace.ndim(), 3 | 4) || datasets.iter().any(|name| name == "ismrmrd_header")) {
-            return fastmri::read(file, &kspace, &datasets).map(Some);
-        }
-    }
-    // Converters number the measurements of one session, and the images come from the last.
-    groups.sort_by_key(|name| (name == "dataset", name.len(), name.clone()));
-    let is_wanted = |(_, name): &(usize, &String)| wanted.is_none_or(|wanted| wanted.trim_matches('/') == *name);
-    for (index, name) in groups.iter().enumerate().rev().filter(is_wanted).take(MAX_GROUPS) {
-        let group = file.root.group(name)?;
-        if is_ismrmrd(file, &group)? {
-            let earlier = groups[..index].iter().rev().take(MAX_GROUPS).filter_map(|name| file.root.group(name).ok());
-            let mut scan = ismrmrd::read(file, &group, &earlier.collect::<Vec<_>>(), options)?;
-            if wanted.is_none() && name != "dataset" {
-                scan.notes.insert(0, format!("read the ISMRMRD group `{name}`; FILE:NAME picks another"));
-            }
-            return Ok(Some(scan));
-        }
-    }
-    Ok(None)
+/// Reads the noise readouts of a Siemens or ISMRMRD file, as [`Scan::noise`] has them. Any other file gives `None`.
+///
+/// They are matched to the coils of the `scan` by name, and scaled to its dwell time.
+pub fn read_noise(spec: &Path, scan: Option<&Scan>) -> Result<Option<Array>, Error> {
+    let receiver = scan.and_then(|scan| scan.receiver.as_ref());
+    open(spec, &mut |found| {
+        let noise = match found {
+            Raw::Readouts(session) => noise::find(&session.last, session.earlier, receiver)
+                .map_err(|cause| cause!("its noise readouts cannot be used: {}", cause.0))?,
+            Raw::Gridded(..) => None,
+        };
+        let (noise, _) = noise.ok_or_else(|| cause!("none of its readouts is marked as noise"))?;
+        Ok(Array { name: spec.display().to_string(), ..noise })
+    })
 }
 
-fn is_ismrmrd(file: &Hdf5, group: &Group) -> Result<bool> {
-    let (_, datasets) = file.members(group)?;
-    Ok(["xml", "data"].iter().all(|needed| datasets.iter().any(|name| name == needed)))
+enum Raw<'a> {
+    /// A fastMRI file, with the names of its datasets.
+    Gridded(&'a Hdf5, &'a [String]),
+    Readouts(Session<'a>),
+}
+
+fn open<R>(spec: &Path, work: &mut dyn FnMut(Raw<'_>) -> Result<R>) -> Result<Option<R>, Error> {
+    let Spec { path, variable } = Spec::parse(spec);
+    let wanted = variable.as_deref();
+    let outcome = match Format::of(spec)? {
+        Format::Siemens => {
+            Source::open(&path).and_then(|file| work(Raw::Readouts(twix::open(&file, wanted)?))).map(Some)
+        }
+        Format::Hdf5 => Hdf5::with(&path, |file| {
+            let (_, datasets) = file.members(&file.root)?;
+            if wanted.is_none() && is_fastmri(file, &datasets)? {
+                return work(Raw::Gridded(file, &datasets)).map(Some);
+            }
+            ismrmrd::open(file, wanted)?.map(|session| work(Raw::Readouts(session))).transpose()
+        }),
+        _ => Ok(None),
+    };
+    outcome.map_err(|cause| cause.in_file(spec.display()))
+}
+
+fn is_fastmri(file: &Hdf5, datasets: &[String]) -> Result<bool> {
+    let has = |wanted: &str| datasets.iter().any(|name| name == wanted);
+    if !has("kspace") {
+        return Ok(false);
+    }
+    let kspace = file.root.dataset("kspace")?;
+    let is_complex = hdf5::stored(&kspace).is_ok_and(|stored| stored.kind.is_complex());
+    Ok(is_complex && (matches!(kspace.ndim(), 3 | 4) || has("ismrmrd_header")))
 }
 
 fn bart_array(values: Vec<Complex32>, shape: Vec<usize>) -> Array {

@@ -12,7 +12,7 @@ pub enum CoordinateUnit {
     RadiansPerPixel,
 }
 
-/// How [`read_scan_with`](super::read_scan_with) treats the readouts of an ISMRMRD file.
+/// How [`read_scan_with`](super::read_scan_with) treats the readouts of a Siemens or ISMRMRD file.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct ScanOptions {
@@ -22,4 +22,8 @@ pub struct ScanOptions {
     pub ignore_coordinates: bool,
     /// Keep a non-Cartesian scan on its encoded matrix, even if the recon matrix has other voxels.
     pub keep_matrix: bool,
+    /// Read only as many slices as fit in this many bytes, and at least one.
+    pub room: Option<u64>,
+    /// How many slices to pass over, since they have been read.
+    pub first_slice: usize,
 }

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 
 use super::acquisition::Acquisition;
 use super::header::{CalibrationMode, EncodingSection};
-use super::readouts::{Readout, Table};
+use super::readouts::{Readout, Table, USER};
 use super::{SLICE_AXIS, bart_array, centre};
 use crate::io::array::Array;
 use crate::io::error::Result;
@@ -20,7 +20,7 @@ const FEWEST_REPEATS: usize = 4;
 const SAME_VIEW: f64 = 0.01;
 
 /// Whether the calibration-only lines among the readouts of one encoding space come from another scan.
-pub fn is_separate(table: &Table, readouts: &[Readout], mode: CalibrationMode) -> Result<bool> {
+pub fn is_separate(table: &dyn Table, readouts: &[Readout], mode: CalibrationMode) -> Result<bool> {
     let (lines, imaging): (Vec<_>, Vec<_>) = readouts.iter().partition(|readout| readout.is_calibration_only());
     if lines.is_empty() || imaging.is_empty() {
         return Ok(false);
@@ -59,7 +59,7 @@ pub fn assemble(
     encoding: &EncodingSection,
     grid: [usize; 3],
 ) -> Result<Result<Array, &'static str>> {
-    if !matches!(encoding.trajectory.as_str(), "cartesian" | "epi" | "other") {
+    if !matches!(encoding.trajectory.as_deref(), None | Some("epi" | "other")) {
         return Ok(Err("it is not Cartesian"));
     }
     keep_one_contrast(&mut lines);
@@ -101,7 +101,7 @@ pub fn assemble(
 
 /// Echoes and sets differ in phase, and would cancel in a mean. Keeps the first of those with the most lines.
 fn keep_one_contrast(lines: &mut Vec<Readout>) {
-    let contrast = |line: &Readout| (line.slice(), [line.counters[0], line.counters[1]]);
+    let contrast = |line: &Readout| (line.slice(), [line.counters[0], line.counters[1], line.counters[USER]]);
     let mut covered = BTreeMap::<_, BTreeSet<_>>::new();
     for line in lines.iter() {
         covered.entry(contrast(line)).or_default().insert(line.steps);

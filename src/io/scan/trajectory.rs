@@ -1,4 +1,4 @@
-//! ISMRMRD readouts that lie on no grid, and the coordinates that they carry.
+//! Readouts that lie on no grid, and the coordinates that they carry.
 
 use std::f64::consts::{PI, TAU};
 
@@ -25,7 +25,7 @@ pub fn assemble(scan: &mut Acquisition<'_>, with_coordinates: bool, options: &Sc
     let (paths, matrix) =
         if with_coordinates { coordinates(scan, space, options.unit)? } else { (Vec::new(), space.matrix) };
     if !with_coordinates && !options.ignore_coordinates {
-        let kind = quoted(scan.encoding.trajectory.as_bytes());
+        let kind = quoted(scan.encoding.trajectory.as_deref().unwrap_or("cartesian").as_bytes());
         scan.notes.push(format!("its trajectory is {kind}, and its readouts carry no coordinates"));
     }
 
@@ -53,6 +53,7 @@ pub fn assemble(scan: &mut Acquisition<'_>, with_coordinates: bool, options: &Sc
     if outside > 0 {
         scan.notes.push(format!("left out {outside} samples a coil that lie beyond the recon matrix"));
     }
+    scan.choose_slices([1, samples, counts.len().div_ceil(layout::count(&scan.shape([1; 4]))?)])?;
     let images = by_image(scan, &counts)?;
     let (samples, lines) = (counts.iter().copied().max().unwrap_or(1), images.iter().map(Vec::len).max().unwrap_or(1));
     let (shape, mut path_shape) = (scan.shape([1, samples, lines, scan.coils]), scan.shape([3, samples, lines, 1]));
@@ -93,7 +94,7 @@ fn by_image(scan: &Acquisition<'_>, counts: &[usize]) -> Result<Vec<Vec<usize>>>
     let mut images = vec![Vec::new(); image_count.min(scan.readouts.len())];
     if images.len() == image_count {
         for (index, readout) in scan.readouts.iter().enumerate().filter(|&(index, _)| counts[index] > 0) {
-            images[scan.image(readout)].push(index);
+            scan.image(readout).into_iter().for_each(|image| images[image].push(index));
         }
     }
     if images.iter().any(Vec::is_empty) {

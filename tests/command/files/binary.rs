@@ -98,11 +98,11 @@ fn an_unsupported_dataset_leaves_its_siblings_readable() {
 }
 
 #[test]
-fn a_siemens_raw_file_is_sent_to_a_converter() {
+fn a_dat_file_is_a_table_or_a_siemens_scan() {
     let scratch = Scratch::new();
-    for path in [scratch.with("meas.dat", [0; 64]), scratch.with("meas", b"\x20\x4e\0\0\x06\0\0\0Config\0")] {
-        super::assert_refused(io::read_scan(&path), &path, "siemens_to_ismrmrd");
-    }
+    let path = scratch.with("meas.dat", [0; 64]);
+    super::assert_refused(io::read_scan(&path), &path, "neither a text table nor a Siemens raw file");
+    assert!(io::read_scan(&scratch.with("meas", std::fs::read(fixture("vb.dat")).unwrap())).unwrap().is_some());
     assert_eq!(load(&scratch.with("table.dat", "1 2\n3 4\n")).1, real(&[1.0, 2.0, 3.0, 4.0]));
 }
 

@@ -279,6 +279,31 @@ def quirks() -> None:
         file["ismrmrd_header"] = np.bytes_(header((8, 7, 80, 70), (5, 4, 50, 40), "cartesian", None))
 
 
+def sessions() -> None:
+    def lines(height: int = 1, **fields) -> list[np.ndarray]:
+        return [line(echo(KX, ky, height), ky + 4, **fields) for ky in range(-4, 4)]
+
+    def labelled(*names: str, bandwidth: float = 1) -> str:
+        labels = "".join(f"<coilLabel><coilName>{name}</coilName></coilLabel>" for name in names)
+        share = f"<relativeReceiverNoiseBandwidth>{bandwidth}</relativeReceiverNoiseBandwidth>"
+        return PLAIN.replace("-->", f"--><acquisitionSystemInformation>{share}{labels}</acquisitionSystemInformation>")
+
+    paths = [np.outer(KX / 8, (np.cos(turn), np.sin(turn))) for turn in range(3)]
+    several = "</trajectory><multiband><multiband_factor>2</multiband_factor></multiband>"
+    groups = {
+        "users": (PLAIN, lines(user=[0, 3, 0, 0, 0, 0, 0, 0]) + lines(2, user=[0, 5, 0, 0, 0, 0, 0, 0])),
+        "shots": (PLAIN, [line(echo(KX, ky), ky + 4, user=[ky % 2, 0, 0, 0, 0, 0, 0, 0]) for ky in range(-4, 4)]),
+        "early": (PLAIN, [line(echo(KX[4:], ky), ky + 4, center_sample=0) for ky in range(-4, 4)]),
+        "unstated": (PLAIN, lines(center_sample=0)),
+        "multiband": (PLAIN.replace("</trajectory>", several), lines()),
+        "spokes": (header((8, 3, 100, 100), SQUARE, "radial", None), [line(echo(KX, 0), n, path=p) for n, p in enumerate(paths)]),
+        "noise": (labelled("B", "C", "A", bandwidth=0.25), [line([np.full(8, level) for level in (2, 3, 1)], 0, 19)]),
+        "coils": (labelled("A", "B"), [line([KX + 9, KX + 9], 4)]),
+        "others": (labelled("A", "D"), [line([KX + 9, KX + 9], 4)]),
+    }
+    measurements("sessions.h5", groups)
+
+
 if __name__ == "__main__":
     arrays()
     matlab()
@@ -288,3 +313,4 @@ if __name__ == "__main__":
     growable()
     references()
     quirks()
+    sessions()

@@ -11,6 +11,7 @@ mod pictures;
 mod reading;
 mod scanners;
 mod scans;
+mod siemens;
 mod tables;
 
 use std::path::{Path, PathBuf};

@@ -110,6 +110,7 @@ fn hdf5() {
 #[test]
 fn scans() {
     fixtures_survive(&["cartesian.h5", "radial.h5", "fastmri.h5", "references.h5:own_space", "noise.h5"]);
+    fixtures_survive(&["vb.dat", "vd.dat", "epi.dat"]);
 }
 
 #[test]

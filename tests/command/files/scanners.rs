@@ -165,3 +165,40 @@ fn a_spiral_with_no_shape_gets_a_grid_that_holds_it() {
         assert!(shape.len() == 2 && shape.iter().all(|size| (30..=48).contains(size)), "{shape:?}");
     }
 }
+
+#[test]
+fn a_user_counter_tells_images_apart_only_if_it_repeats_lines() {
+    let kspace = scan("sessions.h5:users").kspace;
+    assert_eq!(kspace.shape(), [8, 8, 1, 1, 1, 1, 1, 2]);
+    assert_eq!(values(kspace).iter().skip(36).step_by(64).map(|peak| peak.re).collect::<Vec<_>>(), [1.0, 2.0]);
+    assert_eq!(scan("sessions.h5:shots").kspace.shape(), [8, 8]);
+}
+
+#[test]
+fn a_centre_of_0_stands_if_the_echo_is_there() {
+    assert_echo("early", scan("sessions.h5:early").kspace, 1.0, |kx, _| kx >= 0);
+    assert_echo("unstated", scan("sessions.h5:unstated").kspace, 1.0, |_, _| true);
+}
+
+#[test]
+fn the_number_of_spokes_is_no_size() {
+    let path = values(scan("sessions.h5:spokes").trajectory.unwrap());
+    assert!((path[3 * 8 + 1].re + 4.0 * 1f32.sin()).abs() < 1e-5);
+}
+
+#[test]
+fn noise_is_matched_to_the_coils_by_name_and_scaled_for_its_bandwidth() {
+    let noise = fixture("sessions.h5:noise");
+    let matched = io::read_noise(&noise, Some(&scan("sessions.h5:coils"))).unwrap().unwrap();
+    assert_eq!(values(matched), [[Complex32::from(2.0); 8], [Complex32::from(4.0); 8]].concat());
+    assert_eq!(io::read_noise(&noise, None).unwrap().unwrap().shape(), [8, 1, 1, 3]);
+    super::assert_refused(io::read_noise(&noise, Some(&scan("sessions.h5:others"))), &noise, "other coils");
+}
+
+#[test]
+fn a_multiband_scan_is_not_reconstructed() {
+    let scratch = Scratch::new();
+    let outcome = run(&scratch, &["recon", &path_of("sessions.h5:multiband"), "--out", "x.npy"]);
+    assert!(outcome.status.code() == Some(1) && String::from_utf8_lossy(&outcome.stderr).contains("is a multiband"));
+    assert!(scratch.names().is_empty());
+}
