@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
-from ._arguments import Array, Shape, checked, choice, common_dtype, grid, numeric
+from ._arguments import Array, Shape, checked, choice, common_dtype, grid, numeric, real_number
 from ._results import ConvergenceWarning, Iteration, Reconstruction, iteration
 
 Penalty = Literal["local", "wavelet", "tv", "low-rank", "time-tv"]
@@ -29,6 +29,9 @@ def recon(
     noise: float | None = None,
     noise_scan: ArrayLike | None = None,
     calibration: ArrayLike | None = None,
+    delays: Sequence[float] | None = None,
+    field_map: ArrayLike | None = None,
+    times: ArrayLike | None = None,
     tol: float | None = None,
     max_iterations: int | None = None,
     time_limit: float | None = None,
@@ -66,6 +69,11 @@ def recon(
     noise_scan, calibration
         Samples of noise alone, with the coils on the k-space's coil axis, to whiten by; and the k-space of a separate
         scan on the same grid, to estimate the maps from.
+    delays
+        A radial scan's gradient delays xx, yy and xy, in samples. By default they are estimated. Zeros keep the
+        trajectory as it is.
+    field_map, times
+        The off-resonance of each pixel in Hz, and the time in seconds of each sample of a readout, to correct for.
     tol, max_iterations, time_limit
         A frame stops when an iteration changes it by less than `tol` of its norm, or at a limit.
     callback
@@ -83,10 +91,17 @@ def recon(
         array = numeric(value, name)
         if dtype is np.bool_ and not np.isfinite(array).all():
             raise ValueError(f"{name} has an entry that is NaN or infinite")
+        if dtype is np.float32 and np.iscomplexobj(array):
+            raise ValueError(f"{name} must be real")
         order: Literal["C", "F"] = "F" if is_bart or array.flags.f_contiguous else "C"
         return np.require(array != 0 if dtype is np.bool_ else array, dtype, [order, "A"])
 
+    if delays is not None and np.shape(delays) != (3,):
+        raise ValueError(f"delays must be the three numbers xx, yy and xy, not {delays!r}")
     arguments |= {
+        "delays": None if delays is None else [real_number(delay, "delays") for delay in delays],
+        "field_map": tensor(field_map, np.float32, "field_map"),
+        "times": tensor(times, np.float32, "times"),
         "kspace": tensor(data, np.complex64, "kspace"),
         "maps": tensor(maps, np.complex64, "maps"),
         "mask": tensor(mask, np.bool_, "mask"),

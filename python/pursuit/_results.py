@@ -114,9 +114,11 @@ class Reconstruction:
     maps: Array | None = field(default=None, repr=False)
     """The coil maps, if they were estimated. A second set is on a new first axis, or on axis 4 of BART's."""
     fits: bool = True
-    """Whether the model explains the data. If not, the image is zero-filled."""
+    """Whether the model explains the data. If not, a warning among the `notes` says how it fails."""
     misfit: float = 0.0
     """The largest ratio of a frame's residual to its noise."""
+    delays: tuple[float, float, float] | None = None
+    """The gradient delays xx, yy and xy that a radial scan was corrected for, in samples."""
 
     @property
     def success(self) -> bool:

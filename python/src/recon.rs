@@ -21,6 +21,7 @@ pub fn recon<'py>(given: Arguments<'py>) -> PyResult<Bound<'py, PyDict>> {
     let (py, axes, kspace) = (given.0.py(), given.get::<String>("axes")?, given.0.get_item("kspace")?.extract()?);
     let (maps, mask, trajectory) = (given.get("maps")?, given.get("mask")?, given.get("trajectory")?);
     let (noise_scan, calibration) = (given.get("noise_scan")?, given.get("calibration")?);
+    let (field_map, times) = (given.get("field_map")?, given.get("times")?);
     let bart = axes.as_deref() == Some("bart");
     let recon = with_given!(
         Recon::new(tensor(&kspace, bart)?),
@@ -30,6 +31,9 @@ pub fn recon<'py>(given: Arguments<'py>) -> PyResult<Bound<'py, PyDict>> {
         trajectory: trajectory.as_ref().map(|points| tensor(points, bart)).transpose()?,
         noise_scan: noise_scan.as_ref().map(|noise| tensor(noise, bart)).transpose()?,
         calibration: calibration.as_ref().map(|kspace| tensor(kspace, bart)).transpose()?,
+        field_map: field_map.as_ref().map(|hertz| tensor(hertz, bart)).transpose()?,
+        times: times.as_ref().map(|seconds| tensor(seconds, bart)).transpose()?,
+        delays: given.get("delays")?,
         axes: axes.as_deref().filter(|_| !bart),
         trajectory_unit: given.choice("trajectory_unit")?,
         shape: &given.get::<Vec<usize>>("shape")?,
@@ -57,6 +61,7 @@ fn fields(py: Python<'_>, result: Reconstruction) -> PyResult<Bound<'_, PyDict>>
     fields.set_item("lam", result.lambda)?;
     fields.set_item("noise", result.noise)?;
     fields.set_item("sampled_fraction", result.sampled_fraction)?;
+    fields.set_item("delays", result.delays.map(<(f64, f64, f64)>::from))?;
     fields.set_item("coils", result.coils)?;
     fields.set_item("frames", result.frames)?;
     fields.set_item("residual", result.residual)?;

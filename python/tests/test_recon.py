@@ -61,6 +61,17 @@ def test_a_radial_scan() -> None:
     np.testing.assert_array_equal(scaled.image, plain.image)
 
 
+def test_delays_are_reported_and_a_field_map_turns_the_phase() -> None:
+    points = sigpy.mri.radial((60, 128, 2), (48, 48))
+    late = points + 0.8 * (points[:, 1:2] - points[:, :1])
+    samples = np.stack([pursuit.Nufft(SHAPE, late) @ (one * IMAGE).ravel() for one in MAPS]).reshape(4, 60, 128)
+    assert pursuit.recon(samples, trajectory=points, warn=False).delays == pytest.approx((0.8, 0.8, 0), abs=0.05)
+    assert pursuit.recon(samples, trajectory=points, delays=(0, 0, 0), warn=False).delays == (0, 0, 0)
+
+    turned = pursuit.recon(-1j * FULL, axes="cyx", maps=MAPS, field_map=np.full(SHAPE, 25), times=np.full(48, 0.01))
+    assert error(turned.image, IMAGE) < 0.02
+
+
 def test_the_callback_sees_frames_and_can_stop() -> None:
     slices, seen = np.stack([KSPACE, KSPACE]), set()
     result = pursuit.recon(slices, axes="scyx", maps=MAPS, callback=lambda _, frames, step: seen.add(frames))
@@ -78,6 +89,9 @@ def test_the_callback_sees_frames_and_can_stop() -> None:
         ({"mask": np.full(SHAPE, np.nan)}, "NaN"),
         ({"penalty": "l2"}, "'tv'"),
         ({"lam": -1}, "negative"),
+        ({"delays": (1, 2)}, "three numbers"),
+        ({"delays": (1, 2, 0)}, "spokes"),
+        ({"field_map": IMAGE, "times": np.zeros(48)}, "real"),
         ({"axes": "cx"}, "axes"),
     ],
 )

@@ -17,8 +17,9 @@ pub(super) enum Role {
     Set,
     Echo,
     Time,
-    /// Any other axis of separate images.
     Slice,
+    /// Any other axis of images, which show the anatomy of their slice.
+    Other,
 }
 
 impl Role {
@@ -29,12 +30,13 @@ impl Role {
             4 => Self::Set,
             5 => Self::Echo,
             10 => Self::Time,
-            _ => Self::Slice,
+            13 => Self::Slice,
+            _ => Self::Other,
         }
     }
 
     pub fn counts_frames(self) -> bool {
-        matches!(self, Self::Echo | Self::Time | Self::Slice)
+        matches!(self, Self::Echo | Self::Time | Self::Slice | Self::Other)
     }
 }
 
@@ -220,6 +222,13 @@ impl Placement {
     /// The offset of the first entry of `frame` and `coil`.
     pub fn origin(&self, frame: usize, coil: usize) -> usize {
         coil * self.coil_stride + self.frame_indices(frame).map(|(axis, index)| index * axis.stride).sum::<usize>()
+    }
+
+    /// One of the `offsets`.
+    pub fn offset(&self, point: usize) -> usize {
+        let place =
+            |(offset, rest): (usize, usize), axis: &Axis| (offset + rest % axis.len * axis.stride, rest / axis.len);
+        self.space.iter().rev().fold((0, point), place).0
     }
 
     /// The offset from an origin of each point of space, in the order of the solver's vectors.

@@ -7,7 +7,8 @@ use rayon::prelude::*;
 
 use super::encoding::{Encoding, NUFFT_TOLERANCE, density_of};
 use super::joint;
-use super::scan::{CheckedScan, Locations, Samples};
+use super::samples::{Locations, Samples};
+use super::scan::CheckedScan;
 use super::tensor::{Order, sizes};
 use crate::Error;
 use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};
@@ -130,9 +131,14 @@ fn completed(scan: &CheckedScan, frames: &[usize], window: &[usize], clock: Cloc
         let (values, sampled) = averaged(window, &points, &coils);
         let places: Vec<usize> = (0..sampled.len()).filter(|&place| sampled[place]).collect();
         let values = values.chunks(sampled.len()).flat_map(|coil| places.iter().map(|&place| coil[place])).collect();
-        Samples { count: places.len(), locations: Locations::Grid(places), values }
+        Samples { count: places.len(), locations: Locations::Grid(places), values, times: Vec::new() }
     } else {
-        Samples { count: coils[0].len(), locations: Locations::Points(points), values: coils.concat() }
+        Samples {
+            count: coils[0].len(),
+            locations: Locations::Points(points),
+            values: coils.concat(),
+            times: Vec::new(),
+        }
     };
     let (_, encoding) = Encoding::new(window, &mut samples)?;
     joint::complete(&*encoding.fourier, window, &samples.values, clock)

@@ -9,13 +9,15 @@ use super::tensor::{Order, sizes, without_trailing_ones};
 use crate::Error;
 use crate::numeric::vector::update;
 
+/// A space axis of an output, with its length on the solver's grid and the pixels that are cropped off its start.
+type Window = (Axis, usize, usize);
+
 /// The output array, which frames are drawn into.
 pub(super) struct Canvas {
     pub image: Vec<Complex32>,
     pub shape: Vec<usize>,
     pub series_axis: Option<usize>,
-    /// Each space axis, slowest first, with its length on the solver's grid and the pixels that are cropped off its start.
-    space: Vec<(Axis, usize, usize)>,
+    space: Vec<Window>,
     set_stride: usize,
     placement: Placement,
 }
@@ -33,12 +35,10 @@ impl Canvas {
             }
             space.into_iter().zip(crop).for_each(|(index, &len)| axes[index].len = len);
         }
-        let mut sources: Vec<usize> = scan.image_axes.iter().map(|axis| axis.len).collect();
         let coil = axes.iter().position(|axis| axis.role == Role::Coil);
         axes.iter_mut().filter(|axis| axis.role == Role::Coil).for_each(|axis| axis.len = 1);
         let set = if scan.has_bart_axes { 4 } else { coil.unwrap_or(axes.len()) };
         axes.resize(axes.len().max(set + 1), Axis { role: Role::Coil, len: 1, stride: 0 });
-        sources.resize(axes.len(), 1);
         axes[set] = Axis { role: Role::Set, len: scan.sets, stride: 0 };
         axes::pack(&mut axes, scan.order);
 
@@ -52,20 +52,12 @@ impl Canvas {
             shape.truncate(without_trailing_ones(&shape).len());
         }
         let len = shape.iter().fold(1usize, |len, &size| len.saturating_mul(size));
-        let skip = |len: usize, crop| {
-            if crops_early { len.saturating_sub(crop) / 2 } else { (len / 2).saturating_sub(crop / 2) }
-        };
-        let space = axes.iter().zip(sources).filter(|(axis, _)| axis.role == Role::Space);
-        let mut space: Vec<_> = space.map(|(&axis, len)| (axis, len, skip(len, axis.len))).collect();
-        if scan.order == Order::Fortran {
-            space.reverse();
-        }
         let placement = Placement::new(&axes, scan.order);
         Ok(Self {
             image: zeroed(len, "the image")?,
             shape,
             series_axis,
-            space,
+            space: windows(scan, &axes, crops_early),
             set_stride: axes[set].stride,
             placement,
         })
@@ -81,7 +73,22 @@ impl Canvas {
     }
 }
 
-fn draw(space: &[(Axis, usize, usize)], source: &[Complex32], target: &mut [Complex32], factor: f64) {
+/// Those of an output with these `axes`, slowest first.
+fn windows(scan: &CheckedScan, axes: &[Axis], crops_early: bool) -> Vec<Window> {
+    let space = |axes: &[Axis]| Vec::from_iter(axes.iter().copied().filter(|axis| axis.role == Role::Space));
+    let mut pairs = Vec::from_iter(space(axes).into_iter().zip(space(&scan.image_axes)));
+    if scan.order == Order::Fortran {
+        pairs.reverse();
+    }
+    let mut grid = scan.grid.iter().copied();
+    let window = |(axis, own): (Axis, Axis)| {
+        let len = if own.len > 1 { grid.next().unwrap_or(1) } else { 1 };
+        (axis, len, if crops_early { len.saturating_sub(axis.len) / 2 } else { (len / 2).saturating_sub(axis.len / 2) })
+    };
+    pairs.into_iter().map(window).collect()
+}
+
+fn draw(space: &[Window], source: &[Complex32], target: &mut [Complex32], factor: f64) {
     let Some((&(axis, len, skip), inner)) = space.split_first() else { return target[0] = rescaled(source[0], factor) };
     let indent = (axis.len / 2).saturating_sub(len / 2);
     for (index, part) in (indent..axis.len).zip(source.chunks(source.len() / len).skip(skip)) {
@@ -97,7 +104,9 @@ pub(super) fn gather_maps(
     let (points, set_len) = (scan.points(), scan.points() * scan.channels());
     let Some(sets) = found.iter().map(|(_, maps)| maps.len() / set_len).max() else { return Ok(Default::default()) };
     let (mut axes, set) = (scan.image_axes.clone(), Axis { role: Role::Set, len: sets, stride: 0 });
-    axes.iter_mut().filter(|axis| matches!(axis.role, Role::Echo | Role::Time)).for_each(|axis| axis.len = 1);
+    axes.iter_mut()
+        .filter(|axis| matches!(axis.role, Role::Echo | Role::Time | Role::Other))
+        .for_each(|axis| axis.len = 1);
     if scan.has_bart_axes {
         axes.resize(axes.len().max(5), set);
         axes[4] = set;
@@ -107,20 +116,15 @@ pub(super) fn gather_maps(
     axes::pack(&mut axes, scan.order);
     let shape: Vec<usize> = axes.iter().map(|axis| axis.len).collect();
     let (placement, mut all) = (Placement::new(&axes, scan.order), zeroed(shape.iter().product(), "the coil maps")?);
-    let (offsets, set_stride) =
-        (placement.offsets(), axes.iter().find(|axis| axis.role == Role::Set).map_or(0, |axis| axis.stride));
+    let (space, set_stride) =
+        (windows(scan, &axes, false), axes.iter().find(|axis| axis.role == Role::Set).map_or(0, |axis| axis.stride));
     for (frame, maps) in found {
         for (set, maps) in maps.chunks(set_len).enumerate() {
-            let (maps, mut squares) = (scan.unmixed(maps.to_vec())?, vec![f32::MIN_POSITIVE; points]);
+            let (mut maps, mut squares) = (scan.unmixed(maps.to_vec())?, vec![f32::MIN_POSITIVE; points]);
             maps.chunks(points).for_each(|map| update(&mut squares, map, |sum, value| sum + value.norm_sqr()));
-            for (coil, map) in maps.chunks(points).enumerate() {
-                let target: &mut [Complex32] =
-                    &mut all[placement.origin(scan.slice_of(frame), coil) + set * set_stride..];
-                offsets
-                    .iter()
-                    .zip(map)
-                    .zip(&squares)
-                    .for_each(|((&at, value), square)| target[at] = value / square.sqrt());
+            for (coil, map) in maps.chunks_mut(points).enumerate() {
+                update(map, &squares, |value, square| value / square.sqrt());
+                draw(&space, map, &mut all[placement.origin(scan.slice_of(frame), coil) + set * set_stride..], 1.0);
             }
         }
     }

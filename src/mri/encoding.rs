@@ -3,7 +3,7 @@
 use pursuit_operators::memory::zeroed;
 use pursuit_operators::{Complex32, LinearOperator, Nufft, SubsampledFft, Toeplitz};
 
-use super::scan::{Locations, Samples};
+use super::samples::{Locations, Samples};
 use crate::Error;
 use crate::mri::image::Sampling;
 

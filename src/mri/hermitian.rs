@@ -1,6 +1,7 @@
 //! Small Hermitian matrices.
 
 use pursuit_operators::{Complex32, Complex64, Scalar};
+use rayon::prelude::*;
 
 use crate::numeric::factors;
 
@@ -19,7 +20,11 @@ impl Hermitian {
         let mean = |a: &[Complex64], b: &[Complex64]| {
             a.iter().zip(b).map(|(a, b)| a * b.conj()).sum::<Complex64>() / picks.len().max(1) as f64
         };
-        Self { order: rows.len(), entries: gathered.iter().flat_map(|a| gathered.iter().map(|b| mean(a, b))).collect() }
+        let order = rows.len();
+        let row = |(at, a): (usize, &Vec<_>)| Vec::from_iter(gathered[..=at].iter().map(|b| mean(a, b)));
+        let lower: Vec<Vec<Complex64>> = gathered.par_iter().enumerate().map(row).collect();
+        let entry = |(i, j): (usize, usize)| if j <= i { lower[i][j] } else { lower[j][i].conj() };
+        Self { order, entries: (0..order * order).map(|k| entry((k / order, k % order))).collect() }
     }
 
     /// Σ value · vv* over these eigenvalues and vectors.
@@ -29,13 +34,24 @@ impl Hermitian {
         Self { order, entries: (0..order * order).map(entry).collect() }
     }
 
-    /// v*Hv.
-    pub fn quadratic_form(&self, v: &[Complex64]) -> f64 {
-        self.entries
-            .iter()
-            .enumerate()
-            .map(|(k, entry)| (v[k / self.order].conj() * entry * v[k % self.order]).re)
-            .sum()
+    /// The inverse, with eigenvalues that are lost in rounding raised to that level.
+    pub fn inverse(&self) -> Self {
+        let mut pairs = self.eigenpairs();
+        let least = pairs.first().map_or(0.0, |(largest, _)| 1e-6 * largest);
+        pairs.iter_mut().for_each(|(value, _)| *value = value.max(least).recip());
+        Self::from_eigenpairs(&pairs)
+    }
+
+    /// The first `order` rows and columns.
+    pub fn leading(&self, order: usize) -> Self {
+        Self {
+            order,
+            entries: self.entries.chunks(self.order).take(order).flat_map(|row| &row[..order]).copied().collect(),
+        }
+    }
+
+    pub fn diagonal(&self) -> impl Iterator<Item = f64> {
+        self.entries.iter().step_by(self.order + 1).map(|entry| entry.re)
     }
 
     /// The eigenvalues and their unit vectors, largest first, to single precision.

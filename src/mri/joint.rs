@@ -8,7 +8,7 @@ use pursuit_operators::memory::zeroed;
 use pursuit_operators::{Complex32, Fft, LinearOperator};
 use rayon::prelude::*;
 
-use super::scan::frequency_at;
+use super::samples::frequency_at;
 use crate::Error;
 use crate::numeric::Operator;
 use crate::numeric::cg::{CgGoal, CgVectors, PositiveSystem, conjugate_gradient};

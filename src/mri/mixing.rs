@@ -2,6 +2,7 @@
 
 use crate::mri::combination::Combination;
 use crate::mri::hermitian::Hermitian;
+use crate::mri::noise::typical_variance;
 
 /// Noise whose variance differs by less than this factor between directions is left as it is.
 const EVEN: f64 = 3.0;
@@ -19,13 +20,13 @@ pub(super) struct Mixing {
 }
 
 impl Mixing {
-    /// Ψ^(−1/2) for noise of the covariance Ψ, scaled so that every virtual coil has the `typical` variance. It is `None`
+    /// Ψ^(−1/2) for noise of the covariance Ψ, scaled so that every virtual coil has the typical variance. It is `None`
     /// where that would change little.
-    pub fn whitening(covariance: Hermitian, least: f64, typical: f64) -> Option<Self> {
-        let mut pairs = covariance.eigenpairs();
-        pairs.iter_mut().for_each(|(value, _)| *value = value.max(least).max(typical / MOST_TRUST) / typical);
+    pub fn whitening(covariance: &Hermitian) -> Option<Self> {
+        let (mut pairs, typical) = (covariance.eigenpairs(), typical_variance(covariance)?);
+        pairs.iter_mut().for_each(|(value, _)| *value = (*value / typical).max(1.0 / MOST_TRUST));
         let power = |exponent: f64| Combination::function_of(&pairs, |value| value.powf(exponent));
-        let is_uneven = typical > 0.0 && pairs[0].0 > EVEN * pairs[pairs.len() - 1].0;
+        let is_uneven = pairs[0].0 > EVEN * pairs[pairs.len() - 1].0;
         is_uneven.then(|| Self { forward: power(-0.5), backward: power(0.5) })
     }
 

@@ -4,14 +4,15 @@ use std::collections::HashMap;
 
 use pursuit_operators::{Complex64, Scalar};
 
-use super::scan::{Locations, Samples};
+use super::samples::{Locations, Samples};
 use crate::mri::hermitian::Hermitian;
 
 /// The share of the samples that counts as the edge, and the most of them that are looked at.
 const EDGE: f64 = 0.15;
 const MOST: usize = 2048;
-/// A thin layer, such as the scalp, has a power that falls as this power of the frequency. Other anatomy's falls faster.
-const DECAY: f64 = 1.0;
+/// The share that the covariance is taken over, and the fewest samples that it needs for each coil.
+const OUTER: f64 = 0.4;
+const LEAST_FOR_A_COIL: usize = 24;
 
 /// The squared frequency and the index of some of the samples, outermost first.
 fn radii(samples: &Samples, grid: &[usize]) -> Vec<(f64, usize)> {
@@ -26,26 +27,58 @@ fn radii(samples: &Samples, grid: &[usize]) -> Vec<(f64, usize)> {
     radii
 }
 
-/// The covariance of the noise, if there are samples enough to tell.
+/// The covariance of the noise up to a factor, if there are samples enough to tell.
 ///
-/// The edge holds noise and some signal. A ring further in holds the same noise and more of that signal, so along each
-/// principal axis their difference is taken off, scaled for the slowest decay. That errs low, and so does not whiten signal.
+/// Smooth maps let the two neighbours of a sample, in all coils, predict its signal and not its noise. Signal that they
+/// miss looks like noise that coils share, so correlations count only as far as little was there to predict.
 pub(super) fn noise_covariance(samples: &Samples, grid: &[usize]) -> Option<Hermitian> {
     let (radii, coils) = (radii(samples, grid), samples.coils());
-    let count = (radii.len() as f64 * EDGE) as usize;
-    if count < 16 * coils.len().max(1) {
+    let outer = Vec::from_iter(radii[..(radii.len() as f64 * OUTER) as usize].iter().map(|&(_, index)| index));
+    let (count, least) = (coils.len(), LEAST_FOR_A_COIL * coils.len());
+    let triples = with_neighbours(samples, grid, &outer, least);
+    if triples.len() < least.max(1) || count < 2 {
         return None;
     }
-    let rings = [&radii[..count], &radii[3 * count..4 * count]];
-    let [outer, inner] =
-        rings.map(|ring| Hermitian::covariance(&coils, &ring.iter().map(|(_, k)| *k).collect::<Vec<_>>()));
-    let [weak, strong] = rings.map(|ring| ring.iter().map(|(squared, _)| squared.powf(-0.5 * DECAY)).sum::<f64>());
-    let share = Some(weak / (strong - weak)).filter(|share| share.is_finite())?;
-    let mut pairs = outer.eigenpairs();
-    pairs
+    let triples = Vec::from_iter(triples.iter().step_by((triples.len() / MOST.max(least)).max(1)));
+    let row = |at: usize| Vec::from_iter(triples.iter().map(|triple| coils[at % count][triple[at / count]]));
+    let rows = Vec::from_iter((0..3 * count).map(row));
+    let all = Hermitian::covariance(&Vec::from_iter(rows.iter().map(Vec::as_slice)), &Vec::from_iter(0..triples.len()));
+    // The inverse of a block of the inverse is the covariance of what the other rows do not predict.
+    let mut precision = all.inverse().leading(count);
+    let unpredicted = precision.inverse();
+    let shares = unpredicted.diagonal().zip(all.diagonal()).map(|(left, whole)| left / whole);
+    let share = median(&mut Vec::from_iter(shares)).min(1.0);
+    precision
+        .entries
         .iter_mut()
-        .for_each(|(power, v)| *power -= (share * (inner.quadratic_form(v) - *power)).clamp(0.0, power.abs()));
-    Some(Hermitian::from_eigenpairs(&pairs))
+        .enumerate()
+        .filter(|(at, _)| at % (count + 1) != 0)
+        .for_each(|(_, entry)| *entry *= share);
+    Some(precision.inverse()).filter(|covariance| covariance.entries.iter().all(|entry| entry.is_finite()))
+}
+
+/// Those of the `picks` that have a sample on either side, each followed by those two. The sides are along the axis of the
+/// grid that gives the most, or else in the order of the samples, if no axis gives the `least`.
+fn with_neighbours(samples: &Samples, grid: &[usize], picks: &[usize], least: usize) -> Vec<[usize; 3]> {
+    if let Locations::Grid(places) = &samples.locations {
+        let mut indices = vec![u32::MAX; grid.iter().product()];
+        places.iter().zip(0..u32::MAX).for_each(|(&place, index)| indices[place] = index);
+        let at = |place: usize| indices.get(place).filter(|&&index| index < u32::MAX).map(|&index| index as usize);
+        let along = |axis: usize| {
+            let stride: usize = grid[axis + 1..].iter().product();
+            let triple =
+                |&pick: &usize| Some([pick, at(places[pick].checked_sub(stride)?)?, at(places[pick] + stride)?]);
+            Vec::from_iter(picks.iter().filter_map(triple))
+        };
+        if let Some(most) = (0..grid.len()).map(along).max_by_key(Vec::len).filter(|most| most.len() >= least) {
+            return most;
+        }
+    }
+    picks
+        .iter()
+        .filter(|&&pick| (1..samples.count - 1).contains(&pick))
+        .map(|&pick| [pick, pick - 1, pick + 1])
+        .collect()
 }
 
 /// An estimate from above of the standard deviation of one sample's noise.
@@ -79,6 +112,12 @@ pub(super) fn noise_level(samples: &Samples, grid: &[usize]) -> f64 {
         }
     }
     if levels.is_empty() { 0.0 } else { median(&mut levels).sqrt() }
+}
+
+/// The median variance of the coils that have any noise.
+pub(super) fn typical_variance(covariance: &Hermitian) -> Option<f64> {
+    let mut variances = Vec::from_iter(covariance.diagonal().filter(|&variance| variance > 0.0));
+    (!variances.is_empty()).then(|| median(&mut variances))
 }
 
 pub(super) fn median(values: &mut [f64]) -> f64 {

@@ -68,6 +68,13 @@ options! {
     trajectory_unit(unit: TrajectoryUnit): TrajectoryUnit = unit;
     /// Sets the grid of a non-Cartesian scan. Default: that of the maps, or else what the trajectory implies.
     shape(shape: &[usize]): Vec<usize> = shape.to_vec();
+    /// Gives a radial scan's gradient delays xx, yy and xy, in samples, in place of an estimate. Zeros keep the trajectory.
+    delays(delays: [f64; 3]): [f64; 3] = delays;
+    /// Corrects off-resonance by this map in hertz, which has the image's axes. It needs [`times`](Self::times).
+    field_map(hertz: Tensor<'a, f32>): Tensor<'a, f32> = hertz;
+    /// Gives the time in seconds of each sample of a readout, or of every sample. A voxel's signal at the time t is
+    /// multiplied by exp(−2πi f t).
+    times(seconds: Tensor<'a, f32>): Tensor<'a, f32> = seconds;
     /// Crops the finished images about their centre, or pads them with zeros, to `shape`.
     crop(shape: &[usize]): Vec<usize> = shape.to_vec();
     /// Starts the crop at ⌊(size − crop) / 2⌋, as fastMRI does. From an even size to an odd one that is a pixel early.

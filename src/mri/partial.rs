@@ -7,7 +7,7 @@
 use pursuit_operators::memory::zeroed;
 use pursuit_operators::{Complex32, Fft, LinearOperator};
 
-use super::scan::{Locations, Samples, frequency_at};
+use super::samples::{Locations, Samples, frequency_at};
 use crate::Error;
 use crate::numeric::vector::update;
 

@@ -1,4 +1,4 @@
-//! From a scan to its images: maps for each slice, one λ for all, and frames in parallel.
+//! From a scan to its images: maps for each slice, a λ for each sampling, and frames in parallel.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -7,10 +7,11 @@ use std::sync::{Mutex, PoisonError};
 use pursuit_operators::Complex32;
 
 use super::canvas::{Canvas, gather_maps};
+use super::fit;
 use super::noise::noise_between_frames;
 use super::options::{Recon, ReconOptions};
 use super::plan::{Plan, Run};
-use super::preparation::prepare;
+use super::preparation::{correct_spokes, prepare};
 use super::reconstruction::Reconstruction;
 use super::scan::CheckedScan;
 use super::tensor::Tensor;
@@ -46,11 +47,20 @@ impl Recon<'_> {
 fn reconstruct(Recon { kspace, options, limits }: &Recon) -> Result<Reconstruction, Error> {
     let (clock, tolerance) = (Clock::start(limits, Space::default()), limits.settings.tolerance_for::<f32>()?);
     let mut scan = CheckedScan::new(kspace, options)?;
-    let plan = Plan::new(&scan, options)?;
-    // The strongest frame goes first, and sets λ and the noise level for the rest.
+    let mut plan = Plan::new(&scan, options)?;
     let survey = survey(&scan)?;
-    let strongest = (0..survey.len()).fold(0, |top, frame| if survey[frame].0 > survey[top].0 { frame } else { top });
+    let strongest_of = |frames: &mut dyn DoubleEndedIterator<Item = usize>| {
+        frames.rev().max_by(|&a, &b| survey[a].0.total_cmp(&survey[b].0))
+    };
+    let strongest = strongest_of(&mut (0..scan.frames)).unwrap_or(0);
+    if correct_spokes(&mut scan, strongest, options)? {
+        plan = Plan::new(&scan, options)?;
+    }
     let mut noise = prepare(&mut scan, strongest, options)?;
+    let weighting = if scan.is_cartesian() { None } else { fit::weighting(&scan.samples(strongest)?, &scan.grid) };
+    // The strongest frame that needs a λ goes first, and sets it for the rest.
+    let has_gaps = |&frame: &usize| survey[frame].0 > 0.0 && (!scan.is_cartesian() || survey[frame].1 < scan.points());
+    let strongest = strongest_of(&mut (0..scan.frames).filter(has_gaps)).unwrap_or(strongest);
     if options.noise.is_none() && options.noise_scan.is_none() && plan.coupled.is_some() {
         let series =
             plan.groups(&scan, 0..scan.frames).into_iter().flatten().find(|run| run.frames.contains(&strongest));
@@ -100,16 +110,11 @@ fn reconstruct(Recon { kspace, options, limits }: &Recon) -> Result<Reconstructi
     }
 
     let outcomes = worker.solutions.into_inner().unwrap_or_else(PoisonError::into_inner);
-    let fits = || outcomes.values().flat_map(|(_, fits)| fits);
-    let misfit = fits().map(|fit| fit.misfit).fold(0.0, f64::max);
-    let unfit = fits().filter(|fit| !fit.fits).count();
-    if unfit > 0 {
-        notes.push(format!(
-            "warning: the model does not fit {unfit} of {} images, whose residual is up to {misfit:.0} times the noise. \
-             Motion or wrong coil maps can cause that. Those images are zero-filled",
-            scan.frames
-        ));
-    }
+    let fits: Vec<_> = outcomes.values().flat_map(|(_, fits)| fits).collect();
+    let misfit = fits.iter().map(|fit| fit.misfit).fold(0.0, f64::max);
+    let mut warnings = fit::warnings(&fits, scan.frames, scan.is_cartesian());
+    warnings.extend(weighting);
+    notes.extend(warnings.iter().cloned());
     let mut solutions: BTreeMap<_, _> = outcomes.into_iter().map(|(frame, (solution, _))| (frame, solution)).collect();
     let (maps, maps_shape) =
         gather_maps(&scan, worker.found_maps.into_inner().unwrap_or_else(PoisonError::into_inner))?;
@@ -123,13 +128,14 @@ fn reconstruct(Recon { kspace, options, limits }: &Recon) -> Result<Reconstructi
         order: scan.order,
         maps,
         maps_shape,
-        fits: unfit == 0,
+        fits: warnings.is_empty(),
         misfit,
         status: skipped.into_iter().chain(early).next().unwrap_or(Status::Converged),
         lambda,
         noise: noise * scan.unit,
         sampled_fraction: survey.iter().map(|&(_, count)| count).sum::<usize>() as f64
-            / (scan.frames as f64 * scan.points() as f64),
+            / (scan.frames as f64 * scan.field().iter().product::<usize>() as f64),
+        delays: scan.delays.map(|delays| delays.matrix),
         coils: scan.coils,
         frames: scan.frames,
         residual: solutions.values().map(|solution| solution.residual).fold(0.0, f64::hypot),

@@ -1,12 +1,14 @@
-//! What is settled once for a whole scan, from its strongest frame: its centre, its virtual coils and its noise.
+//! What is settled once for a whole scan, from its strongest frame: its spokes, centre, virtual coils and noise.
 
 use pursuit_operators::{Complex32, Scalar};
 
 use super::axes::{Role, extent, long};
 use super::mixing::Mixing;
-use super::noise::{median, noise_covariance, noise_level};
+use super::noise::{noise_covariance, noise_level, typical_variance};
 use super::options::ReconOptions;
-use super::scan::{CheckedScan, Samples, rescaled};
+use super::samples::Samples;
+use super::scan::{CheckedScan, rescaled};
+use super::spokes::Spokes;
 use super::tensor::Tensor;
 use crate::Error;
 use crate::mri::hermitian::Hermitian;
@@ -16,8 +18,36 @@ use crate::numeric::vector::require_finite;
 const NEAR: f64 = 3.0;
 /// A peak further out is the echo if its power is this many times the mean, and this many times any near the centre.
 const STANDS_OUT: [f64; 2] = [30.0, 4.0];
+/// How far a noise scan may be above the samples' own level. Coils that share their noise lower that.
+const LOUDEST: f64 = 2.5;
 /// The most samples that a covariance is taken over.
 const MOST: usize = 1 << 14;
+
+/// Sets a radial scan's `delays`, and widens its grid to hold the body. Returns whether it was widened.
+pub(super) fn correct_spokes(scan: &mut CheckedScan, frame: usize, options: &ReconOptions) -> Result<bool, Error> {
+    require_finite(options.delays.as_ref().map_or(&[][..], |delays| delays), "the gradient delays")?;
+    let Some(spokes) = Spokes::find(scan, frame) else {
+        return match options.delays.filter(|delays| *delays != [0.0; 3]) {
+            Some(_) => {
+                Err(Error::Invalid(format!("gradient delays need spokes in a plane, and {} has none", scan.name)))
+            }
+            None => Ok(false),
+        };
+    };
+    let [xx, yy, xy] = options.delays.unwrap_or_else(|| spokes.estimate_delays());
+    scan.delays = Some(spokes.delayed_by([xx, yy, xy]));
+    if options.delays.is_none() && [xx, yy, xy] != [0.0; 3] {
+        scan.notes.push(format!("corrected the trajectory for gradient delays of {xx:.3}:{yy:.3}:{xy:.3} samples"));
+    }
+    // Given maps say nothing of what lies outside them.
+    let width = if options.maps.is_none() && options.field_map.is_none() { spokes.width()? } else { 1.0 };
+    if width > 1.0 {
+        scan.widen(spokes.plane, width);
+        scan.notes
+            .push(format!("the body is wider than the field of view, so a grid {width} times as wide was solved"));
+    }
+    Ok(width > 1.0)
+}
 
 /// Sets the scan's `shift` and `mixing`, and returns the standard deviation of its noise in its own unit.
 pub(super) fn prepare(scan: &mut CheckedScan, frame: usize, options: &ReconOptions) -> Result<f64, Error> {
@@ -39,17 +69,18 @@ pub(super) fn prepare(scan: &mut CheckedScan, frame: usize, options: &ReconOptio
     let mut noise = noise_level(&samples, &scan.grid);
     if let Some(noise_scan) = &options.noise_scan {
         let covariance = covariance_of(noise_scan, scan)?;
-        let variances = covariance.entries.iter().step_by(scan.coils + 1).map(|entry| entry.re);
-        let typical =
-            median(&mut variances.filter(|&variance| variance > 0.0).chain([f64::INFINITY]).collect::<Vec<_>>());
-        if typical.is_infinite() {
+        let Some(typical) = typical_variance(&covariance) else {
             return Err(Error::Invalid(format!("{} is 0 everywhere", noise_scan.describe("noise scan"))));
-        }
-        (scan.mixing, noise) = (Mixing::whitening(covariance, 0.0, typical), typical.sqrt());
+        };
+        // The samples' own level errs high, so a noise scan above it has another gain or bandwidth.
+        let is_too_loud = noise > 0.0 && typical.sqrt() > LOUDEST * noise;
+        scan.notes
+            .extend(is_too_loud.then(|| "the noise scan is louder than the k-space, so its level is not used".into()));
+        (scan.mixing, noise) = (Mixing::whitening(&covariance), if is_too_loud { noise } else { typical.sqrt() });
         scan.notes.extend(scan.mixing.as_ref().map(|_| "whitened the coils' noise by the noise scan".into()));
     } else if let Some(covariance) = options.maps.is_none().then(|| noise_covariance(&samples, &scan.grid)).flatten() {
         // Given maps state the problem in full, and a guess at the noise must not change it.
-        scan.mixing = Mixing::whitening(covariance, noise * noise, noise * noise);
+        scan.mixing = Mixing::whitening(&covariance);
         scan.notes.extend(
             scan.mixing.as_ref().map(|_| "whitened the coils' noise, which is uneven at the edge of k-space".into()),
         );

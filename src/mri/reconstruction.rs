@@ -24,16 +24,19 @@ pub struct Reconstruction {
     /// The image's axes with the coils, and with size 1 for time and echoes. A second set is on axis 4 of BART's axes, and
     /// otherwise on a new first axis.
     pub maps_shape: Vec<usize>,
-    /// Whether the model explains the data. If not, the image is zero-filled, and a note says so.
+    /// Whether the model explains the data. If not, a warning among the notes says how it fails.
     pub fits: bool,
     /// The largest ratio of a frame's residual to its noise.
     pub misfit: f64,
     /// `Converged`, or else why a frame stopped early.
     pub status: Status,
-    /// The λ of every frame, in the data's units. Passing it back repeats the run.
+    /// The λ of the strongest undersampled frame, in the data's units. Passing it back repeats the run.
     pub lambda: f64,
     /// The standard deviation of a sample's noise, as given or estimated.
     pub noise: f64,
+    /// The gradient delays xx, yy and xy that a radial scan's trajectory was corrected for, in samples.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub delays: Option<[f64; 3]>,
     /// The samples of one coil for each point of the grid.
     pub sampled_fraction: f64,
     /// The number of coils.

@@ -4,9 +4,13 @@ use pursuit_operators::memory::zeroed;
 use pursuit_operators::{Complex32, Scalar};
 use rayon::prelude::*;
 
-use super::axes::{self, Axis, MAX_COILS, Placement, Role, align, extent, long};
+use super::axes::{Axis, Placement, Role, align, extent};
+use super::field::OffResonance;
 use super::mixing::Mixing;
 use super::options::ReconOptions;
+use super::roles::{grid_of_maps, kspace_axes, with_grid};
+use super::samples::{Locations, Samples};
+use super::spokes::{Delays, Line};
 use super::tensor::{Order, Tensor, sizes, without_trailing_ones};
 use super::trajectory::Trajectory;
 use crate::Error;
@@ -15,61 +19,20 @@ use crate::numeric::vector::require_finite;
 /// A point below this share of the root mean square is what transforms in single precision leave of a zero.
 const DUST: f64 = 2e-6;
 
-/// Where in k-space the samples of a frame lie.
-pub(super) enum Locations {
-    /// Indices into the grid.
-    Grid(Vec<usize>),
-    /// One coordinate for each axis of the grid, in cycles per field of view.
-    Points(Vec<f64>),
-}
-
-/// The measurements of one frame.
-pub(super) struct Samples {
-    pub locations: Locations,
-    /// One virtual coil after another, divided by the scan's `unit`.
-    pub values: Vec<Complex32>,
-    pub count: usize,
-}
-
-/// The frequency of a `place` on the centred `grid` along each of its axes, and 0 beyond them.
-pub(super) fn frequency_at(mut place: usize, grid: &[usize]) -> [f64; 3] {
-    let mut frequency = [0.0; 3];
-    for (axis, &len) in grid.iter().enumerate().rev() {
-        frequency[axis] = (place % len) as f64 - (len / 2) as f64;
-        place /= len;
-    }
-    frequency
-}
-
-impl Samples {
-    pub fn coils(&self) -> Vec<&[Complex32]> {
-        self.values.chunks(self.count.max(1)).collect()
-    }
-
-    /// The frequency of sample `index` along each axis of `grid`, and 0 beyond them.
-    pub fn frequency(&self, index: usize, grid: &[usize]) -> [f64; 3] {
-        match &self.locations {
-            Locations::Points(points) => {
-                let mut frequency = [0.0; 3];
-                frequency[..grid.len()].copy_from_slice(&points[index * grid.len()..][..grid.len()]);
-                frequency
-            }
-            Locations::Grid(places) => frequency_at(places[index], grid),
-        }
-    }
-}
-
 pub(super) struct CheckedScan<'a> {
     kspace: (&'a [Complex32], Placement),
     mask: Option<(&'a [bool], Placement)>,
     maps: Option<(&'a [Complex32], Placement, usize)>,
     /// With the coordinates that go with the axes of the grid.
     trajectory: Option<(Trajectory<'a>, Placement, Vec<usize>)>,
-    /// The k-space's axes, with the grid's in place of the samples'.
+    pub off_resonance: Option<OffResonance<'a>>,
+    /// What moves the trajectory's spokes.
+    pub delays: Option<Delays>,
+    /// The k-space's axes, with the image's in place of the samples'.
     pub image_axes: Vec<Axis>,
     pub has_bart_axes: bool,
     pub order: Order,
-    /// The solver's grid, in C order and without axes of size 1.
+    /// The solver's grid, in C order and without axes of size 1. It is wider than the image if the body is.
     pub grid: Vec<usize>,
     pub coils: usize,
     pub sets: usize,
@@ -161,6 +124,7 @@ impl<'a> CheckedScan<'a> {
             let lined_up = lined_up.ok_or_else(|| misfit(tensor.describe("maps")))?;
             maps = Some((tensor.data, Placement::new(&lined_up, order), set_stride));
         }
+        let off_resonance = OffResonance::new(inputs, (&axes, &image_axes), has_bart_axes, order)?;
         let placement = Placement::new(&axes, order);
         let parts: &[f32] = bytemuck::cast_slice(kspace.data);
         let peak = parts
@@ -175,6 +139,8 @@ impl<'a> CheckedScan<'a> {
             mask,
             maps,
             trajectory,
+            off_resonance,
+            delays: None,
             image_axes,
             has_bart_axes,
             order,
@@ -193,6 +159,43 @@ impl<'a> CheckedScan<'a> {
     /// The points of the grid.
     pub fn points(&self) -> usize {
         self.grid.iter().fold(1, |points, &len| points.saturating_mul(len))
+    }
+
+    /// The image's size on each axis of the grid, before any crop.
+    pub fn field(&self) -> Vec<usize> {
+        Placement::new(&self.image_axes, self.order).space.iter().map(|axis| axis.len).collect()
+    }
+
+    /// Makes the grid about `factor` times as wide along these of the trajectory's coordinates, with the same pixels.
+    pub fn widen(&mut self, plane: [usize; 2], factor: f64) {
+        let Some((trajectory, _, components)) = &mut self.trajectory else { return };
+        for (len, &component) in self.grid.iter_mut().zip(&*components).filter(|(_, own)| plane.contains(own)) {
+            let wide = *len + 2 * (0.5 * (factor - 1.0) * *len as f64).round() as usize;
+            trajectory.stretch(component, wide as f64 / *len as f64);
+            *len = wide;
+        }
+    }
+
+    /// The lengths of the axes that list a frame's samples, slowest first.
+    pub fn sample_axes(&self) -> Vec<usize> {
+        self.kspace.1.space.iter().map(|axis| axis.len).collect()
+    }
+
+    /// The samples of `frame` along one of the `sample_axes`, from the entry `first` on, if there is a trajectory.
+    pub fn line(&self, frame: usize, axis: usize, first: usize) -> Option<Line<'_>> {
+        let ((data, placement), (trajectory, path, _)) = (&self.kspace, self.trajectory.as_ref()?);
+        let Axis { len, stride, .. } = placement.space[axis];
+        let start = path.origin(frame, 0) + path.offset(first);
+        let is_kept = |(mask, own): &(&[bool], Placement)| {
+            (0..len).all(|index| mask[own.origin(frame, 0) + own.offset(first) + index * own.space[axis].stride])
+        };
+        self.mask.as_ref().is_none_or(is_kept).then(|| Line {
+            frame,
+            points: [0, len / 2, len - 1].map(|index| trajectory.point(start + index * path.space[axis].stride)),
+            len,
+            data: &data[placement.origin(frame, 0) + placement.offset(first)..],
+            strides: [stride, placement.coil_stride],
+        })
     }
 
     /// The entries of one coil of one frame, sampled or not.
@@ -251,17 +254,26 @@ impl<'a> CheckedScan<'a> {
             values.iter_mut().zip(&kept).for_each(|(value, &point)| *value = rescaled(coil[offsets[point]], factor));
         });
         let values = self.mixed(values)?;
+        let times = self.off_resonance.as_ref().map_or(Vec::new(), |given| given.times(frame, &kept));
         let Some((trajectory, placement, components)) = &self.trajectory else {
             let places =
                 if self.shift == [0; 3] { kept } else { kept.into_iter().map(|place| self.shifted(place)).collect() };
-            return Ok(Samples { locations: Locations::Grid(places), values, count });
+            return Ok(Samples { locations: Locations::Grid(places), values, count, times });
         };
         let (origin, offsets) = (placement.origin(frame, 0), placement.offsets());
-        let point = |&point: &usize| {
-            let offset = origin + offsets[point];
-            components.iter().map(move |&component| trajectory.coordinate(offset, component))
+        let point = |&entry: &usize| {
+            let offset = origin + offsets[entry];
+            let mut point = trajectory.point(offset);
+            if let Some(delays) = &self.delays {
+                let Axis { len, stride, .. } = placement.space[delays.axis];
+                let index =
+                    entry / placement.space[delays.axis + 1..].iter().map(|axis| axis.len).product::<usize>() % len;
+                let [first, last] = [0, len - 1].map(|end| trajectory.point(offset + end * stride - index * stride));
+                delays.apply(&mut point, [0, 1, 2].map(|at| (last[at] - first[at]) / (len - 1) as f64));
+            }
+            components.iter().map(move |&component| point[component])
         };
-        Ok(Samples { locations: Locations::Points(kept.iter().flat_map(point).collect()), values, count })
+        Ok(Samples { locations: Locations::Points(kept.iter().flat_map(point).collect()), values, count, times })
     }
 
     /// The given maps of `frame`, by set and then by coil.
@@ -306,76 +318,4 @@ impl<'a> CheckedScan<'a> {
 #[inline(always)]
 pub(super) fn rescaled(value: Complex32, factor: f64) -> Complex32 {
     Complex32::from_parts(f64::from(value.re) * factor, f64::from(value.im) * factor)
-}
-
-/// The k-space's axes with their roles: as the caller named them, as BART has them, or inferred.
-fn kspace_axes(kspace: &Tensor<Complex32>, inputs: &ReconOptions, notes: &mut Vec<String>) -> Result<Vec<Axis>, Error> {
-    let mut axes =
-        inputs.axes.as_ref().map_or_else(|| Ok(kspace.axes()), |letters| axes::from_letters(kspace, letters))?;
-    if inputs.axes.is_none() && kspace.has_bart_axes {
-        axes.extend((axes.len()..4).map(|index| Axis { role: Role::in_bart(index), len: 1, stride: 0 }));
-    } else if inputs.axes.is_none() {
-        let coil = match &inputs.trajectory {
-            Some(trajectory) => axis_left_over(kspace, trajectory)?,
-            None => axes::infer_coil_axis(kspace)?,
-        };
-        if let Some(coil) = coil {
-            axes[coil].role = Role::Coil;
-            notes.push(format!("took axis {coil} for {} coils; the `axes` option overrides that", axes[coil].len));
-        } else if inputs.trajectory.is_none() && long(&axes, |_| true).len() == 3 {
-            notes.push("took the k-space for one coil in 3-D; the `axes` option overrides that".into());
-        }
-    }
-    let name = kspace.describe("k-space");
-    if extent(&axes, Role::Set) > 1 {
-        return Err(Error::Shape(format!("axis 4 of {name} is for sets of maps, and must have size 1 in k-space")));
-    }
-    if long(&axes, |role| role == Role::Coil).len() > 1 {
-        return Err(Error::Shape(format!("{name} can have only one axis of coils")));
-    }
-    Ok(axes)
-}
-
-/// The axis of the k-space, if any, that the trajectory does not account for.
-fn axis_left_over(kspace: &Tensor<Complex32>, trajectory: &Tensor<Complex32>) -> Result<Option<usize>, Error> {
-    let axes = kspace.axes();
-    let fits = |coil: Option<usize>| {
-        let mut axes = axes.clone();
-        coil.into_iter().for_each(|coil| axes[coil].role = Role::Coil);
-        Trajectory::line_up(trajectory, &axes, false).is_some()
-    };
-    let candidates: Vec<_> =
-        long(&axes, |_| true).into_iter().filter(|&coil| axes[coil].len <= MAX_COILS && fits(Some(coil))).collect();
-    match candidates[..] {
-        _ if fits(None) => Ok(None),
-        [] => Ok(None),
-        [coil] => Ok(Some(coil)),
-        _ => Err(axes::ambiguous(kspace)),
-    }
-}
-
-/// The sizes of the maps' space axes.
-fn grid_of_maps(maps: &Tensor<Complex32>, coils: usize) -> Vec<usize> {
-    let mut shape = maps.shape.clone();
-    if maps.has_bart_axes {
-        shape.truncate(3);
-    } else if coils > 1 {
-        let coil = if shape.first() == Some(&coils) { Some(0) } else { shape.iter().rposition(|&len| len == coils) };
-        coil.into_iter().for_each(|coil| _ = shape.remove(coil));
-    }
-    shape
-}
-
-/// `axes` with the samples' axes replaced by the grid's.
-fn with_grid(axes: &[Axis], grid: &[usize], has_bart_axes: bool) -> Vec<Axis> {
-    let mut grid = grid.to_vec();
-    if has_bart_axes {
-        grid.resize(3, 1);
-    } else {
-        grid.retain(|&len| len > 1);
-    }
-    let first = axes.iter().position(|axis| axis.role == Role::Space).unwrap_or(0);
-    let mut axes: Vec<Axis> = axes.iter().copied().filter(|axis| axis.role != Role::Space).collect();
-    axes.splice(first..first, grid.into_iter().map(|len| Axis { role: Role::Space, len, stride: 0 }));
-    axes
 }

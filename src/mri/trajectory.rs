@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use pursuit_operators::Complex32;
 
-use super::axes::{Axis, Placement, Role, align, long};
+use super::axes::{Axis, Placement, Role, align, extent, long};
 use super::tensor::{Tensor, sizes};
 use crate::Error;
 use crate::model::choice::choices;
@@ -27,6 +27,8 @@ const MAX_SPIRAL_ACCELERATION: f64 = 8.0;
 const MAX_PIXELS_PER_SAMPLE: f64 = 256.0;
 /// A readout that turns by more than this many radians from step to step is curved. Rounding turns a spoke by less.
 const LEAST_TURN: f64 = 1e-3;
+/// How far a corrected spoke may stick out of its grid, in cycles per field of view.
+const MAX_DELAY: f64 = 3.0;
 
 /// A trajectory, lined up with its k-space.
 pub(super) struct Trajectory<'a> {
@@ -71,9 +73,20 @@ impl<'a> Trajectory<'a> {
     }
 
     /// One coordinate of the point at `offset`, in cycles per field of view.
-    pub fn coordinate(&self, offset: usize, component: usize) -> f64 {
+    fn coordinate(&self, offset: usize, component: usize) -> f64 {
         let numbers: &[f32] = bytemuck::cast_slice(self.tensor.data);
         f64::from(numbers[2 * offset + self.components[component]]) * self.factors[component]
+    }
+
+    /// All of them, and 0 for those that it lacks.
+    pub fn point(&self, offset: usize) -> [f64; 3] {
+        [0, 1, 2]
+            .map(|component| if component < self.components.len() { self.coordinate(offset, component) } else { 0.0 })
+    }
+
+    /// Counts one coordinate in a field of view that is `factor` times as wide.
+    pub fn stretch(&mut self, component: usize, factor: f64) {
+        self.factors[component] *= factor;
     }
 
     /// Settles the unit, and returns the grid's size for each coordinate. `given` may leave out
@@ -100,11 +113,15 @@ impl<'a> Trajectory<'a> {
             _ => None,
         };
         let grid = given.unwrap_or_else(|| {
+            // Gradient delays move a spoke's ends, and leave its length as it is.
+            let half = self.readout().filter(|walk| !walk.is_curved).map(|walk| (0.5 * walk.length).round());
+            let edge =
+                half.filter(|half| (0.0..=MAX_DELAY).contains(&(reach - half)) && *half > 0.9 * reach).unwrap_or(reach);
             // Few spokes reach a little less far along one axis than another, yet the grid is square.
             let size = |own: f64| match period {
                 _ if own <= 1e-6 * reach => 1,
                 Some(period) => (2.0 * (0.5 * self.pixels_across(period) - 0.25).ceil().max(1.0)) as usize,
-                None => (2.0 * (if own > 0.9 * reach { reach } else { own } - 1e-3).ceil().max(1.0)) as usize,
+                None => (2.0 * (if own > 0.9 * reach { edge } else { own } - 1e-3).ceil().max(1.0)) as usize,
             };
             self.reach.iter().map(|&own| size(own)).collect()
         });
@@ -145,19 +162,11 @@ impl<'a> Trajectory<'a> {
     ///
     /// A readout is sampled at the Nyquist rate or faster, so its steps give a field of view that holds the object.
     fn pixels_across(&self, period: f64) -> f64 {
-        let space: Vec<Axis> = long(&self.axes, |role| role == Role::Space).into_iter().map(|i| self.axes[i]).collect();
-        let samples: f64 = space.iter().map(|axis| axis.len as f64).product();
+        let samples = extent(&self.axes, Role::Space) as f64;
         let reach = self.reach.iter().copied().fold(0.0, f64::max);
         let rank = self.reach.iter().filter(|&&own| own > 1e-6 * reach).count();
-        // Readouts meet at the centre, so one walk across them can stand still. Each axis is walked in five places.
-        let widest = |along: usize| {
-            let others = space.iter().enumerate().filter(|&(index, _)| index != along);
-            let start = |part: usize| others.clone().map(|(_, axis)| (axis.len - 1) * part / 4 * axis.stride).sum();
-            (0..=4).map(|part| self.walk(start(part), space[along])).max_by(|a, b| a.usual.total_cmp(&b.usual))
-        };
-        let walks = (0..space.len()).filter_map(widest).filter(|walk| walk.usual > 0.0);
         let most = (MAX_PIXELS_PER_SAMPLE * samples).powf(1.0 / rank as f64);
-        let Some(readout) = walks.min_by(|a, b| a.usual.total_cmp(&b.usual)) else { return 1.0 };
+        let Some(readout) = self.readout() else { return 1.0 };
         if !readout.is_curved {
             return most.min(period / readout.usual);
         }
@@ -168,6 +177,19 @@ impl<'a> Trajectory<'a> {
             size = size.max(by_turns).min(MAX_SPIRAL_ACCELERATION * by_turns);
         }
         most.min(size)
+    }
+
+    /// The walk along the axis whose steps are shortest.
+    fn readout(&self) -> Option<Walk> {
+        let space: Vec<Axis> = long(&self.axes, |role| role == Role::Space).into_iter().map(|i| self.axes[i]).collect();
+        // Readouts meet at the centre, so one walk across them can stand still. Each axis is walked in five places.
+        let widest = |along: usize| {
+            let others = space.iter().enumerate().filter(|&(index, _)| index != along);
+            let start = |part: usize| others.clone().map(|(_, axis)| (axis.len - 1) * part / 4 * axis.stride).sum();
+            (0..=4).map(|part| self.walk(start(part), space[along])).max_by(|a, b| a.usual.total_cmp(&b.usual))
+        };
+        let walks = (0..space.len()).filter_map(widest).filter(|walk| walk.usual > 0.0);
+        walks.min_by(|a, b| a.usual.total_cmp(&b.usual))
     }
 
     /// The steps from the point at offset `start` along an axis of two points or more.
@@ -183,7 +205,8 @@ impl<'a> Trajectory<'a> {
         });
         let is_curved = 2 * turns.count() > len;
         steps.sort_unstable_by(f64::total_cmp);
-        Walk { usual: steps[(len - 1) / 2], long: steps[(len - 1) * 9 / 10], is_curved }
+        let length = distance(0, len - 1) * len as f64 / (len - 1) as f64;
+        Walk { usual: steps[(len - 1) / 2], long: steps[(len - 1) * 9 / 10], length, is_curved }
     }
 }
 
@@ -193,5 +216,7 @@ struct Walk {
     usual: f64,
     /// The step that a tenth of them exceed. A spiral speeds up as it goes, and only its long steps are at the limit.
     long: f64,
+    /// From half a step before the first sample to half a step after the last, in a straight line.
+    length: f64,
     is_curved: bool,
 }

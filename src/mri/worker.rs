@@ -13,8 +13,11 @@ use super::calibration::{Calibration, describe};
 use super::canvas::Canvas;
 use super::encoding::Encoding;
 use super::espirit::estimate_maps;
-use super::finish::{Fit, Frame, Liberties};
+use super::field;
+use super::finish::{Frame, Liberties};
+use super::fit::Fit;
 use super::options::ReconOptions;
+use super::padding::Padding;
 use super::partial::PartialFourier;
 use super::penalty::Penalty;
 use super::plan::Run;
@@ -37,6 +40,8 @@ type Outcome = (Solution<Complex32>, Vec<Fit>);
 #[derive(Clone, Copy)]
 pub(super) struct Settled {
     pub lambda: f64,
+    /// The factor in it that comes from the run's sampling.
+    sampling: f64,
     /// Whether λ is small enough to judge the fit by, and whether it is 0 only because that was asked for.
     may_judge: bool,
     is_plain_fit: bool,
@@ -69,16 +74,17 @@ impl Worker<'_> {
         let group: Vec<usize> = runs.iter().flat_map(|run| &run.frames[run.kept.clone()]).copied().collect();
         let (scan, mut note) = (self.scan, None);
         let values = if scan.needs_calibration() {
-            // Echoes differ in phase, and would cancel in a mean.
-            let is_first_echo =
-                |&frame: &usize| scan.frame_indices(frame).all(|(role, index)| role != Role::Echo || index == 0);
+            // Echoes and other contrasts differ in phase, and would cancel in a mean.
+            let contrast = |frame| scan.frame_indices(frame).filter(|&(role, _)| role != Role::Time);
+            let first = group.iter().copied().min().unwrap_or(0);
+            let is_first_contrast = |&frame: &usize| contrast(frame).eq(contrast(first));
             let calibration = match self.reference {
                 Some(reference) => {
                     Calibration::new(reference, &[scan.slice_of(group[0]) % reference.frames], self.clock)?
                 }
                 None => Calibration::new(
                     scan,
-                    &group.iter().copied().filter(is_first_echo).collect::<Vec<_>>(),
+                    &group.iter().copied().filter(is_first_contrast).collect::<Vec<_>>(),
                     self.clock,
                 )?,
             };
@@ -131,10 +137,17 @@ impl Worker<'_> {
     pub fn run(&self, run: &Run, maps: &Maps, settled: Option<Settled>) -> Result<Settled, Error> {
         let (scan, options, frames) = (self.scan, self.options, run.frames.len());
         if maps.covered == 0 {
-            return Ok(Settled { lambda: 0.0, may_judge: false, is_plain_fit: true });
+            return Ok(Settled { lambda: 0.0, sampling: 0.0, may_judge: false, is_plain_fit: true });
         }
         let mut samples = run.frames.iter().map(|&frame| scan.samples(frame)).collect::<Result<Vec<_>, _>>()?;
-        let encodings = samples.iter_mut().map(|samples| Encoding::new(&scan.grid, samples));
+        let encodings = samples.iter_mut().zip(&run.frames).map(|(samples, &frame)| {
+            let (mut sampling, mut encoding) = Encoding::new(&scan.grid, samples)?;
+            if let Some(off_resonance) = &scan.off_resonance {
+                encoding.fourier = off_resonance.wrap(encoding.fourier, frame, &scan.grid, &samples.times)?;
+                sampling.density = field::density(&encoding.fourier, &scan.grid)?;
+            }
+            Ok::<_, Error>((sampling, encoding))
+        });
         let (samplings, encodings): (Vec<_>, Vec<_>) = encodings.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
         let sense = encodings.iter().map(|encoding| Sense::new(&*encoding.fourier, &maps.values[..], maps.coils));
         let series = Series(sense.collect::<Result<_, _>>()?);
@@ -147,7 +160,13 @@ impl Worker<'_> {
         let regularisers = regularisers.collect::<Result<Vec<_>, _>>()?;
         let system = ImageSystem::new(&scan.grid, &series, Sampling::mean(samplings), maps, &regularisers, self.clock)?;
         let (x, units) = (zeroed(series.cols(), "the image")?, ImageUnits { kspace: scan.unit, maps: maps.gain });
-        let strength = Strength { lambda: settled.map(|settled| settled.lambda).or(options.lambda), noise: self.noise };
+        let sampling = system.sampling_factor(0);
+        // A named penalty is one objective for all frames.
+        let own = |settled: Settled| match options.penalties.is_none() && settled.sampling > 0.0 {
+            true => settled.lambda * (sampling / settled.sampling),
+            false => settled.lambda,
+        };
+        let strength = Strength { lambda: settled.map(own).or(options.lambda), noise: self.noise };
         let y = samples.iter().map(|samples| &samples.values[..]).collect::<Vec<_>>().concat();
         let mut scheme = ImageScheme::new(system, &y, units, strength, self.tolerance)?;
         drop(y);
@@ -157,17 +176,20 @@ impl Worker<'_> {
         let mut solution = driver::run(&mut scheme, x, controls, self.clock)?;
         let (x, lambda, automatic) = (std::mem::take(&mut solution.x), solution.lambda, scheme.automatic_lambda);
         let is_plain_fit = lambda == 0.0 && automatic > 0.0;
-        let settled = settled.unwrap_or(Settled { lambda, may_judge: lambda <= FAIR_LAMBDA * automatic, is_plain_fit });
+        let settled =
+            settled.unwrap_or(Settled { lambda, sampling, may_judge: lambda <= FAIR_LAMBDA * automatic, is_plain_fit });
         drop(scheme);
 
         let may_improve = options.penalties.is_none() && !settled.is_plain_fit;
         let partial = if may_improve { PartialFourier::new(&samples, &scan.grid)? } else { None };
+        let padding = if may_improve { Padding::new(&samples, &scan.grid)? } else { None };
         let liberties = Liberties {
             may_judge: settled.may_judge && solution.status.is_success(),
             may_return_texture: may_improve && (frames == 1 || lambda == 0.0),
             knows_noise: maps.coils > 1 || options.noise.is_some() || options.noise_scan.is_some(),
         };
-        let mut fits = Vec::new();
+        // The transform is unitary on its own grid, so on a wider one the same body comes out brighter.
+        let (mut fits, narrowing) = (Vec::new(), scan.field().iter().product::<usize>() as f64 / scan.points() as f64);
         for index in run.kept.clone() {
             let (Encoding { fourier, noise_energy }, samples) = (&encodings[index], &samples[index]);
             let noise = [self.noise, self.noise * (noise_energy * maps.coils as f64).sqrt()];
@@ -180,9 +202,14 @@ impl Worker<'_> {
                 sense: &series.0[index],
                 noise,
                 partial: partial.as_ref(),
+                padding: padding.as_ref(),
             };
             fits.push(frame.finish(&mut image, liberties)?);
-            self.canvas.lock().unwrap_or_else(PoisonError::into_inner).draw(run.frames[index], &image, units.image());
+            self.canvas.lock().unwrap_or_else(PoisonError::into_inner).draw(
+                run.frames[index],
+                &image,
+                units.image() * narrowing.sqrt(),
+            );
         }
         self.done.fetch_add(fits.len(), Ordering::Relaxed);
         self.solutions

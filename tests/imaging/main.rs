@@ -4,6 +4,7 @@ mod analysis;
 #[cfg(feature = "cli")]
 mod command;
 mod exams;
+mod faults;
 mod recon;
 mod recon_inputs;
 mod restore;

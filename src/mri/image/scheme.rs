@@ -156,10 +156,9 @@ impl<'a> ImageScheme<'a> {
     /// size that noise alone would have given by the same step: λ ∝ σq, where q is noise's share.
     /// The factors are fitted, and `docs/mri.md` says on what.
     fn lambda_for(&mut self, term: usize, x: &[Complex32], noise: f64, intensity: f64) -> f64 {
-        let system = &mut self.system;
+        let (sampling, system) = (self.system.sampling_factor(term), &mut self.system);
         let regulariser = system.terms[term].weights.regulariser;
         if let Some(coupling) = regulariser.coupling() {
-            let sampling = system.coverage.min(1.0).sqrt() * (1.0 - system.coverage.powi(4)).max(0.0);
             return (coupling.threshold * noise * system.noise_gain).max(LEAST_SERIES_THRESHOLD * intensity) * sampling;
         }
         system.terms[term].weights.measure(x, &mut system.scratch);
@@ -172,9 +171,15 @@ impl<'a> ImageScheme<'a> {
         // With one coil the estimate of σ holds signal too, so σq stands in for it; and the system
         // has no small eigenvalues that would magnify noise.
         let strength = if system.maps.coils == 1 { (1.2 * share.powi(3)).min(0.35) } else { share };
-        // More samples bring in more noise. Complete ones need no prior, and get the plain image.
-        let sampling = (1.0 + system.coverage) * (1.0 - system.coverage.powi(4)).max(0.0);
         (strength * noise / white).max(LAMBDA_RANGE[0] * intensity) * sampling
+    }
+}
+
+impl ImageSystem<'_> {
+    /// How a term's λ goes with the sampling. More samples bring in more noise, and complete ones need no prior.
+    pub fn sampling_factor(&self, term: usize) -> f64 {
+        let is_coupling = self.terms[term].weights.regulariser.coupling().is_some();
+        (if is_coupling { self.coverage.sqrt() } else { 1.0 + self.coverage }) * (1.0 - self.coverage.powi(4)).max(0.0)
     }
 }
 

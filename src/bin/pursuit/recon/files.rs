@@ -3,12 +3,16 @@
 use std::f64::consts::TAU;
 use std::path::Path;
 
-use pursuit::io::{self, Array, CoordinateUnit, Scan, ScanOptions};
+use pursuit::io::{self, Array, CoordinateUnit, Geometry, Scan, ScanOptions};
 use pursuit::mri::{self, Recon, Tensor, TrajectoryUnit};
+use pursuit::operators::memory;
 use pursuit::{Complex32, Error};
 
 use super::args::Args;
 use crate::common::{note, with_given};
+
+/// The share of the free memory that a raw file's k-space may take at a time.
+const ROOM: u64 = 8;
 
 /// An array in memory, with what a [`Tensor`] needs to know of it.
 struct Loaded<T> {
@@ -42,6 +46,14 @@ fn complex(array: Array) -> Result<Loaded<Complex32>, io::Error> {
     Loaded::new(array, Array::into_vec)
 }
 
+fn real(path: &Path) -> Result<Loaded<f32>, io::Error> {
+    let Loaded { values, name, shape, order, has_bart_axes } = complex(io::read_dense(path)?)?;
+    if values.iter().any(|value| value.im != 0.0) {
+        return Err(io::Error::new(name, "it is complex, and real numbers are needed"));
+    }
+    Ok(Loaded { values: values.iter().map(|value| value.re).collect(), name, shape, order, has_bart_axes })
+}
+
 fn mask(path: &Path) -> Result<Loaded<bool>, io::Error> {
     let is_set =
         |array: Array| Ok(array.into_vec::<Complex32>()?.iter().map(|&value| value != Complex32::ZERO).collect());
@@ -62,12 +74,22 @@ pub struct Files {
     grid: Option<[usize; 3]>,
     crop: Option<[usize; 3]>,
     crops_early: bool,
+    field_map: Option<Loaded<f32>>,
+    times: Option<Loaded<f32>>,
+    pub geometry: Option<Geometry>,
+    /// How many slices of a raw file there was no room for.
+    pub slices_left: usize,
     pub notes: Vec<String>,
 }
 
 impl Files {
-    pub fn read(args: &Args) -> Result<Self, io::Error> {
+    /// A raw file is read from `first_slice` on, and in part if it is large and no other array goes with its slices.
+    pub fn read(args: &Args, first_slice: usize) -> Result<Self, io::Error> {
         let mut options = ScanOptions::default();
+        let beside = [&args.maps, &args.out_maps, &args.mask, &args.trajectory, &args.field_map];
+        let may_split = beside.iter().all(|path| path.is_none()) && args.axes.is_none();
+        (options.first_slice, options.room) =
+            (first_slice, memory::available().filter(|_| may_split).map(|free| free / ROOM));
         options.unit = args.trajectory_unit.map(|unit| match unit {
             TrajectoryUnit::CyclesPerPixel => CoordinateUnit::CyclesPerPixel,
             TrajectoryUnit::Radians => CoordinateUnit::RadiansPerPixel,
@@ -75,15 +97,18 @@ impl Files {
         });
         options.ignore_coordinates = args.trajectory.is_some();
         options.keep_matrix = args.shape.is_some() || args.trajectory.is_some() && period(args).is_some();
-        let mut files = match io::read_scan_with(&args.kspace, &options)? {
+        let scan = io::read_scan_with(&args.kspace, &options)?;
+        let noise = |path| io::read_noise(path, scan.as_ref())?.map_or_else(|| io::read_dense(path), Ok);
+        let noise = args.noise_scan.as_deref().map(|path| complex(noise(path)?)).transpose()?;
+        let mut files = match scan {
             Some(scan) => Self::of_scan(scan, args)?,
             None => Self::of_kspace(io::read_dense(&args.kspace)?, args)?,
         };
         files.maps = args.maps.as_deref().map(|path| complex(io::read_dense(path)?)).transpose()?;
         files.mask = args.mask.as_deref().map(mask).transpose()?;
-        if let Some(path) = &args.noise_scan {
-            files.noise = Some(complex(io::read_dense(path)?)?);
-        }
+        files.noise = noise.or(files.noise);
+        files.field_map = args.field_map.as_deref().map(real).transpose()?;
+        files.times = args.times.as_deref().map(real).transpose()?;
         Ok(files)
     }
 
@@ -99,6 +124,10 @@ impl Files {
             grid: None,
             crop: None,
             crops_early: false,
+            field_map: None,
+            times: None,
+            geometry: None,
+            slices_left: 0,
             notes: Vec::new(),
         })
     }
@@ -108,12 +137,18 @@ impl Files {
             let cause = "it is not Cartesian, and its readouts carry no coordinates: give them with --trajectory";
             return Err(io::Error::new(scan.kspace.name(), cause));
         }
+        if let Some(factor) = scan.multiband {
+            let cause = format!("it is a multiband scan, and its slices, {factor} to a readout, cannot be separated");
+            return Err(io::Error::new(scan.kspace.name(), cause));
+        }
         let mut files = Self {
             calibration: scan.calibration.map(complex).transpose()?,
             noise: scan.noise.map(complex).transpose()?,
             grid: (!scan.is_cartesian).then_some(scan.encoded),
             crop: scan.recon.filter(|_| args.shape.is_none()),
             crops_early: scan.crops_early && args.crop.is_none(),
+            geometry: scan.geometry,
+            slices_left: scan.slices_left,
             notes: scan.notes,
             ..Self::of_kspace(scan.kspace, args)?
         };
@@ -131,6 +166,14 @@ impl Files {
                 files.match_header_to_trajectory(scan.encoded);
             }
             files.grid = files.grid.filter(|_| args.maps.is_none());
+        }
+        // Coordinates for each pixel fix the voxels' size, and those for each field of view fix that.
+        if let Some((geometry, shape)) =
+            files.geometry.as_mut().zip(args.shape.as_ref()).filter(|_| period(args).is_none())
+        {
+            for ((voxel, encoded), &size) in geometry.voxel.iter_mut().zip(scan.encoded).zip(&shape.0) {
+                *voxel *= encoded as f64 / size as f64;
+            }
         }
         Ok(files)
     }
@@ -150,6 +193,10 @@ impl Files {
         }
     }
 
+    pub fn has_bart_axes(&self) -> bool {
+        self.kspace.has_bart_axes
+    }
+
     pub fn has_trajectory(&self) -> bool {
         self.trajectory.is_some()
     }
@@ -162,6 +209,8 @@ impl Files {
             trajectory: self.trajectory.as_ref().map(Loaded::tensor).transpose()?,
             noise_scan: self.noise.as_ref().map(Loaded::tensor).transpose()?,
             calibration: self.calibration.as_ref().map(Loaded::tensor).transpose()?,
+            field_map: self.field_map.as_ref().map(Loaded::tensor).transpose()?,
+            times: self.times.as_ref().map(Loaded::tensor).transpose()?,
             shape: &self.grid,
             trajectory_unit: self.unit,
             crop: &self.crop,

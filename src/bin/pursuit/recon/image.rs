@@ -1,23 +1,30 @@
-//! Writes an image, as numbers or as a picture.
+//! Writes an image, as numbers, as a picture or for a viewer.
 
-use pursuit::io::{self, Finished, Format, Output, View};
+use pursuit::io::{self, Finished, Format, Geometry, Output, View};
 use pursuit::mri::Order;
 use pursuit::{Complex32, Scalar};
 
 use crate::failure::Failure;
+
+/// In BART's order.
+const TIME_AXIS: usize = 10;
 
 pub struct Image<'a> {
     pub values: &'a [Complex32],
     pub shape: &'a [usize],
     pub order: Order,
     pub series_axis: Option<usize>,
+    pub has_bart_axes: bool,
+    pub geometry: Option<&'a Geometry>,
 }
 
 impl Image<'_> {
     pub fn write(&self, output: &Output) -> Result<Finished, Failure> {
-        if !matches!(output.format(), Format::Png | Format::Gif | Format::Tiff) {
+        let is_for_viewer = matches!(output.format(), Format::Nifti | Format::Hdf5);
+        let is_drawn = matches!(output.format(), Format::Png | Format::Gif | Format::Tiff);
+        if !is_drawn && (self.has_bart_axes || !is_for_viewer) {
             let order = if self.order == Order::C { io::Order::C } else { io::Order::Fortran };
-            return Ok(output.write(View::new(self.values, self.shape, order))?);
+            return Ok(output.write_volume(View::new(self.values, self.shape, order), self.geometry)?);
         }
         let (mut shape, mut places) = (Vec::new(), vec![0]);
         for axis in self.drawn_axes() {
@@ -27,6 +34,14 @@ impl Image<'_> {
                 .flat_map(|index| places.iter().map(move |place| place + index * stride))
                 .collect();
             shape.push(self.shape[axis]);
+        }
+        if is_for_viewer {
+            if let Some(frames) = self.series_axis.and_then(|_| shape.pop()) {
+                shape.resize(shape.len().max(TIME_AXIS), 1);
+                shape.push(frames);
+            }
+            let values = Vec::from_iter(places.into_iter().map(|place| self.values[place]));
+            return Ok(output.write_volume(View::new(&values, &shape, io::Order::Fortran), None)?);
         }
         let sizes: Vec<f64> = places.into_iter().map(|place| self.values[place].magnitude()).collect();
         if output.format() == Format::Tiff {

@@ -3,10 +3,12 @@
 mod args;
 mod files;
 mod image;
+mod parts;
 
 use std::ops::ControlFlow;
+use std::time::Duration;
 
-use pursuit::io::{self, Output};
+use pursuit::io::{self, Format, Output};
 use pursuit::mri::Reconstruction;
 use pursuit::{Complex32, Iteration};
 use serde_json::{Value, json};
@@ -14,22 +16,64 @@ use serde_json::{Value, json};
 pub use self::args::Args;
 use self::files::Files;
 use self::image::Image;
-use crate::common::{self, Progress, Shape, note, say, with_given};
+use self::parts::Parts;
+use crate::common::{self, Progress, Shape, say, with_given};
 use crate::failure::{Failure, Outcome};
 use crate::outcome::exit_code;
 
 pub fn run(args: &Args) -> Outcome {
     args.threads.install()?;
     let report = args.report.open()?;
-    let outputs = args.out.iter().map(|path| Output::create(path)).collect::<Result<Vec<_>, _>>()?;
+    let outputs = args.out.iter().map(|path| Output::create_volume(path)).collect::<Result<Vec<_>, _>>()?;
     let maps_output = args.out_maps.as_deref().map(Output::create).transpose()?;
     io::check_distinct(outputs.iter().chain(&maps_output).chain(report.output()))?;
-    let files = Files::read(args)?;
-    if !files.has_trajectory() && (args.shape.is_some() || args.trajectory_unit.is_some()) {
-        return Err(Failure::Usage("--shape and --trajectory-unit need --trajectory; --crop resizes an image".into()));
+    let mut parts = Parts::default();
+    let (result, files) = loop {
+        let files = Files::read(args, parts.slices)?;
+        if !files.has_trajectory() && (args.shape.is_some() || args.trajectory_unit.is_some()) {
+            return Err(Failure::Usage(
+                "--shape and --trajectory-unit need --trajectory; --crop resizes an image".into(),
+            ));
+        }
+        parts.tell(&files.notes);
+        let result = solve(args, &files, parts.time)?;
+        if let Some(whole) = parts.add(result, files.slices_left)? {
+            break (whole, files);
+        }
+    };
+    let geometry = files.geometry.as_ref();
+    let size = [0, 1, 2].map(|axis| result.shape.get(axis).copied().unwrap_or(1));
+    let is_irregular = geometry.is_some_and(|geometry| !geometry.slices.is_empty() && geometry.affine(size).is_none());
+    if is_irregular && outputs.iter().any(|output| output.format() == Format::Nifti) {
+        parts.tell(&["warning: the slices are not parallel and evenly spaced, so the NIfTI has no orientation".into()]);
     }
-    files.notes.iter().for_each(|text| note!("note: {text}"));
 
+    let image = Image {
+        values: &result.image,
+        shape: &result.shape,
+        order: result.order,
+        series_axis: result.series_axis,
+        has_bart_axes: files.has_bart_axes() && args.axes.is_none(),
+        geometry,
+    };
+    let mut finished = outputs.iter().map(|output| image.write(output)).collect::<Result<Vec<_>, _>>()?;
+    match &maps_output {
+        Some(output) if result.maps.is_empty() => {
+            // One coil's map is 1, and an empty scan has none.
+            let ones = vec![Complex32::from(f32::from(u8::from(result.coils == 1))); result.image.len()];
+            finished.push(Image { values: &ones, ..image }.write(output)?);
+        }
+        Some(output) => finished
+            .push(Image { values: &result.maps, shape: &result.maps_shape, series_axis: None, ..image }.write(output)?),
+        None => {}
+    }
+    report.commit(&report_of(&result, &parts.notes), finished)?;
+    summarise(&result);
+    Ok(exit_code(result.status.is_success()))
+}
+
+/// `spent` is what earlier parts of the file have taken of the time limit.
+fn solve(args: &Args, files: &Files, spent: Duration) -> Result<Reconstruction, Failure> {
     common::catch_interrupts();
     let progress = Progress::new("reconstructing", None);
     let on_progress = |done: usize, frames: usize, iteration: &Iteration| {
@@ -42,35 +86,17 @@ pub fn run(args: &Args) -> Outcome {
         axes: &args.axes,
         shape: args.shape.as_ref().map(|shape| &shape.0),
         crop: args.crop.as_ref().map(|shape| &shape.0),
+        delays: args.delays.and_then(|delays| delays.0),
         lambda: args.lambda,
         noise: args.noise,
         tolerance: args.limits.tol,
         max_iterations: args.limits.max_iterations,
-        time_limit: args.limits.time_limit,
+        time_limit: args.limits.time_limit.map(|limit| limit.saturating_sub(spent)),
     );
-    let result = recon.on_progress(on_progress).cancel_on(common::interrupt_flag()).solve()?;
-    drop(progress);
-    result.notes.iter().for_each(|text| note!("{}{text}", if text.starts_with("warning:") { "" } else { "note: " }));
-
-    let image =
-        Image { values: &result.image, shape: &result.shape, order: result.order, series_axis: result.series_axis };
-    let mut finished = outputs.iter().map(|output| image.write(output)).collect::<Result<Vec<_>, _>>()?;
-    match &maps_output {
-        Some(output) if result.maps.is_empty() => {
-            // One coil's map is 1, and an empty scan has none.
-            let ones = vec![Complex32::from(f32::from(u8::from(result.coils == 1))); result.image.len()];
-            finished.push(Image { values: &ones, ..image }.write(output)?);
-        }
-        Some(output) => finished
-            .push(Image { values: &result.maps, shape: &result.maps_shape, series_axis: None, ..image }.write(output)?),
-        None => {}
-    }
-    report.commit(&report_of(&result, &files.notes), finished)?;
-    summarise(&result);
-    Ok(exit_code(result.status.is_success()))
+    Ok(recon.on_progress(on_progress).cancel_on(common::interrupt_flag()).solve()?)
 }
 
-fn report_of(result: &Reconstruction, file_notes: &[String]) -> Value {
+fn report_of(result: &Reconstruction, notes: &[String]) -> Value {
     let entry = |iteration: &Iteration| {
         json!({
             "epsilon": iteration.epsilon,
@@ -85,6 +111,7 @@ fn report_of(result: &Reconstruction, file_notes: &[String]) -> Value {
         "status": result.status.name(),
         "lambda": result.lambda,
         "noise": result.noise,
+        "delays": result.delays,
         "sampled_fraction": result.sampled_fraction,
         "shape": result.shape,
         "coils": result.coils,
@@ -96,7 +123,7 @@ fn report_of(result: &Reconstruction, file_notes: &[String]) -> Value {
         "products": result.products,
         "seconds": result.seconds,
         "peak_bytes": pursuit::operators::memory::peak_resident(),
-        "notes": file_notes.iter().chain(&result.notes).collect::<Vec<_>>(),
+        "notes": notes,
         "history": result.history.iter().map(entry).collect::<Vec<_>>(),
     })
 }
