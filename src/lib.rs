@@ -15,6 +15,7 @@
 
 mod analysis;
 mod builder;
+mod direct;
 mod error;
 mod first_order;
 mod irls;

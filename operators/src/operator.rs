@@ -108,6 +108,12 @@ pub trait LinearOperator: Sync {
         false
     }
 
+    /// The entries of a dense matrix, and whether they lie by rows. Paths and batches work on them directly.
+    #[doc(hidden)]
+    fn dense_entries(&self) -> Option<(&[Self::Scalar], bool)> {
+        None
+    }
+
     /// The shape of a grid, if A*A is its Laplacian with reflecting boundaries, which a cosine transform inverts.
     fn laplacian_grid(&self) -> Option<&[usize]> {
         None
@@ -230,6 +236,9 @@ macro_rules! forward_through {
             }
             fn nonzeros(&self, visit: &mut dyn FnMut(usize, usize, A::Scalar)) -> bool {
                 (**self).nonzeros(visit)
+            }
+            fn dense_entries(&self) -> Option<(&[A::Scalar], bool)> {
+                (**self).dense_entries()
             }
             fn laplacian_grid(&self) -> Option<&[usize]> {
                 (**self).laplacian_grid()

@@ -101,11 +101,15 @@ class Layout:
         return flat(array.T if self.vectors > 1 else array, dtype, name)
 
     def solution(self, fields: dict[str, Any]) -> Solution:
-        order: Literal["C", "F"] = "F" if self.vectors > 1 else "C"
-        fields["x"] = fields["x"].reshape(self.x_shape, order=order)
-        fields["dual"] = fields["dual"].view(self.y_dtype).reshape(self.y_shape, order=order)
-        fields["history"] = [iteration(row) for row in fields["history"]]
-        return Solution(**fields)
+        if len(self.x_shape) > 1 or len(self.y_shape) > 1 or self.x_dtype is not self.y_dtype:
+            order: Literal["C", "F"] = "F" if self.vectors > 1 else "C"
+            fields["x"] = fields["x"].reshape(self.x_shape, order=order)
+            fields["dual"] = fields["dual"].view(self.y_dtype).reshape(self.y_shape, order=order)
+        fields["history"] = list(map(iteration, fields["history"]))
+        # A frozen class sets its fields one by one, which takes longer than a small solve.
+        solution = object.__new__(Solution)
+        object.__setattr__(solution, "__dict__", fields)
+        return solution
 
     def failure(self, error: Exception) -> Solution:
         """What stands for a column that could not be solved."""

@@ -40,7 +40,7 @@ class Iteration(_Figures):
 
 def iteration(row: tuple[tuple[Any, ...], str]) -> Iteration:
     """From the native module's figures and phase."""
-    step = Iteration(*row[0])
+    step = tuple.__new__(Iteration, row[0])
     step.phase = row[1]
     return step
 
@@ -80,6 +80,8 @@ class Solution:
     """Why a column of `solve_each` has the status "failed". Its vectors and figures are then NaN."""
     notes: list[str] = field(default_factory=list)
     """Warnings, such as that the last checkpoint could not be written."""
+    intercept: complex = 0.0
+    """The constant that is added to Ax under `intercept=True`. It is a float for a real problem."""
 
     @property
     def success(self) -> bool:

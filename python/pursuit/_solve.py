@@ -40,6 +40,7 @@ def solve(
     background: ArrayLike | None = None,
     data_weights: ArrayLike | None = None,
     ridge: float = 0.0,
+    intercept: bool = False,
     real: bool = False,
     nonnegative: bool = False,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
@@ -92,6 +93,8 @@ def solve(
         Multiplies each datum's loss, or its square in ‖Ax − y‖₂. Zero leaves it out, even if it is NaN.
     ridge
         Adds ½ ridge ‖x‖₂², with `lam` or `penalties`.
+    intercept
+        Adds a constant to Ax that no penalty, ridge or bound applies to. It is the solution's `intercept`.
     real, nonnegative
         x is real although A or y is complex; x is real and not negative.
     bounds
@@ -188,6 +191,8 @@ def _solve(call: str, values: dict[str, Any], lams: list[float] | None = None) -
         raise ValueError(f"the analysis form takes one vector of data, and y has {layout.vectors} columns")
     if given.loss != "squares" and layout.x_dtype != layout.y_dtype:
         raise ValueError(f'loss="{given.loss}" does not take a real x under complex data')
+    if given.intercept and (layout.vectors > 1 or layout.x_dtype != layout.y_dtype):
+        raise ValueError("intercept takes one vector of data, and no real x under complex data")
     labels = None if given.groups is None else layout.per_unknown(whole_numbers(given.groups, "groups"), "groups")
     is_validated = isinstance(given.lam, str) and bool(choice(given.lam, "lam", ["cv"]))
 
@@ -195,6 +200,8 @@ def _solve(call: str, values: dict[str, Any], lams: list[float] | None = None) -
         if arguments[name] is None or call != "solve_each":
             return None if arguments[name] is None else convert(arguments[name], name)
         columns = np.moveaxis(np.atleast_2d(numeric(arguments[name], name)), -1, 0)
+        if name == "y":
+            return flat(columns, layout.y_dtype, "Y").view(layout.x_dtype)
         return np.concatenate([convert(column, f"a column of {name}") for column in columns])
 
     arguments |= {

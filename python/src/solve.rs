@@ -67,6 +67,9 @@ fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> Py
             if given.get("nonnegative")? == Some(true) {
                 problem = problem.nonnegative();
             }
+            if given.get("intercept")? == Some(true) {
+                problem = problem.intercept();
+            }
             if let Some((low, high)) = &bounds {
                 problem = problem.bounds(low.as_slice()?, high.as_slice()?);
             }
@@ -128,25 +131,36 @@ fn fields<T: Element>(
     subgradient: Option<Vec<T>>,
 ) -> PyResult<Bound<'_, PyAny>> {
     let fields = PyDict::new(py);
-    for (name, value) in [
-        ("objective", solution.objective),
-        ("lower_bound", solution.lower_bound),
-        ("gap", solution.gap),
-        ("residual", solution.residual),
-        ("infeasibility", solution.infeasibility),
-        ("lam", solution.lambda),
-        ("seconds", solution.seconds),
-        ("operator_seconds", solution.operator_seconds),
-    ] {
-        fields.set_item(name, value)?;
+    // Each name is made once, since a batch may have many thousands of solutions.
+    macro_rules! set {
+        ($($name:literal: $value:expr),+ $(,)?) => { $(fields.set_item(pyo3::intern!(py, $name), $value)?;)+ };
     }
-    for (name, vector) in [("x", Some(solution.x)), ("dual", Some(solution.dual)), ("subgradient", subgradient)] {
-        fields.set_item(name, vector.map(|vector| PyArray1::from_vec(py, vector)))?;
+    set! {
+        "x": PyArray1::from_vec(py, solution.x),
+        "dual": PyArray1::from_vec(py, solution.dual),
+        "status": solution.status.name(),
+        "objective": solution.objective,
+        "lower_bound": solution.lower_bound,
+        "gap": solution.gap,
+        "residual": solution.residual,
+        "infeasibility": solution.infeasibility,
+        "lam": solution.lambda,
+        "iterations": solution.iterations,
+        "products": solution.products,
+        "seconds": solution.seconds,
+        "operator_seconds": solution.operator_seconds,
+        "history": solution.history.iter().map(row).collect::<Vec<_>>(),
+        "subgradient": subgradient.map(|vector| PyArray1::from_vec(py, vector)),
+        "error": py.None(),
+        "notes": solution.notes,
     }
-    fields.set_item("status", solution.status.name())?;
-    fields.set_item("iterations", solution.iterations)?;
-    fields.set_item("notes", solution.notes)?;
-    fields.set_item("products", solution.products)?;
-    fields.set_item("history", solution.history.iter().map(row).collect::<Vec<_>>())?;
+    match solution.intercept.widen() {
+        complex if T::IS_COMPLEX => {
+            set!("intercept": pyo3::types::PyComplex::from_doubles(py, complex.re, complex.im));
+        }
+        real => {
+            set!("intercept": real.re);
+        }
+    }
     Ok(fields.into_any())
 }

@@ -62,7 +62,8 @@ def test_a_radial_scan() -> None:
 
 
 def test_delays_are_reported_and_a_field_map_turns_the_phase() -> None:
-    points = sigpy.mri.radial((60, 128, 2), (48, 48))
+    angles = np.arange(60)[:, None, None] * np.pi / 60
+    points = np.arange(-64, 64)[:, None] * 0.375 * np.concatenate([np.cos(angles), np.sin(angles)], axis=2)
     late = points + 0.8 * (points[:, 1:2] - points[:, :1])
     samples = np.stack([pursuit.Nufft(SHAPE, late) @ (one * IMAGE).ravel() for one in MAPS]).reshape(4, 60, 128)
     assert pursuit.recon(samples, trajectory=points, warn=False).delays == pytest.approx((0.8, 0.8, 0), abs=0.05)

@@ -4,8 +4,9 @@ use std::any::Any;
 
 use pursuit_operators::{Complex32, Complex64, Scalar, memory};
 
-use super::{least_squares, rewriting};
+use super::{intercept, least_squares, rewriting};
 use crate::analysis::{Footprint, TermScheme};
+use crate::direct::denoise_line;
 use crate::irls::{self, Workspace};
 use crate::model::checks::require;
 use crate::model::form::Form;
@@ -41,9 +42,7 @@ impl<T: Scalar> Compiled<T> {
     const NEW: Self = Self {
         solve: |core| core.solve(),
         path: |core, lambdas| core.path(lambdas),
-        each: |Core { problem, controls, .. }| {
-            Family::new(&problem.options, problem.operator, problem.y, controls).each()
-        },
+        each: |Core { problem, controls, .. }| Family::new(&problem.options, &problem, controls).each(),
         memory_estimate: |core| core.memory_estimate(),
     };
 }
@@ -63,9 +62,10 @@ impl<T: Scalar> Options<'_, T> {
     }
 
     /// The member of a family that these options state.
-    fn core<'m>(&'m self, Member { operator, y, lambda, controls }: Member<'m, T>) -> Core<'m, T> {
+    fn core<'m>(&'m self, Member { operator, y, lambda, share, controls }: Member<'m, T>) -> Core<'m, T> {
         let options = Options {
-            lambda: lambda.or(self.lambda),
+            lambda: lambda.map(|lambda| share * lambda).or(self.lambda),
+            ridge: share * self.ridge,
             seed: self.seed.filter(|_| lambda.is_none()),
             // A fold has fewer rows.
             preconditioner: self.preconditioner.filter(|given| lambda.is_none() || given.rows() == operator.rows()),
@@ -83,21 +83,24 @@ impl<'a, T: Scalar> Core<'a, T> {
 
     fn solve(self) -> Answer<T> {
         let Self { problem, controls, workspace } = self;
-        let Problem { operator, y, options } = &problem;
+        let Problem { operator, options, .. } = &problem;
         if let Some(seed) = options.seed {
             require(!options.has_form(), || "cross-validation sets lambda: give no sigma, lambda or tau".into())?;
             let misfits = [
-                ("a loss", options.loss != Loss::Squares),
                 ("data weights", options.data_weights.is_some()),
-                ("a ridge", options.ridge != 0.0),
+                ("a background for each datum", options.background.is_some_and(|levels| levels.len() > 1)),
             ];
             refuse("cross-validation", &misfits)?;
-            return Family::new(options, *operator, y, controls).cross_validated(seed);
+            return Family::new(options, &problem, controls).cross_validated(seed);
         }
+        let start = controls.start;
         let answer = in_pool(controls.limits.pool, || {
             let clock = Clock::start(&controls.limits, Space::of_columns(operator.partition()));
             clock.space.agree(check(&problem, &controls))?;
-            rewriting::solve_plainly(&problem, |plain| solve_plain(plain, controls, workspace, clock))
+            let solve = |plain: &Problem<T>, start: Option<&[T]>| {
+                solve_plain(plain, Controls { start, ..controls }, workspace, clock)
+            };
+            intercept::solve_with(&problem, start, solve)
         });
         let mut operators = [*operator]
             .into_iter()
@@ -107,10 +110,10 @@ impl<'a, T: Scalar> Core<'a, T> {
     }
 
     fn path(self, lambdas: Option<&[f64]>) -> Result<Vec<AnalysisSolution<T>>, Error> {
-        let Problem { operator, y, options } = &self.problem;
+        let options = &self.problem.options;
         require(!options.has_form(), || "a path sets lambda itself: give no sigma, lambda or tau".into())?;
         refuse("a path", &[("cross-validation", options.seed.is_some())])?;
-        Family::new(options, *operator, y, self.controls).path(lambdas)
+        Family::new(options, &self.problem, self.controls).path(lambdas)
     }
 
     fn memory_estimate(&self) -> Result<u64, Error> {
@@ -134,8 +137,11 @@ fn check<T: Scalar>(problem: &Problem<T>, controls: &Controls<T>) -> Result<(), 
         ("a starting dual", options.warm_dual.is_some()),
     ];
     if options.is_sparse() {
-        let is_plain = options.data_weights.is_none() && options.ridge == 0.0;
-        return refuse("a problem with data weights or a ridge", if is_plain { &[] } else { &of_plain_rows });
+        let is_plain = options.data_weights.is_none() && options.ridge == 0.0 && !options.has_intercept;
+        return refuse(
+            "a problem with data weights, a ridge or an intercept",
+            if is_plain { &[] } else { &of_plain_rows },
+        );
     }
     let what = if options.penalties.is_some() { "the analysis form" } else { "a problem with a loss or bounds" };
     require(!is_split, || format!("{what} runs on one process"))?;
@@ -150,7 +156,7 @@ fn check<T: Scalar>(problem: &Problem<T>, controls: &Controls<T>) -> Result<(), 
 /// Solves a problem that [`rewriting`] has left.
 fn solve_plain<T: Scalar>(
     problem: &Problem<T>,
-    controls: Controls<T>,
+    mut controls: Controls<T>,
     workspace: Option<&mut Workspace<T>>,
     clock: Clock,
 ) -> Answer<T> {
@@ -160,6 +166,15 @@ fn solve_plain<T: Scalar>(
         let solution = irls::solve(problem, controls, workspace, clock)?;
         let solution = if is_least_squares { least_squares::restate(solution, problem, tolerance) } else { solution };
         return Ok(AnalysisSolution { solution, subgradient: Vec::new() });
+    }
+    let is_unwatched = controls.observers.is_empty()
+        && controls.checkpoint.is_none()
+        && controls.limits.settings.max_iterations > 0
+        && clock.stop_reason().is_none();
+    if let Some(mut answer) = is_unwatched.then(|| denoise_line(problem, tolerance)).flatten() {
+        answer.solution.seconds = clock.elapsed().as_secs_f64();
+        controls.callback.iter_mut().for_each(|callback| _ = callback(&answer.history[0]));
+        return Ok(answer);
     }
     memory::require(Footprint::of(problem).least as u64, "the analysis form")?;
     let solve = |problem: &Problem<T>| {
@@ -207,11 +222,11 @@ impl<T: Scalar> Statement<T> for Options<'_, T> {
                     / strength,
             )
         };
+        let has_free_entries = self.weights.is_some_and(|weights| weights.contains(&0.0))
+            || self.has_intercept && self.loss != Loss::Squares;
         match largest(&core.problem.slope_at_zero())? {
             // The unpenalised entries are fitted first. The dual is what they leave of y.
-            lambda
-                if lambda > 0.0 && penalty.is_some() && self.weights.is_some_and(|weights| weights.contains(&0.0)) =>
-            {
+            lambda if lambda > 0.0 && penalty.is_some() && has_free_entries => {
                 core.problem.options.lambda = Some(FAR_ABOVE * lambda);
                 largest(&core.solve()?.dual)
             }

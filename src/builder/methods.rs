@@ -24,6 +24,8 @@ macro_rules! shared_methods {
             data_weights(self, weights: &'a [f64]) => self.core.problem.options.data_weights = Some(weights);
             /// Adds ½ μ‖x‖₂² to the objective, under λ.
             ridge(self, mu: f64) => self.core.problem.options.ridge = mu;
+            /// Adds a constant to Ax that no penalty, ridge or bound applies to. The solution has it as `intercept`.
+            intercept(self) => self.core.problem.options.has_intercept = true;
             /// Adds the constraint x ≥ 0. x must be real.
             nonnegative(self) => self.core.problem.options.bounds.is_nonnegative = true;
             /// Adds the constraint `low` ≤ x ≤ `high`, which the solution meets exactly. Each has one number for each entry, or

@@ -3,6 +3,7 @@
 mod analysis;
 mod basis_pursuit;
 mod core;
+mod intercept;
 mod least_squares;
 mod methods;
 mod rewriting;

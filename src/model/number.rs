@@ -43,3 +43,29 @@ pub mod phase {
         Ok(named.unwrap_or_default())
     }
 }
+
+/// A field that came after data were first stored. A binary format gets a unit for it likewise, and so takes only its default.
+pub mod later {
+    use serde::ser::Error;
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<T: Serialize + Default + PartialEq, S: Serializer>(value: &T, out: S) -> Result<S::Ok, S::Error> {
+        if out.is_human_readable() || *value == T::default() {
+            return as_text(value, out);
+        }
+        Err(S::Error::custom("a binary format has no place for an intercept: store it apart and set it to 0"))
+    }
+
+    /// For a field that may be lost.
+    pub fn as_text<T: Serialize, S: Serializer>(value: &T, out: S) -> Result<S::Ok, S::Error> {
+        if out.is_human_readable() { value.serialize(out) } else { out.serialize_unit() }
+    }
+
+    pub fn deserialize<'de, T: Deserialize<'de> + Default, D: Deserializer<'de>>(source: D) -> Result<T, D::Error> {
+        if source.is_human_readable() {
+            T::deserialize(source)
+        } else {
+            <()>::deserialize(source).map(|()| T::default())
+        }
+    }
+}

@@ -1,6 +1,6 @@
 //! A problem as the caller states it, through either builder, and the checks that hold for every method.
 
-use pursuit_operators::Scalar;
+use pursuit_operators::{Complex64, Scalar};
 
 use super::checks::{require, require_len, require_not_negative, require_weights};
 use super::form::Form;
@@ -143,6 +143,9 @@ pub(crate) struct Options<'a, T> {
     pub background: Option<&'a [f64]>,
     pub data_weights: Option<&'a [f64]>,
     pub ridge: f64,
+    pub has_intercept: bool,
+    /// Whether the last entry of x stands for the intercept, which the ridge leaves out.
+    pub ends_in_intercept: bool,
     pub bounds: Interval<'a>,
     /// Those of the analysis form. `None` is the penalty on x that the fields below describe.
     pub penalties: Option<Vec<Penalty<'a, T>>>,
@@ -233,11 +236,26 @@ impl<T: Scalar> Problem<'_, T> {
         self.check_data()
     }
 
-    /// Minus the gradient of the loss at Ax = 0. That of Poisson's may be infinite, so it is taken at the mean count.
+    /// The mean of a vector under the data's weights.
+    pub fn mean_of(&self, vector: &[T]) -> T {
+        let weight = |row: usize| self.options.data_weights.map_or(1.0, |weights| weights[row]);
+        let total: f64 = (0..vector.len()).map(weight).sum();
+        let kept = (0..vector.len()).filter(|&row| weight(row) > 0.0);
+        let mean: Complex64 = kept.map(|row| vector[row].widen() * (weight(row) / total)).sum();
+        T::from_parts(mean.re, mean.im)
+    }
+
+    /// Minus the gradient of the loss at Ax = 0, or at the mean of y for an intercept. That of Poisson's may be infinite,
+    /// so it is taken at the mean count.
     pub fn slope_at_zero(&self) -> Vec<T> {
         let weight = |row: usize| self.options.data_weights.map_or(1.0, |weights| weights[row]);
         let kept = || (0..self.y.len()).filter(|&row| weight(row) > 0.0);
         let mean = kept().map(|row| self.y[row].magnitude()).sum::<f64>() / kept().count() as f64;
+        let level = if self.options.has_intercept && self.options.loss != Loss::Poisson {
+            self.mean_of(self.y)
+        } else {
+            T::ZERO
+        };
         let slope = |y: T| match self.options.loss {
             _ if y == T::ZERO && self.options.loss != Loss::Poisson || mean == 0.0 => T::ZERO,
             Loss::Squares => y,
@@ -246,7 +264,7 @@ impl<T: Scalar> Problem<'_, T> {
             Loss::Poisson => T::of(y.magnitude() / mean - 1.0),
         };
         (0..self.y.len())
-            .map(|row| if weight(row) > 0.0 { slope(self.y[row]) * T::of(weight(row)) } else { T::ZERO })
+            .map(|row| if weight(row) > 0.0 { slope(self.y[row] - level) * T::of(weight(row)) } else { T::ZERO })
             .collect()
     }
 

@@ -80,6 +80,8 @@ choices! {
         Interior = "interior",
         /// The reweighting of an MRI reconstruction.
         Image = "image",
+        /// An active-set method, coordinate descent or dynamic programming, on a problem whose entries are at hand.
+        Direct = "direct",
     }
 }
 
@@ -125,6 +127,13 @@ pub struct Iteration {
 /// The answer, with the certificate that proves how good it is.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(
+    feature = "serde",
+    serde(bound(
+        serialize = "T: serde::Serialize + Default + PartialEq",
+        deserialize = "T: serde::Deserialize<'de> + Default"
+    ))
+)]
 #[non_exhaustive]
 pub struct Solution<T> {
     /// The minimiser, or the best iterate if the solve stopped early.
@@ -163,11 +172,21 @@ pub struct Solution<T> {
     /// Warnings for the user, such as that the last checkpoint could not be written.
     #[cfg_attr(feature = "serde", serde(default))]
     pub notes: Vec<String>,
+    /// The constant that is added to Ax, or 0 if none was asked for. Of `serde`'s formats only those of text take another value.
+    #[cfg_attr(feature = "serde", serde(default, with = "super::number::later"))]
+    pub intercept: T,
 }
 
 /// A [`Solution`], to which it dereferences, and the second half of its certificate.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(
+    feature = "serde",
+    serde(bound(
+        serialize = "T: serde::Serialize + Default + PartialEq",
+        deserialize = "T: serde::Deserialize<'de> + Default"
+    ))
+)]
 #[non_exhaustive]
 pub struct AnalysisSolution<T> {
     /// The answer. Its `dual` z gives the lower bound as for the other forms.

@@ -116,7 +116,8 @@ impl<'a> Model<'a> {
             parts.push(Part { map: identity(sign), term, penalty: None });
         };
         if options.ridge > 0.0 {
-            add(1.0, Box::new(Squares), options.ridge / strength * x_unit, Vec::new(), Vec::new());
+            let weights = (1..=unknowns).map(|count| f64::from(count < unknowns)).filter(|_| options.ends_in_intercept);
+            add(1.0, Box::new(Squares), options.ridge / strength * x_unit, weights.collect(), Vec::new());
         }
         for sign in [1.0, -1.0].into_iter().filter(|_| !options.bounds.is_free()) {
             let ends = (0..unknowns).map(|index| options.bounds.at(index));

@@ -34,9 +34,6 @@ pub struct Reconstruction {
     pub lambda: f64,
     /// The standard deviation of a sample's noise, as given or estimated.
     pub noise: f64,
-    /// The gradient delays xx, yy and xy that a radial scan's trajectory was corrected for, in samples.
-    #[cfg_attr(feature = "serde", serde(default))]
-    pub delays: Option<[f64; 3]>,
     /// The samples of one coil for each point of the grid.
     pub sampled_fraction: f64,
     /// The number of coils.
@@ -55,4 +52,9 @@ pub struct Reconstruction {
     pub history: Vec<Iteration>,
     /// What was inferred or looks wrong, for the user to read.
     pub notes: Vec<String>,
+    /// The gradient delays xx, yy and xy that a radial scan's trajectory was corrected for, in samples. Of `serde`'s formats
+    /// only those of text record them.
+    #[cfg_attr(feature = "serde", serde(default, serialize_with = "crate::model::number::later::as_text"))]
+    #[cfg_attr(feature = "serde", serde(deserialize_with = "crate::model::number::later::deserialize"))]
+    pub delays: Option<[f64; 3]>,
 }

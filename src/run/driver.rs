@@ -48,6 +48,7 @@ pub(crate) fn run<T: Scalar>(
     }
     let end = solver.scheme.conclude(&mut state.x, status)?;
     Ok(Solution {
+        intercept: T::ZERO,
         x: state.x,
         dual: end.dual,
         status: end.status,

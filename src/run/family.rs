@@ -9,12 +9,17 @@ use pursuit_operators::{Scalar, memory};
 
 use super::controls::{Controls, Limits, in_pool};
 use super::workers::share_out;
+use crate::direct::{Batch, Found, Lasso, Tracker};
 use crate::model::checks::{require, require_not_negative};
+use crate::model::problem::{Options, Problem};
 use crate::numeric::Operator;
-use crate::{AnalysisSolution, Error};
+use crate::{AnalysisSolution, Error, Iteration, Solution};
 
 /// The values on a default path, and the share of the first that the last is.
 const DEFAULT_PATH: (usize, f64) = (40, 1e-3);
+/// The fewest vectors that share a Gram matrix, and the most that go through the matrix together.
+const MANY: usize = 16;
+const TOGETHER: usize = 64;
 
 /// What differs between the solves.
 pub(crate) struct Member<'m, T> {
@@ -22,6 +27,8 @@ pub(crate) struct Member<'m, T> {
     pub y: &'m [T],
     /// Takes the place of the statement's own λ, or of its cross-validation.
     pub lambda: Option<f64>,
+    /// The share of the rows that it has. That λ and the ridge are multiplied by it.
+    pub share: f64,
     pub controls: Controls<'m, T>,
 }
 
@@ -39,6 +46,7 @@ pub(crate) struct Family<'a, T> {
     pub statement: &'a dyn Statement<T>,
     pub operator: Operator<'a, T>,
     pub y: &'a [T],
+    pub options: &'a Options<'a, T>,
     pub start: Option<&'a [T]>,
     /// The caller's. The members take turns at its callback, and share its time limit.
     controls: Mutex<Controls<'a, T>>,
@@ -49,14 +57,20 @@ pub(crate) struct Family<'a, T> {
 }
 
 impl<'a, T: Scalar> Family<'a, T> {
-    pub fn new(
-        statement: &'a dyn Statement<T>,
-        operator: Operator<'a, T>,
-        y: &'a [T],
-        controls: Controls<'a, T>,
-    ) -> Self {
+    pub fn new(statement: &'a dyn Statement<T>, problem: &'a Problem<'a, T>, controls: Controls<'a, T>) -> Self {
+        let Problem { operator, y, ref options } = *problem;
         let (start, limits, controls) = (controls.start, controls.limits.clone(), Mutex::new(controls));
-        Self { statement, operator, y, start, controls, limits, started: Instant::now(), declined: false.into() }
+        Self {
+            statement,
+            operator,
+            y,
+            options,
+            start,
+            controls,
+            limits,
+            started: Instant::now(),
+            declined: false.into(),
+        }
     }
 
     pub fn controls(&self) -> MutexGuard<'_, Controls<'a, T>> {
@@ -80,13 +94,34 @@ impl<'a, T: Scalar> Family<'a, T> {
         if self.declined.load(Ordering::Relaxed) {
             limits.cancel = Some(&self.declined);
         }
-        controls.callback = Some(Box::new(|iteration| {
-            if self.controls().callback.as_mut().is_some_and(|callback| callback(iteration).is_break()) {
-                self.declined.store(true, Ordering::Relaxed);
-            }
-            if self.declined.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        }));
-        Member { operator: self.operator, y: self.y, lambda, controls }
+        controls.callback = Some(Box::new(|iteration| self.report(iteration)));
+        Member { operator: self.operator, y: self.y, lambda, share: 1.0, controls }
+    }
+
+    pub fn report(&self, iteration: &Iteration) -> ControlFlow<()> {
+        if self.controls().callback.as_mut().is_some_and(|callback| callback(iteration).is_break()) {
+            self.declined.store(true, Ordering::Relaxed);
+        }
+        if self.declined.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    /// Whether the caller has cancelled, or this `share` of the time limit is spent.
+    pub fn must_stop(&self, share: f64) -> bool {
+        let is_late =
+            self.limits.settings.time_limit.is_some_and(|limit| self.seconds() >= share * limit.as_secs_f64());
+        is_late || self.limits.cancel.into_iter().chain([&self.declined]).any(|flag| flag.load(Ordering::Relaxed))
+    }
+
+    /// The checked statement, if the direct methods take it.
+    pub fn lasso(&self) -> Option<Lasso<'a>> {
+        Lasso::of(self.operator, self.options, &self.limits.settings)
+    }
+
+    /// Tells the callback of an answer that took so many `seconds`.
+    pub fn answer(&self, found: Found, seconds: f64) -> AnalysisSolution<T> {
+        let solution = Solution { seconds, ..found.into_solution(self.operator.cols()) };
+        _ = self.report(&solution.history[0]);
+        AnalysisSolution { solution, subgradient: Vec::new() }
     }
 
     /// Refuses what belongs to a single solve.
@@ -118,15 +153,38 @@ impl<'a, T: Scalar> Family<'a, T> {
             lambdas.iter().try_for_each(|&lambda| require_not_negative(Some(lambda), "lambda"))?;
             let mut order = Vec::from_iter(0..lambdas.len());
             order.sort_by(|&a, &b| lambdas[b].total_cmp(&lambdas[a]));
-            let mut answers: Vec<(usize, AnalysisSolution<T>)> = Vec::new();
-            for index in order {
-                let start = answers.last().map(|(_, answer)| &answer.x[..]).or(self.start);
-                let answer = self.statement.solve(self.member(Some(lambdas[index]), start))?;
-                answers.push((index, answer));
+            let falling = Vec::from_iter(order.iter().map(|&index| lambdas[index]));
+            let mut answers = self.track(&falling)?;
+            for &lambda in &falling[answers.len()..] {
+                let start = answers.last().map(|answer| &answer.x[..]).or(self.start);
+                answers.push(self.statement.solve(self.member(Some(lambda), start))?);
             }
+            let mut answers = Vec::from_iter(order.into_iter().zip(answers));
             answers.sort_by_key(|(index, _)| *index);
             Ok(answers.into_iter().map(|(_, answer)| answer).collect())
         })
+    }
+
+    /// The answers for as many of the first `lambdas` as the direct methods certify.
+    fn track(&self, lambdas: &[f64]) -> Result<Vec<AnalysisSolution<T>>, Error> {
+        self.statement.memory_estimate(self.member(Some(1.0), None))?;
+        let (tolerance, mut answers) = (self.limits.settings.tolerance_for::<T>()?, Vec::new());
+        let Some(lasso) = self.lasso() else { return Ok(answers) };
+        memory::require(
+            (lambdas.len() * (self.y.len() + self.operator.cols()) * size_of::<T>()) as u64,
+            "the solutions",
+        )?;
+        let (mut before, mut tracker) =
+            (self.seconds(), Tracker::new(&lasso, reals(self.y), self.options.data_weights));
+        while answers.len() < lambdas.len() {
+            let found = tracker.advance(&lambdas[answers.len()..], tolerance, &|| self.must_stop(1.0));
+            if found.is_empty() {
+                break;
+            }
+            let seconds = (self.seconds() - std::mem::replace(&mut before, self.seconds())) / found.len() as f64;
+            answers.extend(found.into_iter().map(|found| self.answer(found, seconds)));
+        }
+        Ok(answers)
     }
 
     /// Solves for each of the vectors that y holds one after another.
@@ -148,7 +206,28 @@ impl<'a, T: Scalar> Family<'a, T> {
             let member = self.member(None, self.start.map(|start| &start[index * columns..][..columns]));
             self.statement.solve(Member { y: &self.y[index * rows..][..rows], ..member })
         };
-        self.in_pool(|| Ok(share_out(count, self.workers()?, &solve)))
+        self.in_pool(|| {
+            let (workers, tolerance) = (self.workers()?, self.limits.settings.tolerance_for::<T>()?);
+            let lasso = self.options.lambda.filter(|&lambda| lambda > 0.0 && count >= MANY).and_then(|_| self.lasso());
+            let batch = lasso
+                .as_ref()
+                .and_then(|lasso| Batch::new(lasso, self.options.data_weights, count, &|| self.must_stop(1.0)));
+            let (Some(batch), Some(lambda)) = (batch, self.options.lambda) else {
+                return Ok(share_out(count, workers, &solve));
+            };
+            let together = count.div_ceil(MANY).min(TOGETHER);
+            let lot = |lot: usize| {
+                let (indices, begun) = (lot * together..count.min((lot + 1) * together), self.seconds());
+                let data = reals(&self.y[indices.start * rows..indices.end * rows]);
+                let found = batch.solve(data, lambda, tolerance, &|| self.must_stop(1.0));
+                let seconds = (self.seconds() - begun) / found.len() as f64;
+                let answer = |(index, found): (usize, Option<Found>)| {
+                    found.map_or_else(|| solve(index), |found| Ok(self.answer(found, seconds)))
+                };
+                Vec::from_iter(indices.zip(found).map(answer))
+            };
+            Ok(share_out(count.div_ceil(together), workers, &lot).into_iter().flatten().collect())
+        })
     }
 
     /// As many of the pool's threads as there is memory for solves.
@@ -158,4 +237,8 @@ impl<'a, T: Scalar> Family<'a, T> {
         let room = memory::available().map_or(usize::MAX, |room| (room / bytes.max(1)) as usize);
         Ok(room.clamp(1, rayon::current_num_threads()))
     }
+}
+
+pub(super) fn reals<T: Scalar>(vector: &[T]) -> Vec<f64> {
+    vector.iter().map(|entry| entry.widen().re).collect()
 }

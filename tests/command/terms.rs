@@ -39,7 +39,7 @@ fn the_subgradient_completes_the_certificate() {
         worst_miss(&folder, "u.npy", &[0.5, 0.5, 0.5, 0.0]) < 1e-4
             && worst_miss(&folder, "z.npy", &[-0.5, 0.0, 0.0, 0.5]) < 1e-4
     );
-    assert!(ending.each("history", "phase").iter().all(|phase| phase == "interior"));
+    assert!(ending.each("history", "phase").iter().all(|phase| phase == "direct"));
 }
 
 #[test]

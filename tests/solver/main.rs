@@ -3,6 +3,7 @@
 mod basis_pursuit;
 mod checkpoint;
 mod cost;
+mod direct;
 mod embedding;
 mod families;
 mod faults;

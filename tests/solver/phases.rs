@@ -31,6 +31,7 @@ fn every_phase_is_reached() {
         &BasisPursuit::new(&operator, &y).method(Method::Textbook { sparsity: 8 }).solve().unwrap(),
         &[Phase::Textbook],
     );
+    expect(&BasisPursuit::new(&a.operator(), &noisy).path(Some(&[0.05])).unwrap()[0], &[Phase::Direct]);
     for (system, phase) in [(System::Auto, Phase::Factored), (System::Full, Phase::FirstOrder)] {
         let solution = BasisPursuit::new(&full.operator(), &dense).system(system).solve().unwrap();
         expect(&solution, &[phase]);

@@ -143,6 +143,9 @@ impl<T: Scalar> LinearOperator for Dense<'_, T> {
         memory::require(self.gram_bytes(capacity) as u64, "the selected columns").ok()?;
         Some(gram::new(self, capacity.min(self.cols).max(1)))
     }
+    fn dense_entries(&self) -> Option<(&[T], bool)> {
+        Some((&self.entries, self.is_row_major))
+    }
     fn gram_bytes(&self, capacity: usize) -> usize {
         gram::bytes(self, capacity.min(self.cols).max(1))
     }

@@ -23,7 +23,8 @@ pub fn open<'a>(file: &'a Hdf5, wanted: Option<&str>) -> Result<Option<Session<'
             let is_chosen = wanted.is_none() && name != "dataset";
             let note = is_chosen.then(|| format!("read the ISMRMRD group `{name}`; FILE:NAME picks another"));
             let open = move |name: String| measurement(file, &file.root.group(&name).ok()?).ok();
-            let earlier = Box::new(groups[..index].to_vec().into_iter().rev().take(MAX_MEASUREMENTS).filter_map(open));
+            let before = groups[..index].to_vec();
+            let earlier = Box::new(before.into_iter().rev().take(MAX_MEASUREMENTS).filter_map(open));
             return Ok(Some(Session { last: measurement(file, &group)?, earlier, note }));
         }
     }
