@@ -4,8 +4,6 @@ use crate::mri::combination::Combination;
 use crate::mri::hermitian::Hermitian;
 use crate::mri::noise::typical_variance;
 
-/// Noise whose variance differs by less than this factor between directions is left as it is.
-const EVEN: f64 = 3.0;
 /// No direction is trusted more than this many times the typical one, in variance. A dead coil has no noise at all.
 const MOST_TRUST: f64 = 100.0;
 /// So many coils are always kept. Past them, those are dropped that together hold this share of the energy above the noise.
@@ -21,12 +19,12 @@ pub(super) struct Mixing {
 
 impl Mixing {
     /// Ψ^(−1/2) for noise of the covariance Ψ, scaled so that every virtual coil has the typical variance. It is `None`
-    /// where that would change little.
-    pub fn whitening(covariance: &Hermitian) -> Option<Self> {
+    /// where the variance differs between directions by less than the factor `even`.
+    pub fn whitening(covariance: &Hermitian, even: f64) -> Option<Self> {
         let (mut pairs, typical) = (covariance.eigenpairs(), typical_variance(covariance)?);
         pairs.iter_mut().for_each(|(value, _)| *value = (*value / typical).max(1.0 / MOST_TRUST));
         let power = |exponent: f64| Combination::function_of(&pairs, |value| value.powf(exponent));
-        let is_uneven = pairs[0].0 > EVEN * pairs[pairs.len() - 1].0;
+        let is_uneven = pairs[0].0 > even * pairs[pairs.len() - 1].0;
         is_uneven.then(|| Self { forward: power(-0.5), backward: power(0.5) })
     }
 

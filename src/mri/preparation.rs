@@ -18,6 +18,9 @@ use crate::numeric::vector::require_finite;
 const NEAR: f64 = 3.0;
 /// A peak further out is the echo if its power is this many times the mean, and this many times any near the centre.
 const STANDS_OUT: [f64; 2] = [30.0, 4.0];
+/// Noise whose variance differs between directions by less than the first factor is left as it is. An estimate holds some
+/// signal too, which spreads it, and must differ by the second.
+const EVEN: [f64; 2] = [3.0, 6.0];
 /// How far a noise scan may be above the samples' own level. Coils that share their noise lower that.
 const LOUDEST: f64 = 2.5;
 /// The most samples that a covariance is taken over.
@@ -76,11 +79,12 @@ pub(super) fn prepare(scan: &mut CheckedScan, frame: usize, options: &ReconOptio
         let is_too_loud = noise > 0.0 && typical.sqrt() > LOUDEST * noise;
         scan.notes
             .extend(is_too_loud.then(|| "the noise scan is louder than the k-space, so its level is not used".into()));
-        (scan.mixing, noise) = (Mixing::whitening(&covariance), if is_too_loud { noise } else { typical.sqrt() });
+        (scan.mixing, noise) =
+            (Mixing::whitening(&covariance, EVEN[0]), if is_too_loud { noise } else { typical.sqrt() });
         scan.notes.extend(scan.mixing.as_ref().map(|_| "whitened the coils' noise by the noise scan".into()));
     } else if let Some(covariance) = options.maps.is_none().then(|| noise_covariance(&samples, &scan.grid)).flatten() {
         // Given maps state the problem in full, and a guess at the noise must not change it.
-        scan.mixing = Mixing::whitening(&covariance);
+        scan.mixing = Mixing::whitening(&covariance, EVEN[1]);
         scan.notes.extend(
             scan.mixing.as_ref().map(|_| "whitened the coils' noise, which is uneven at the edge of k-space".into()),
         );
