@@ -42,8 +42,9 @@ pub(super) fn correct_spokes(scan: &mut CheckedScan, frame: usize, options: &Rec
     if options.delays.is_none() && [xx, yy, xy] != [0.0; 3] {
         scan.notes.push(format!("corrected the trajectory for gradient delays of {xx:.3}:{yy:.3}:{xy:.3} samples"));
     }
-    // Given maps say nothing of what lies outside them.
-    let width = if options.maps.is_none() && options.field_map.is_none() { spokes.width()? } else { 1.0 };
+    // What is given on the image's grid says nothing of what lies outside it.
+    let is_free = options.maps.is_none() && options.calibration.is_none() && options.field_map.is_none();
+    let width = if is_free { spokes.width()? } else { 1.0 };
     if width > 1.0 {
         scan.widen(spokes.plane, width);
         scan.notes
