@@ -1,4 +1,4 @@
-"""Races `pursuit.restore`, untuned, against scikit-image with its parameter searched. Prints a table for docs/restore.md."""
+"""Races `pursuit.restore`, untuned, against tuned scikit-image. Prints the table of docs/restore.md."""
 
 import time
 from collections.abc import Callable
