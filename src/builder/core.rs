@@ -56,11 +56,6 @@ pub(super) fn compiled<T: Scalar>() -> &'static Compiled<T> {
 }
 
 impl<T: Scalar> Options<'_, T> {
-    /// Whether the sparse engine solves it, once any weights and ridge have become rows of A.
-    pub(super) fn is_sparse(&self) -> bool {
-        self.penalties.is_none() && self.loss == Loss::Squares && (self.bounds.is_free() || self.bounds.is_only(0.0))
-    }
-
     /// The member of a family that these options state.
     fn core<'m>(&'m self, Member { operator, y, lambda, share, controls }: Member<'m, T>) -> Core<'m, T> {
         let options = Options {

@@ -77,7 +77,7 @@ struct Centred<'p, T>(&'p Problem<'p, T>);
 impl<T: Scalar> Centred<'_, T> {
     /// The adjoint of taking off the mean. It leaves a vector that adds up to 0.
     fn balance(&self, vector: &mut [T]) {
-        let weight = |row: usize| self.0.options.data_weights.map_or(1.0, |weights| weights[row]);
+        let weight = |row: usize| self.0.options.data_weight(row);
         let sum = vector.iter().map(|entry| entry.widen()).sum::<crate::Complex64>()
             / (0..vector.len()).map(weight).sum::<f64>();
         vector

@@ -8,7 +8,7 @@ use crate::model::form::{Form, Pair};
 use crate::model::penalty::DualNorm;
 use crate::model::problem::Options;
 use crate::numeric::Operator;
-use crate::{Loss, Method, Settings, Solution, System};
+use crate::{Method, Settings, Solution, System};
 
 /// All of the problem but y and λ.
 pub(crate) struct Lasso<'a> {
@@ -103,9 +103,7 @@ impl<'a> Lasso<'a> {
     /// `None` unless the checked `options` state such a problem.
     pub fn of<T: Scalar>(operator: Operator<'a, T>, options: &Options<'a, T>, settings: &Settings) -> Option<Self> {
         let is_nonnegative = options.bounds.is_only(0.0);
-        let is_plain = options.penalties.is_none()
-            && options.loss == Loss::Squares
-            && (is_nonnegative || options.bounds.is_free())
+        let is_plain = options.is_sparse()
             && (options.groups, options.shared_support, options.power.unwrap_or(1.0)) == (None, None, 1.0)
             && options.weights.is_none_or(|weights| !weights.contains(&0.0));
         let is_ours =

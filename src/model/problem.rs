@@ -169,6 +169,15 @@ pub(crate) struct Problem<'a, T> {
 }
 
 impl<T: Scalar> Options<'_, T> {
+    /// Whether the sparse engine solves it, once any weights and ridge have become rows of A.
+    pub fn is_sparse(&self) -> bool {
+        self.penalties.is_none() && self.loss == Loss::Squares && (self.bounds.is_free() || self.bounds.is_only(0.0))
+    }
+
+    pub fn data_weight(&self, row: usize) -> f64 {
+        self.data_weights.map_or(1.0, |weights| weights[row])
+    }
+
     pub fn has_form(&self) -> bool {
         self.sigma.or(self.lambda).or(self.tau).is_some()
     }
@@ -238,7 +247,7 @@ impl<T: Scalar> Problem<'_, T> {
 
     /// The mean of a vector under the data's weights.
     pub fn mean_of(&self, vector: &[T]) -> T {
-        let weight = |row: usize| self.options.data_weights.map_or(1.0, |weights| weights[row]);
+        let weight = |row: usize| self.options.data_weight(row);
         let total: f64 = (0..vector.len()).map(weight).sum();
         let kept = (0..vector.len()).filter(|&row| weight(row) > 0.0);
         let mean: Complex64 = kept.map(|row| vector[row].widen() * (weight(row) / total)).sum();
@@ -248,7 +257,7 @@ impl<T: Scalar> Problem<'_, T> {
     /// Minus the gradient of the loss at Ax = 0, or at the mean of y for an intercept. That of Poisson's may be infinite,
     /// so it is taken at the mean count.
     pub fn slope_at_zero(&self) -> Vec<T> {
-        let weight = |row: usize| self.options.data_weights.map_or(1.0, |weights| weights[row]);
+        let weight = |row: usize| self.options.data_weight(row);
         let kept = || (0..self.y.len()).filter(|&row| weight(row) > 0.0);
         let mean = kept().map(|row| self.y[row].magnitude()).sum::<f64>() / kept().count() as f64;
         let level = if self.options.has_intercept && self.options.loss != Loss::Poisson {
