@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::rc::Rc;
 
 use num_complex::{Complex32, Complex64};
-use pursuit_operators::{Fft, LinearOperator};
+use pursuit_operators::{Fft, LinearOperator, Scalar};
 
 use super::centre;
 use super::geometry::dot;
@@ -162,9 +162,8 @@ impl Train {
                 self.fft.inverse(line, &mut scratch);
             }
             let mut products = vec![Complex64::ZERO; len];
-            let wide = |value: &Complex32| Complex64::new(value.re.into(), value.im.into());
             for (at, (forward, reversed)) in profiles[0].iter().zip(&profiles[1]).enumerate() {
-                products[at % len] += wide(forward) * wide(reversed).conj();
+                products[at % len] += forward.widen() * reversed.widen().conj();
             }
             if let Some(mismatch) = Mismatch::fit(&products) {
                 mismatches.entry(run[0].slice()).or_default().push((run[0].index, mismatch));

@@ -40,11 +40,14 @@ impl Receiver {
 /// The noise of a measurement or else of the latest `earlier` one that has some, with a note in that case.
 pub fn find<'a>(
     own: &Measurement<'_>,
-    mut earlier: impl Iterator<Item = Measurement<'a>>,
+    earlier: impl Iterator<Item = Measurement<'a>>,
     receiver: Option<&Receiver>,
 ) -> Result<Option<(Array, Option<String>)>> {
     let mut outcome = gather(own, receiver).map(|noise| noise.map(|noise| (noise, None)));
-    while let (Ok(None) | Err(_), Some(other)) = (&outcome, earlier.next()) {
+    if matches!(outcome, Ok(Some(_))) {
+        return outcome;
+    }
+    for other in earlier {
         match gather(&other, receiver) {
             Ok(Some(noise)) => return Ok(Some((noise, Some(format!("took the noise readouts from {}", other.name))))),
             Err(cause) if outcome.is_ok() => outcome = Err(cause),
