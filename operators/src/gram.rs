@@ -10,6 +10,12 @@ pub trait Gram: Send {
 
     /// Roughly the real multiply-adds of one entry, and of one whole product with the operator.
     fn costs(&self) -> [f64; 2];
+
+    /// Whether all processes of a [`Partition`](crate::Partition) call `entries` together, with the same indices into the
+    /// whole x. Only then is it used for an operator that they share.
+    fn is_collective(&self) -> bool {
+        false
+    }
 }
 
 /// The [`Gram`] with these `costs` and `entries`. The closure is never called for an empty block.
@@ -17,7 +23,7 @@ pub(crate) fn from_fn<'a>(
     costs: [f64; 2],
     entries: impl FnMut(&[usize], &[usize], &mut [Complex64]) + Send + 'a,
 ) -> Box<dyn Gram + 'a> {
-    Box::new(FnGram { costs, entries })
+    Box::new(FnGram { costs, entries, is_collective: false })
 }
 
 /// `gram` with each entry sent through `change`.
@@ -25,15 +31,18 @@ pub(crate) fn map<'a>(
     mut gram: Box<dyn Gram + 'a>,
     change: impl Fn(Complex64) -> Complex64 + Send + 'a,
 ) -> Box<dyn Gram + 'a> {
-    from_fn(gram.costs(), move |rows, columns, out| {
+    let (costs, is_collective) = (gram.costs(), gram.is_collective());
+    let entries = move |rows: &[usize], columns: &[usize], out: &mut [Complex64]| {
         gram.entries(rows, columns, out);
         out.iter_mut().for_each(|entry| *entry = change(*entry));
-    })
+    };
+    Box::new(FnGram { costs, entries, is_collective })
 }
 
-struct FnGram<F> {
-    costs: [f64; 2],
-    entries: F,
+pub(crate) struct FnGram<F> {
+    pub costs: [f64; 2],
+    pub entries: F,
+    pub is_collective: bool,
 }
 
 impl<F: FnMut(&[usize], &[usize], &mut [Complex64]) + Send> Gram for FnGram<F> {
@@ -44,6 +53,9 @@ impl<F: FnMut(&[usize], &[usize], &mut [Complex64]) + Send> Gram for FnGram<F> {
     }
     fn costs(&self) -> [f64; 2] {
         self.costs
+    }
+    fn is_collective(&self) -> bool {
+        self.is_collective
     }
 }
 

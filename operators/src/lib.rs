@@ -29,6 +29,7 @@ mod repeated;
 mod restriction;
 mod scalar;
 mod scaled;
+mod slab_grid;
 mod sparse;
 mod stack;
 mod vector;
@@ -63,6 +64,8 @@ pub use repeated::Repeated;
 pub use restriction::Restriction;
 pub use scalar::{Real, Scalar};
 pub use scaled::Scaled;
+#[doc(hidden)]
+pub use slab_grid::SlabGrid;
 pub use sparse::Sparse;
 pub use sprs;
 pub use stack::Stack;

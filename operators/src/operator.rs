@@ -128,7 +128,7 @@ pub trait LinearOperator: Sync {
 
     /// Writes the eigenvalues of A*A and returns true, if the cosine transform of the [`grid`](Self::grid) diagonalises it.
     fn cosine_spectrum(&self, eigenvalues: &mut [f64]) -> bool {
-        self.laplacian_grid().map(|grid| crate::analysis::laplacian_spectrum(grid, 1.0, eigenvalues)).is_some()
+        self.laplacian_grid().map(|grid| crate::analysis::laplacian_spectrum(grid, 1.0, 0, eigenvalues)).is_some()
     }
 
     /// How the vectors are split, if several processes share the operator. `rows` and `cols`

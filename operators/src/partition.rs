@@ -1,5 +1,7 @@
 //! What a solver must know of an operator that several processes share.
 
+use crate::SlabGrid;
+
 /// How the vectors of a distributed operator are split over processes.
 ///
 /// Each entry of x lives on exactly one process. The entries of y are either split too, or held
@@ -28,4 +30,10 @@ pub trait Partition: Sync {
 
     /// Replaces each value by its maximum over the processes. Collective.
     fn max(&self, values: &mut [f64]);
+
+    /// The grid, if x is one that is cut into slabs.
+    #[doc(hidden)]
+    fn slabs(&self) -> Option<&SlabGrid> {
+        None
+    }
 }

@@ -3,7 +3,7 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use crate::parallel::{GRAIN, for_each};
-use crate::{Accuracy, ActiveColumns, Complex, Failure, Gram, LinearOperator, Partition, Real, gram};
+use crate::{Accuracy, ActiveColumns, Complex, Failure, Gram, LinearOperator, Partition, Real, SlabGrid, gram};
 
 /// x ↦ (Re y₀, Im y₀, Re y₁, …) with y = Ax: a complex operator seen as a real one from N reals to 2m.
 ///
@@ -192,5 +192,8 @@ impl<A: LinearOperator> Partition for Interleaved<A> {
     }
     fn max(&self, values: &mut [f64]) {
         self.parts().max(values);
+    }
+    fn slabs(&self) -> Option<&SlabGrid> {
+        self.parts().slabs()
     }
 }

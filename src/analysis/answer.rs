@@ -8,7 +8,7 @@ use super::scheme::{Method, TermScheme};
 use crate::model::form::Form;
 use crate::model::gap::Evaluation;
 use crate::model::sum::{Model, Part};
-use crate::numeric::vector::{assign, norm, parts, scale, scaled, zeros};
+use crate::numeric::vector::{assign, parts, scale, scaled, zeros};
 use crate::run::scheme::Conclusion;
 use crate::{Error, Status};
 
@@ -18,7 +18,7 @@ impl<T: Scalar> TermScheme<'_, T> {
         self.model.watch(None);
         let (mut found, clock) = (self.evaluate(x)?, self.model.clock);
         if !matches!(status, Status::Optimal | Status::Infeasible) {
-            self.prover.is_hurried = clock.stop_reason().is_some() && self.model.cols > DENSE_AT_ONCE;
+            self.prover.is_hurried = clock.stop_reason().is_some() && self.model.unknowns() > DENSE_AT_ONCE;
             self.model.watch(Some(clock.with_grace()));
             match self.prover.prove(&mut self.model, &mut self.method, found, true) {
                 Ok(_) | Err(Error::Stopped) => self.model.watch(None),
@@ -57,7 +57,7 @@ impl<T: Scalar> TermScheme<'_, T> {
             }
         };
         let mut dual = self.hand_out(&duals, factor)?;
-        let (residual, length) = (found.residual * units.y, norm(&dual));
+        let (residual, length) = (found.residual * units.y, self.model.norm(&dual));
         let (lambda, unit) = match form {
             Form::Lasso(lambda) => (lambda, units.objective),
             Form::Denoising(_) if length > 0.0 && status != Status::Infeasible => (residual / length, units.objective),
@@ -101,7 +101,7 @@ impl<T: Scalar> TermScheme<'_, T> {
             }
         }
         self.problem.options.bounds.clamp(&mut sparse);
-        if parts(&sparse) != parts(x) {
+        if self.model.clock.space.any(parts(&sparse) != parts(x)) {
             let evaluation = self.evaluate(&sparse)?;
             if self.model.bounds(self.prover.proof.as_ref(), evaluation).error <= self.model.tolerance {
                 x.copy_from_slice(&sparse);

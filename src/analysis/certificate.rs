@@ -8,7 +8,7 @@ use crate::model::form::Bounds;
 use crate::model::gap::{Evaluation, Proof};
 use crate::model::repair::{self, ROUNDING, Repair, Spectral};
 use crate::model::sum::Model;
-use crate::numeric::vector::{assign, norm, zeros};
+use crate::numeric::vector::{assign, zeros};
 
 /// The steps that polish the first-order method's duals. More gain little.
 const POLISHING: usize = 12;
@@ -51,7 +51,7 @@ impl Prover {
                 Method::Interior(interior) if is_thorough => interior.polished(model, x.objective, budget)?,
                 _ => continue,
             };
-            if !duals.iter().all(|dual| norm(dual).is_finite()) {
+            if !duals.iter().all(|dual| model.norm(dual).is_finite()) {
                 continue;
             }
             let mut repair = Repair::new(model, duals, 0.1 * model.tolerance * x.objective / x.length)?;

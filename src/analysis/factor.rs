@@ -89,7 +89,7 @@ impl Factor {
         if order > MAX_ORDER { 0.0 } else { rows.iter().map(of_term).sum::<f64>() + sparse + dense }
     }
 
-    /// `None` if a penalty's map is not sparse, or the factor too large. With `must_be_cheap`, also unless it is exact, and
+    /// `None` on slabs, if a penalty's map is not sparse, or the factor too large. With `must_be_cheap`, also unless it is exact, and
     /// small or banded.
     pub fn plan(model: &mut Model, must_be_cheap: bool) -> Result<Option<Self>, Error> {
         let (order, heights) = (model.cols, Vec::from_iter(model.parts.iter().map(|part| part.map.rows)));
@@ -97,6 +97,7 @@ impl Factor {
         // A grid of two axes or more has no narrow band, and that is known without reading it.
         let is_wide = |grid: &[usize]| grid.iter().skip(1).product::<usize>() > MAX_BANDWIDTH;
         if order > MAX_ORDER
+            || model.clock.space.slabs().is_some()
             || heights.iter().any(|&rows| rows > u32::MAX as usize)
             || must_be_cheap && !is_small && model.parts.iter().any(|part| part.map.grid.is_some_and(is_wide))
             || memory::require(Self::bytes(order, &heights) as u64, "the factor").is_err()

@@ -15,6 +15,7 @@ use crate::Error;
 use crate::model::gap::Progress;
 use crate::model::sum::Model;
 use crate::numeric::cg::{self, CgGoal};
+use crate::numeric::reduce::Space;
 use crate::numeric::vector::{assign, combine, dot, norm, scale, zeros};
 use crate::terms::Term;
 
@@ -164,7 +165,7 @@ impl Interior {
             rank_one.solve(&mut factor.borrow_mut(), residual, out);
             Ok(is_enough(out, &factor.borrow()))
         };
-        let (change, steps) = cg::solve(&mut apply, &mut precondition, &mut residual, goal)?;
+        let (change, steps) = cg::solve(Space::default(), &mut apply, &mut precondition, &mut residual, goal)?;
         for (term, barrier) in self.barriers.iter_mut().enumerate() {
             barrier.push(self.factor.image(model, term, &change)?);
         }

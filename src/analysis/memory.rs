@@ -42,7 +42,7 @@ impl Footprint {
         let stated = 8.0 * (2.0 * rows[0] as f64 + 2.0 * others as f64 * cols) + maps().map(Map::bytes).sum::<f64>();
         let transforms = if maps().any(|map| map.grid().is_some()) { GRID_BYTES * unknowns as f64 } else { 0.0 };
 
-        let factor = Factor::bytes(cols as usize, &rows);
+        let factor = if operator.partition().is_some() { 0.0 } else { Factor::bytes(cols as usize, &rows) };
         let interior =
             8.0 * (sum(&groups) * (1.0 + Cones::numbers(0.0)) + all_rows * (Cones::numbers(1.0) - Cones::numbers(0.0)));
         Self {

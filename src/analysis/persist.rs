@@ -20,6 +20,8 @@ use crate::run::scheme::Resumable;
 /// The numbers that stand for the methods.
 const FIRST_ORDER: f64 = 1.0;
 const INTERIOR: f64 = 2.0;
+/// The place of ‖y‖ in a fingerprint.
+const Y_UNIT: usize = 7;
 
 /// The vectors that the interior-point method goes on from.
 fn vectors(interior: &mut Interior) -> impl Iterator<Item = &mut Vec<f64>> {
@@ -38,11 +40,13 @@ impl<T: Scalar> TermScheme<'_, T> {
         let ([data, penalty, ..], [of_data, of_penalty, ..]) = (&mut duals[..], &self.model.parts[..]) else {
             return Err(loader.malformed());
         };
-        loader.whole(x)?;
+        loader.vector(x, Layout::of_columns(self.problem.operator))?;
         let skip = |loader: &mut Loader, lens: &[usize]| {
             lens.iter().try_for_each(|&len| loader.whole(&mut zeros::<f64>(len)?))
         };
-        if loader.version == 1 {
+        if self.model.clock.space.slabs().is_some() {
+            // These versions were not written in parts, so x goes on alone.
+        } else if loader.version == 1 {
             loader.vector(data, Layout::whole(of_data.term.groups))?;
             loader.vector(penalty, Layout::whole(of_penalty.map.rows / of_penalty.map.width))?;
             data.iter_mut().zip(&of_data.map.scales).for_each(|(dual, scale)| *dual /= scale);
@@ -63,22 +67,25 @@ impl<T: Scalar> TermScheme<'_, T> {
     }
 }
 
-impl<T: Scalar> Resumable<T> for TermScheme<'_, T> {
-    fn fingerprint(&mut self) -> Result<Fingerprint, Error> {
-        let (Problem { operator: a, y, options }, form, y_unit) = (self.problem, self.model.form, self.model.units.y);
-        let (unknowns, penalties) = (a.cols(), Vec::from_iter(options.penalties()));
-        let (rows, bands) = penalties.first().map_or((0, 1), |first| (first.rows(unknowns), first.bands));
+impl<T: Scalar> TermScheme<'_, T> {
+    /// For a y whose norm is `y_unit`.
+    fn fingerprint_for(&mut self, y_unit: f64) -> Result<Fingerprint, Error> {
+        let (Problem { operator: a, y, options }, form) = (self.problem, self.model.form);
+        let (unknowns, penalties) = (Layout::of_columns(*a).global_len, Vec::from_iter(options.penalties()));
+        let height = |d| Layout::of_rows(d).global_len;
+        let (rows, bands) =
+            penalties.first().map_or((0, 1), |first| (first.transform.map_or(unknowns, height), first.bands));
         let (lambda, sigma) = match form {
             Form::Lasso(lambda) => (Some(lambda), 0.0),
             Form::Denoising(sigma) => (None, if sigma >= y_unit { 2.0 } else { sigma / y_unit }),
             _ => (None, 0.0),
         };
-        let mut settings = [unknowns, a.rows(), rows, rows / bands].map(|size| size as f64).to_vec();
+        let mut settings = [unknowns, height(*a), rows, rows / bands].map(|size| size as f64).to_vec();
         settings.extend([lambda.unwrap_or(1.0), y_unit, sigma, f64::from(lambda.is_some())]);
         settings.extend(options.bounds.is_only(0.0).then_some(1.0));
         let mut fingerprint = Fingerprint::new::<T>(&settings);
         fingerprint.add_given(&scaled::<T, T>(1.0 / y_unit, y)?, Layout::of_rows(*a));
-        let mut probe = zeros::<T>(unknowns)?;
+        let mut probe = zeros::<T>(a.cols())?;
         Fingerprint::probe(&mut probe, Layout::of_columns(*a));
         fingerprint.add_computed(&self.model.parts[0].map.counter.count(1, || a.matvec(&probe))?, Layout::of_rows(*a));
         for d in penalties.iter().filter_map(|penalty| penalty.transform) {
@@ -110,6 +117,18 @@ impl<T: Scalar> Resumable<T> for TermScheme<'_, T> {
         }
         Ok(fingerprint)
     }
+}
+
+impl<T: Scalar> Resumable<T> for TermScheme<'_, T> {
+    fn fingerprint(&mut self) -> Result<Fingerprint, Error> {
+        self.fingerprint_for(self.model.units.y)
+    }
+
+    /// The rounding of ‖y‖ depends on the number of processes.
+    fn fingerprint_like(&mut self, stored: &[f64]) -> Result<Option<Fingerprint>, Error> {
+        let y_unit = stored.get(Y_UNIT).filter(|&unit| (unit / self.model.units.y - 1.0).abs() <= 1e3 * T::PRECISION);
+        y_unit.map(|&unit| self.fingerprint_for(unit)).transpose()
+    }
 
     fn has_state(&self) -> bool {
         !matches!(self.method, Method::Idle)
@@ -119,12 +138,12 @@ impl<T: Scalar> Resumable<T> for TermScheme<'_, T> {
         let (Stall { best, waited }, has_no_factor) = (self.errors, matches!(self.prover.factor, Some(None)));
         saver.numbers(&[self.model.products() as f64, self.iterations as f64, self.size, best, waited as f64]);
         saver.numbers(&[self.attempt_below, self.last.objective, f64::from(has_no_factor)]);
-        saver.vector(x, Layout::whole(x.len()));
+        saver.vector(x, Layout::of_columns(self.problem.operator));
         match &mut self.method {
             Method::Idle => {}
             Method::FirstOrder(method) => {
                 saver.numbers(&[FIRST_ORDER]);
-                method.save(saver);
+                method.save(&self.model, saver);
             }
             Method::Interior(interior) => {
                 saver.numbers(&[INTERIOR, interior.omega, f64::from(interior.factor.is_exact())]);
@@ -139,16 +158,17 @@ impl<T: Scalar> Resumable<T> for TermScheme<'_, T> {
         }
         let [products, iterations, size, best, waited, attempt_below, objective, has_no_factor] = loader.numbers()?;
         self.size = Some(size).filter(|size| size.is_normal()).ok_or_else(|| loader.malformed())?;
-        loader.whole(x)?;
+        loader.vector(x, Layout::of_columns(self.problem.operator))?;
         let from = Iterate { x: self.normalised(x)?, duals: self.model.zero_duals()? };
         self.model.parts[0].map.counter.products += products as usize;
         self.model.watch(Some(self.model.clock));
         match loader.numbers()? {
             [FIRST_ORDER] => {
                 let mut method = first_order::start(&mut self.model, from, size)?;
-                method.restore(loader)?;
+                method.restore(&self.model, loader)?;
                 (self.method, self.last.objective) = (Method::FirstOrder(method), objective);
             }
+            [INTERIOR] if self.model.clock.space.slabs().is_some() => return self.set_out(from, true),
             [INTERIOR] => {
                 let ([omega, is_exact], factor) = (loader.numbers()?, Factor::plan(&mut self.model, false)?);
                 let mut factor =

@@ -12,7 +12,7 @@ use crate::model::gap::{Evaluation, Progress};
 use crate::model::problem::Problem;
 use crate::model::sum::{Iterate, Model};
 use crate::numeric::stall::Stall;
-use crate::numeric::vector::{assign, norm, scaled, zeros};
+use crate::numeric::vector::{assign, scaled, zeros};
 use crate::run::clock::Clock;
 use crate::run::scheme::{Conclusion, Resumable, Scheme};
 use crate::{Error, Iteration, Phase, Status, System};
@@ -185,7 +185,7 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
             }
             Method::Idle => Stage::Interior { can_become_exact: false, is_stuck },
         };
-        let (unknowns, products, tolerance) = (model.cols as f64, model.products() as f64, model.tolerance);
+        let (unknowns, products, tolerance) = (model.unknowns() as f64, model.products() as f64, model.tolerance);
         let (error, rounding) = (self.error().max(imbalance / unknowns.sqrt()), model.precision.sqrt());
         Measures { stage, error, tolerance, rounding, unknowns, products, iterations: self.iterations, idle }
     }
@@ -193,7 +193,7 @@ impl<'a, T: Scalar> TermScheme<'a, T> {
     /// Decides whether the solve ends at x, and if not, how it goes on.
     fn judge(&mut self, x: &[T], is_stuck: bool) -> Result<Option<Status>, Error> {
         let (Progress { objective, infeasibility, imbalance, .. }, error) = (self.last, self.error());
-        let (length, tolerance) = (norm(x) / self.model.units.x, self.model.tolerance);
+        let (length, tolerance) = (self.model.norm(x) / self.model.units.x, self.model.tolerance);
         let measures = self.measures(length, is_stuck);
         // ‖x‖₁ is about √groups ‖x‖.
         let negligible = (4.0 * self.model.precision).max(NEGLIGIBLE * tolerance) * length * self.model.groups().sqrt();
@@ -245,7 +245,8 @@ impl<T: Scalar> Scheme<T> for TermScheme<'_, T> {
         }
         let guess = self.first_guess()?;
         // A start that fits the data worse than zero does is ignored.
-        let start = self.warm_start.filter(|start| norm(start) / self.model.units.x < 1.0 / self.model.precision);
+        let start =
+            self.warm_start.filter(|start| self.model.norm(start) / self.model.units.x < 1.0 / self.model.precision);
         let mut is_warm = false;
         if let Some(start) = start {
             assign(x, 1.0, start);

@@ -63,6 +63,7 @@ impl<'a, T: Scalar> BasisPursuit<'a, T> {
     /// The bytes that `solve` allocates on this process, the solution included.
     ///
     /// It counts the largest factor, which few solves make, and which a solve does without if memory is short.
+    /// For an operator that processes share, it leaves that out.
     /// `docs/limits.md` says what a minimiser that is not sparse adds.
     pub fn memory_estimate(&self) -> Result<u64, Error> {
         (compiled().memory_estimate)(&self.core)

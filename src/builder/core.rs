@@ -139,13 +139,41 @@ fn check<T: Scalar>(problem: &Problem<T>, controls: &Controls<T>) -> Result<(), 
         );
     }
     let what = if options.penalties.is_some() { "the analysis form" } else { "a problem with a loss or bounds" };
-    require(!is_split, || format!("{what} runs on one process"))?;
+    if is_split {
+        check_slabs(problem, what)?;
+    }
     let of_the_engine = [
         ("the textbook method", *method != Method::Accelerated || options.start_weights.is_some()),
         ("the reduced system", *system == System::Reduced),
         ("a power", options.power.is_some_and(|power| power != 1.0)),
     ];
-    refuse(what, &of_plain_rows).and(refuse(what, &of_the_engine))
+    refuse(what, &of_plain_rows[1..]).and(refuse(what, &of_the_engine))
+}
+
+/// Refuses what the general solver cannot do on several processes.
+fn check_slabs<T: Scalar>(Problem { operator, options, .. }: &Problem<T>, what: &str) -> Result<(), Error> {
+    let grid = |own: Operator<T>| Some(own.partition()?.slabs()?.shape.clone());
+    let is_alike = options.penalties().filter_map(|own| own.transform).all(|d| grid(d) == grid(*operator));
+    require(grid(*operator).is_some() && is_alike, || {
+        format!("{what} runs on one process, unless A and each D are on the slabs of one grid")
+    })?;
+    let (low, high) = options.bounds.given.unwrap_or_default();
+    let of_one_process = [
+        (
+            "weights",
+            options.data_weights.is_some()
+                || options.weights.is_some()
+                || options.penalties().any(|own| own.weights.is_some()),
+        ),
+        (
+            "a list of bounds or backgrounds",
+            [low, high, options.background.unwrap_or_default()].iter().any(|own| own.len() > 1),
+        ),
+        ("groups", options.groups.is_some() || options.shared_support.is_some()),
+        ("an intercept", options.has_intercept),
+        ("a lambda of 0", options.lambda == Some(0.0)),
+    ];
+    refuse("a problem on slabs", &of_one_process)
 }
 
 /// Solves a problem that [`rewriting`] has left.
@@ -162,7 +190,8 @@ fn solve_plain<T: Scalar>(
         let solution = if is_least_squares { least_squares::restate(solution, problem, tolerance) } else { solution };
         return Ok(AnalysisSolution { solution, subgradient: Vec::new() });
     }
-    let is_unwatched = controls.observers.is_empty()
+    let is_unwatched = clock.space.slabs().is_none()
+        && controls.observers.is_empty()
         && controls.checkpoint.is_none()
         && controls.limits.settings.max_iterations > 0
         && clock.stop_reason().is_none();
@@ -171,7 +200,9 @@ fn solve_plain<T: Scalar>(
         controls.callback.iter_mut().for_each(|callback| _ = callback(&answer.history[0]));
         return Ok(answer);
     }
-    memory::require(Footprint::of(problem).least as u64, "the analysis form")?;
+    clock
+        .space
+        .agree(memory::require(Footprint::of(problem).least as u64, "the analysis form").map_err(Error::from))?;
     let solve = |problem: &Problem<T>| {
         let mut scheme = TermScheme::new(problem, controls.start, tolerance, clock)?;
         let solution = driver::run(&mut scheme, zeros(problem.operator.cols())?, controls, clock)?;

@@ -8,7 +8,6 @@ use pursuit_operators::{Real, laplacian_spectrum};
 use crate::Error;
 use crate::model::sum::{Model, mean_weight};
 use crate::numeric::circulant::{Edges, Fit, Transform};
-use crate::numeric::layout::Layout;
 use crate::numeric::map::Map;
 use crate::numeric::probes::eigenvalue_bound;
 use crate::numeric::reduce::Space;
@@ -58,7 +57,9 @@ impl Metric {
     /// For terms whose Sₖ have these `eigenvalues` under `transform`. None stand for those of the identity.
     pub fn known(transform: Transform<f32>, eigenvalues: &[&[f32]], steps: Vec<f64>) -> Result<Self, Error> {
         let identity = || Ok(Spectrum { top: 1.0, shape: Vec::new() });
-        let spectra = eigenvalues.iter().map(|own| if own.is_empty() { identity() } else { Spectrum::new(own, 1.0) });
+        let spectra = eigenvalues
+            .iter()
+            .map(|own| if own.is_empty() { identity() } else { Spectrum::new(Space::default(), own, 1.0) });
         let spectra = spectra.collect::<Result<_, _>>()?;
         let mut this = Self { steps, margin: 1.0, spectra, filter: Some((transform, zeros(eigenvalues[0].len())?)) };
         this.invert();
@@ -70,7 +71,7 @@ impl Metric {
         let maps = || model.parts.iter().map(|part| &part.map);
         let grid =
             maps().find(|map| map.is_gradient).or(maps().find(|map| map.grid.is_some())).and_then(|map| map.grid);
-        let (mut transform, mut spectra) = (None, Vec::new());
+        let (space, mut transform, mut spectra) = (model.clock.space, None, Vec::new());
         // The first map that needs probing decides the transform, so the gradients wait for it.
         for part in &mut model.parts {
             let (is_known, map) = (part.map.is_gradient && part.map.grid == grid, &mut part.map);
@@ -87,12 +88,18 @@ impl Metric {
             if let Some(grid) = grid.filter(|_| part.map.is_gradient && part.map.grid == grid) {
                 let transform = match &mut transform {
                     Some(transform) => transform,
-                    none => none.insert(Transform::new(grid, part.map.width, Edges::Periodic)?),
+                    none => none.insert(Transform::new(space, grid, part.map.width, Edges::Periodic)?),
                 };
                 // With periodic edges there are more differences, so that Laplacian dominates too.
                 let mut eigenvalues = zeros(model.cols / part.map.width)?;
-                laplacian_spectrum(grid, if transform.edges == Edges::Periodic { 2.0 } else { 1.0 }, &mut eigenvalues);
-                *spectrum = Spectrum::new(&eigenvalues, part.map.unit.powi(-2))?;
+                let turns = if transform.edges == Edges::Periodic { 2.0 } else { 1.0 };
+                laplacian_spectrum(
+                    grid,
+                    turns,
+                    space.slabs().map_or(0, |slabs| slabs.planes().start),
+                    &mut eigenvalues,
+                );
+                *spectrum = Spectrum::new(space, &transform.arrange(eigenvalues)?, part.map.unit.powi(-2))?;
             }
         }
         let points = spectra.iter().map(|spectrum| spectrum.shape.len()).max().unwrap_or(0);
@@ -137,9 +144,8 @@ impl Metric {
             room
         });
         for ((step, Spectrum { top, shape }), dual_move) in self.steps.iter_mut().zip(&self.spectra).zip(dual_moves) {
-            let shaped = || {
-                powers.iter().zip(shape).map(|(&power, &share)| f64::from(power) * f64::from(share)).sum::<f64>().sqrt()
-            };
+            let terms = powers.iter().zip(shape).map(|(&power, &share)| f64::from(power) * f64::from(share));
+            let shaped = || space.total([terms.sum()])[0].sqrt();
             let balanced = dual_move / (top.sqrt() * if shape.is_empty() { length } else { shaped() });
             if balanced.is_finite() {
                 *step *= (balanced / *step).sqrt().clamp(LARGEST_CHANGE.recip(), LARGEST_CHANGE);
@@ -165,8 +171,8 @@ impl Metric {
 }
 
 impl Spectrum {
-    fn new<R: Real>(eigenvalues: &[R], factor: f64) -> Result<Self, Error> {
-        let top = eigenvalues.iter().copied().fold(R::min_positive_value(), R::max).widen().re;
+    fn new<R: Real>(space: Space, eigenvalues: &[R], factor: f64) -> Result<Self, Error> {
+        let [top] = space.greatest([eigenvalues.iter().copied().fold(R::min_positive_value(), R::max).widen().re]);
         Ok(Self { top: factor * top, shape: scaled(1.0 / top, eigenvalues)? })
     }
 }
@@ -176,38 +182,43 @@ impl Spectrum {
 fn fit(map: &mut Map, grid: &[usize], transform: &mut Option<Transform<f32>>) -> Result<Fit, Error> {
     let (stated, mut products) = (if map.grid == Some(grid) { map.cosine_spectrum()? } else { None }, Vec::new());
     if transform.is_none() && stated.is_none() {
-        let mut periodic = Transform::new(grid, map.width, Edges::Periodic)?;
+        let mut periodic = Transform::new(map.domain.space, grid, map.width, Edges::Periodic)?;
         let fit = periodic.fit(map, &mut products)?;
         if fit.is_exact {
             *transform = Some(periodic);
             return Ok(fit);
         }
     }
-    let chosen = transform.take().map_or_else(|| Transform::new(grid, map.width, Edges::Reflecting), Ok)?;
+    let chosen =
+        transform.take().map_or_else(|| Transform::new(map.domain.space, grid, map.width, Edges::Reflecting), Ok)?;
     match (stated, transform.insert(chosen)) {
-        (Some(spectrum), Transform { edges: Edges::Reflecting, .. }) => Ok(Fit { spectrum, is_exact: true }),
+        (Some(stated), cosine) if cosine.edges == Edges::Reflecting => {
+            Ok(Fit { spectrum: cosine.arrange(stated)?, is_exact: true })
+        }
         (_, transform) => transform.fit(map, &mut products),
     }
 }
 
 /// The multiple of `fit` that dominates K*K, or ‖K‖² if that is nearly as small.
 fn dominating(map: &mut Map, mut fit: Fit, transform: &mut Transform<f32>) -> Result<Spectrum, Error> {
-    let floor = FIT_FLOOR * fit.spectrum.iter().copied().fold(0.0, f64::max);
+    let space = map.domain.space;
+    let floor = FIT_FLOOR * space.greatest([fit.spectrum.iter().copied().fold(0.0, f64::max)])[0];
     if fit.is_exact && floor > 0.0 {
-        return Spectrum::new(&fit.spectrum, 1.0);
+        return Spectrum::new(space, &fit.spectrum, 1.0);
     }
     fit.spectrum.iter_mut().for_each(|eigenvalue| *eigenvalue += floor);
-    let typical = (fit.spectrum.iter().map(|value| value.ln()).sum::<f64>() / fit.spectrum.len() as f64).exp();
+    let [logs, count] = space.total([fit.spectrum.iter().map(|value| value.ln()).sum(), fit.spectrum.len() as f64]);
+    let typical = (logs / count).exp();
     if floor > 0.0 && typical < WORTHWHILE * floor / FIT_FLOOR {
         let roots = Vec::from_iter(fit.spectrum.iter().map(|value| value.sqrt().recip() as f32));
         let (mut inner, mut image) = (zeros(map.cols)?, zeros(map.rows)?);
-        let factor = eigenvalue_bound(Layout::whole(map.cols), 1, &mut |x| {
+        let factor = eigenvalue_bound(map.domain, 1, &mut |x| {
             transform.filter(x, &roots, &mut inner);
             map.normal(&mut inner, &mut image).map(|()| transform.filter(&inner, &roots, x))
         })?;
         // A map's unit makes its norm about 1.
         if factor * typical < WORTHWHILE {
-            return Spectrum::new(&fit.spectrum, factor);
+            return Spectrum::new(space, &fit.spectrum, factor);
         }
     }
     Ok(Spectrum { top: map.squared_norm()?, shape: Vec::new() })

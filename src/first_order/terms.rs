@@ -8,7 +8,8 @@ use crate::Error;
 use crate::model::gap::Progress;
 use crate::model::sum::{Iterate, Model};
 use crate::numeric::layout::Layout;
-use crate::numeric::vector::{assign, combine, norm, scaled};
+use crate::numeric::reduce::Space;
+use crate::numeric::vector::{assign, combine, scaled};
 use crate::run::checkpoint::{Loader, Saver};
 use crate::terms::Term;
 
@@ -41,9 +42,9 @@ pub(crate) trait Stepper {
     /// These steps spread a local imbalance to where there is room for it.
     fn polished(&mut self, model: &mut Model, steps: usize) -> Result<Vec<Vec<f64>>, Error>;
 
-    fn save(&self, saver: &mut Saver);
+    fn save(&self, model: &Model, saver: &mut Saver);
 
-    fn restore(&mut self, loader: &mut Loader) -> Result<(), Error>;
+    fn restore(&mut self, model: &Model, loader: &mut Loader) -> Result<(), Error>;
 }
 
 /// The iteration `from` a point, for an answer whose groups are of about this `size`. Single precision halves its traffic to
@@ -75,6 +76,10 @@ impl<R: Real> Saddle<R> for Model<'_> {
 
     fn adjoint(&mut self, index: usize, dual: &[R], out: &mut [R]) -> Result<(), Error> {
         self.parts[index].map.adjoint(dual, out)
+    }
+
+    fn space(&self) -> Space<'_> {
+        self.clock.space
     }
 }
 
@@ -109,7 +114,11 @@ impl<R: Real> Stepper for FirstOrder<R> {
         let smoothing = self.metric.steps.get(1).map_or(0.0, |step| step.recip());
         let progress = model.estimate(self.duals.iter().map(|side| (&side.direction[..], &side.point[..])), smoothing);
         let fall = Some(0.5 * (before - progress.objective).abs()).filter(|fall| fall.is_finite()).unwrap_or(0.0);
-        Ok(Progress { slack: progress.slack.max(fall), imbalance: norm(&self.primal.direction), ..progress })
+        Ok(Progress {
+            slack: progress.slack.max(fall),
+            imbalance: model.clock.space.norm(&self.primal.direction),
+            ..progress
+        })
     }
 
     fn polished(&mut self, model: &mut Model, steps: usize) -> Result<Vec<Vec<f64>>, Error> {
@@ -133,16 +142,16 @@ impl<R: Real> Stepper for FirstOrder<R> {
         last.into_iter().map(|dual| bytemuck::try_cast_vec(dual).or_else(|(_, dual)| scaled(1.0, &dual))).collect()
     }
 
-    fn save(&self, saver: &mut Saver) {
+    fn save(&self, model: &Model, saver: &mut Saver) {
         let Schedule { run, total, first_distance } = self.schedule;
         saver.numbers(&[run as f64, total as f64, first_distance, self.metric.margin]);
         saver.list(&self.metric.steps);
-        let sides = std::iter::once(&self.primal).chain(&self.duals);
-        let vectors = sides.flat_map(|side| [&side.state, &side.point, &side.restart_point]);
-        vectors.for_each(|vector| saver.vector(vector, Layout::whole(vector.len())));
+        for (side, layout) in std::iter::once(&self.primal).chain(&self.duals).zip(layouts(model)) {
+            [&side.state, &side.point, &side.restart_point].into_iter().for_each(|vector| saver.vector(vector, layout));
+        }
     }
 
-    fn restore(&mut self, loader: &mut Loader) -> Result<(), Error> {
+    fn restore(&mut self, model: &Model, loader: &mut Loader) -> Result<(), Error> {
         let ([run, total, first_distance, margin], steps) = (loader.numbers()?, loader.list()?);
         if steps.len() != self.duals.len() || !steps.iter().chain([&margin]).all(|step| step.is_normal()) {
             return Err(loader.malformed());
@@ -150,9 +159,15 @@ impl<R: Real> Stepper for FirstOrder<R> {
         self.schedule = Schedule { run: run as usize, total: total as usize, first_distance };
         (self.metric.margin, self.metric.steps) = (margin, steps);
         self.metric.invert();
-        let sides = std::iter::once(&mut self.primal).chain(&mut self.duals);
-        sides
-            .flat_map(|side| [&mut side.state, &mut side.point, &mut side.restart_point])
-            .try_for_each(|vector| loader.whole(vector))
+        let mut sides = std::iter::once(&mut self.primal).chain(&mut self.duals).zip(layouts(model));
+        sides.try_for_each(|(side, layout)| {
+            let vectors = [&mut side.state, &mut side.point, &mut side.restart_point];
+            vectors.into_iter().try_for_each(|vector| loader.vector(vector, layout))
+        })
     }
+}
+
+/// Those of x and of each dual.
+fn layouts<'a>(model: &Model<'a>) -> impl Iterator<Item = Layout<'a>> {
+    std::iter::once(model.parts[0].map.domain).chain(model.parts.iter().map(|part| part.map.range))
 }

@@ -41,8 +41,8 @@ pub(crate) fn solve<T: Scalar>(
 
 pub(crate) fn memory_estimate<T: Scalar>(stated: &Problem<T>, controls: &Controls<T>) -> Result<u64, Error> {
     let (problem, method) = (checked(stated, controls)?, controls.limits.settings.method);
-    Ok(bytes(&problem, method)
-        + if method == Method::Accelerated { Accelerated::factor_bytes(&problem) as u64 } else { 0 })
+    let counts_factor = method == Method::Accelerated && problem.operator.partition().is_none();
+    Ok(bytes(&problem, method) + if counts_factor { Accelerated::factor_bytes(&problem) as u64 } else { 0 })
 }
 
 /// What a solve cannot do without.

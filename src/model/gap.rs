@@ -13,7 +13,7 @@ use pursuit_operators::Real;
 use super::form::{Bounds, Form};
 use super::sum::{Model, Part};
 use crate::Error;
-use crate::numeric::vector::{combine, dot, norm, zeros};
+use crate::numeric::vector::{combine, zeros};
 use crate::terms::Cost;
 
 /// What an x comes to.
@@ -62,7 +62,7 @@ impl Proof {
         let terms = || model.parts.iter().map(|part| &part.term).zip(&duals);
         // The margin is for their rounding to the caller's type.
         let strain = terms().map(|(term, dual)| term.strain(dual)).fold(0.0, f64::max) * (1.0 + 4.0 * model.precision);
-        let pairing: f64 = terms().map(|(term, dual)| dot(&term.centre, &dual[..term.centre.len()])).sum();
+        let pairing: f64 = terms().map(|(term, dual)| model.dot(&term.centre, &dual[..term.centre.len()])).sum();
         let bound =
             |scale: f64| -scale * pairing - terms().map(|(term, dual)| term.conjugate(dual, scale)).sum::<f64>();
         // The bound is concave in the scale, and 0 at 0. Under the squares and the constraints it is this parabola.
@@ -88,7 +88,7 @@ impl Part<'_> {
 
 impl Model<'_> {
     pub fn evaluate(&mut self, x: &[f64]) -> Result<Evaluation, Error> {
-        let mut found = Evaluation { length: norm(x), ..Evaluation::default() };
+        let mut found = Evaluation { length: self.norm(x), ..Evaluation::default() };
         for index in 0..self.parts.len() {
             let (part, mut image) = (&mut self.parts[index], Vec::new());
             // The caller's x is inside its bounds, which are only rounded here.
@@ -118,7 +118,7 @@ impl Model<'_> {
         for (part, (image, dual)) in self.parts.iter().zip(pairs) {
             let Cost { objective, excess } = part.cost(image);
             (found.objective, found.infeasibility) = (found.objective + objective, found.infeasibility.max(excess));
-            found.slack += (objective + part.term.conjugate(dual, 1.0) - dot(dual, image)).abs();
+            found.slack += (objective + part.term.conjugate(dual, 1.0) - self.dot(dual, image)).abs();
             if part.penalty.is_some() {
                 found.active +=
                     part.term.sum(image, 1.0, &|run| run.sum(|group| f64::from(group.size > smoothing))) as usize;
@@ -139,7 +139,7 @@ impl Model<'_> {
         }
         // Under σ, a residual that is too long by δ may have saved ‖z‖δ of the objective.
         let priced = proof.filter(|_| matches!(self.form, Form::Denoising(_)));
-        let price = priced.map_or(1.0, |proof| (proof.scale * norm(&proof.duals[0]) / objective).max(1.0));
+        let price = priced.map_or(1.0, |proof| (proof.scale * self.norm(&proof.duals[0]) / objective).max(1.0));
         let (gap, violation) = (self.form.gap(objective, lower_bound, 1.0, self.tolerance), price * x.infeasibility);
         let error = if gap.is_nan() { f64::INFINITY } else { gap.abs().max(violation) };
         let dual_scale = proof.map_or(0.0, |proof| proof.scale);

@@ -15,7 +15,7 @@ use crate::Error;
 use crate::numeric::cg::{self, CgGoal};
 use crate::numeric::circulant::{Edges, Transform};
 use crate::numeric::probes::ORTHOGONAL;
-use crate::numeric::vector::{assign, clear, combine, dot, norm, scaled, zeros};
+use crate::numeric::vector::{assign, clear, combine, scaled, zeros};
 use crate::terms::Cone;
 
 /// The imbalance that counts as rounding, in machine epsilons of the duals' size.
@@ -53,8 +53,9 @@ impl Spectral {
                 return Ok(Some(Self { shares, filter: None }));
             } else if let Some((grid, mut weights)) = map.grid.zip(map.cosine_spectrum()?) {
                 weights.iter_mut().for_each(|weight| *weight = 1.0 / (*weight + shares[0]));
-                let filter = Some((Transform::new(grid, map.width, Edges::Reflecting)?, weights));
-                return Ok(Some(Self { shares, filter }));
+                let transform = Transform::new(model.clock.space, grid, map.width, Edges::Reflecting)?;
+                let weights = transform.arrange(weights)?;
+                return Ok(Some(Self { shares, filter: Some((transform, weights)) }));
             }
         }
         Ok(None)
@@ -89,7 +90,7 @@ impl Repair {
             {
                 let mut change = zeros(model.parts[index].map.rows)?;
                 through(&mut model.parts[index], &this.imbalance, &mut change, &mut this.spare)?;
-                let length = dot(&this.spare, &this.imbalance) / dot(&this.spare, &this.spare);
+                let length = model.dot(&this.spare, &this.imbalance) / model.dot(&this.spare, &this.spare);
                 combine(1.0, &mut this.duals[index], if length.is_finite() { -length } else { 0.0 }, &change);
                 this.measure(model)?;
             }
@@ -102,11 +103,11 @@ impl Repair {
     }
 
     fn rounding(&self, model: &Model) -> f64 {
-        ROUNDING * model.precision * self.duals.iter().map(|dual| norm(dual)).sum::<f64>()
+        ROUNDING * model.precision * self.duals.iter().map(|dual| model.norm(dual)).sum::<f64>()
     }
 
     pub fn is_done(&self, model: &Model) -> bool {
-        norm(&self.imbalance) <= self.rounding(model).min(self.affordable)
+        model.norm(&self.imbalance) <= self.rounding(model).min(self.affordable)
     }
 
     /// Solves the system with these `shares` under the preconditioner `inverse`, in passes of `max_steps`.
@@ -117,12 +118,12 @@ impl Repair {
         inverse: &mut dyn FnMut(&[f64], &mut [f64]),
         max_steps: usize,
     ) -> Result<(), Error> {
-        let mut images = model.zero_duals::<f64>()?;
+        let (space, mut images) = (model.clock.space, model.zero_duals::<f64>()?);
         for _ in 0..PASSES {
             if self.is_done(model) {
                 break;
             }
-            let enough = 0.1 * self.rounding(model).min(norm(&self.imbalance));
+            let enough = 0.1 * self.rounding(model).min(model.norm(&self.imbalance));
             let mut apply = |direction: &[f64], product: &mut [f64]| {
                 clear(product);
                 let terms = model.parts.iter_mut().zip(&mut images).zip(shares);
@@ -133,14 +134,14 @@ impl Repair {
                 Ok(())
             };
             let mut precondition = |residual: &[f64], out: &mut [f64]| {
-                let is_enough = norm(residual) <= enough;
+                let is_enough = space.norm(residual) <= enough;
                 if !is_enough {
                     inverse(residual, out);
                 }
                 Ok(is_enough)
             };
             let goal = CgGoal { reduction: 0.0, floor: 0.0, max_steps };
-            let (change, steps) = cg::solve(&mut apply, &mut precondition, &mut self.imbalance, goal)?;
+            let (change, steps) = cg::solve(space, &mut apply, &mut precondition, &mut self.imbalance, goal)?;
             for (((part, dual), image), &share) in
                 model.parts.iter_mut().zip(&mut self.duals).zip(&mut images).zip(shares)
             {
@@ -161,7 +162,7 @@ impl Repair {
         if !self.is_done(model) {
             absorb(model, &mut self.duals, &mut self.imbalance);
         }
-        let imbalance = norm(&self.imbalance);
+        let imbalance = model.norm(&self.imbalance);
         (imbalance <= self.rounding(model)).then(|| Proof::new(model, self.duals, imbalance))
     }
 }
@@ -191,9 +192,10 @@ pub(crate) fn proves_infeasible(model: &mut Model, dual: &[f64]) -> Result<bool,
     model.parts[0].map.adjoint(dual, &mut imbalance)?;
     absorb(model, &mut duals, &mut imbalance);
     let terms = model.parts.iter().map(|part| &part.term).zip(&duals);
-    let bound: f64 =
-        terms.map(|(term, dual)| -dot(&term.centre, &dual[..term.centre.len()]) - term.conjugate(dual, 1.0)).sum();
+    let bound: f64 = terms
+        .map(|(term, dual)| -model.dot(&term.centre, &dual[..term.centre.len()]) - term.conjugate(dual, 1.0))
+        .sum();
     let excess = bound / model.parts[0].map.stated_norm(dual, 1);
     let rounding = (ROUNDING * model.precision / excess).min(1e-3);
-    Ok(excess > model.tolerance && norm(&imbalance) <= (ORTHOGONAL + rounding) * norm(dual))
+    Ok(excess > model.tolerance && model.norm(&imbalance) <= (ORTHOGONAL + rounding) * model.norm(dual))
 }

@@ -5,6 +5,7 @@ use std::ops::Deref;
 
 use super::choice::{Choice, choices};
 use crate::System;
+use crate::numeric::reduce::Space;
 
 /// How a solve ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -44,6 +45,13 @@ impl Status {
     /// Whether the solve ran to its end: `Optimal` or `Converged`.
     pub fn is_success(self) -> bool {
         matches!(self, Self::Optimal | Self::Converged)
+    }
+
+    /// The `own` of the first process that has one.
+    pub(crate) fn first_of(space: Space, own: Option<Self>) -> Option<Self> {
+        use Status::*;
+        const ALL: [Status; 7] = [Optimal, Converged, Infeasible, IterationLimit, TimeLimit, Stalled, Interrupted];
+        space.gather_rows(own.map(|status| [f64::from(status as u8)])).first().map(|own| ALL[own[0] as usize])
     }
 }
 

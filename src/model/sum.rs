@@ -11,8 +11,9 @@ use super::form::Form;
 use super::loss::Loss;
 use super::problem::{Problem, entry_of};
 use crate::Error;
+use crate::numeric::layout::Layout;
 use crate::numeric::map::Map;
-use crate::numeric::vector::{combine, norm, scale, scaled, width_of, zeros};
+use crate::numeric::vector::{combine, scale, scaled, width_of, zeros};
 use crate::run::clock::Clock;
 use crate::terms::{Absolute, Ball, Budget, Cone, Floor, Function, Squares, Term};
 
@@ -46,7 +47,7 @@ pub(crate) struct Units {
 
 pub(crate) struct Model<'a> {
     pub parts: Vec<Part<'a>>,
-    /// The real numbers in x.
+    /// The real numbers of x on this process.
     pub cols: usize,
     /// As the caller stated it.
     pub form: Form,
@@ -54,6 +55,7 @@ pub(crate) struct Model<'a> {
     pub tolerance: f64,
     /// The rounding of the caller's element type.
     pub precision: f64,
+    /// Its space is that of every vector.
     pub clock: Clock<'a>,
 }
 
@@ -62,14 +64,14 @@ impl<'a> Model<'a> {
     pub fn new<T: Scalar>(problem: &'a Problem<T>, tolerance: f64, clock: Clock<'a>) -> Result<Self, Error> {
         let (options, unknowns, width) = (&problem.options, problem.operator.cols(), width_of::<T>());
         let (form, mut a) = (options.form()?, Map::new(problem.operator, "A")?);
-        let y_unit = Some(norm(problem.y)).filter(|&norm| norm > 0.0).unwrap_or(1.0);
+        let y_unit = Some(clock.space.norm(problem.y)).filter(|&norm| norm > 0.0).unwrap_or(1.0);
         let (x_unit, mut y) = (y_unit / a.unit, scaled::<f64, T>(1.0 / y_unit, problem.y)?);
-        // Ax = y is the same constraint however its rows are scaled.
-        if form == Form::Equality && !problem.operator.has_orthonormal_rows() {
+        // Ax = y is the same constraint however its rows are scaled. Those of an operator on slabs are alike.
+        if form == Form::Equality && !problem.operator.has_orthonormal_rows() && clock.space.slabs().is_none() {
             a.equilibrate(1e4 * T::PRECISION)?;
             y.iter_mut().zip(&a.scales).for_each(|(y, scale)| *y *= scale);
         }
-        let identity = |sign: f64| Map::identity(unknowns * width, width, sign);
+        let identity = |sign: f64| Map::identity(Layout::of_columns(problem.operator), width, sign);
 
         // Levels are first found as multiples of the unit of x, in the caller's objective.
         let (lambda, mut parts) = (if let Form::Lasso(lambda) = form { lambda } else { 1.0 }, Vec::new());
@@ -128,6 +130,7 @@ impl<'a> Model<'a> {
                 add(sign, Box::new(Floor), 1.0, weights, centre);
             }
         }
+        parts.iter_mut().for_each(|part| part.term.space = clock.space);
         let units = Units { x: x_unit, y: y_unit, objective: strength * x_unit };
         Ok(Self { parts, cols: unknowns * width, form, units, tolerance, precision: T::PRECISION, clock })
     }
@@ -152,7 +155,23 @@ impl<'a> Model<'a> {
 
     /// The groups of the first penalty, or with none the entries of x. The methods scale their steps by a typical one.
     pub fn groups(&self) -> f64 {
-        self.parts.iter().find(|part| part.penalty.is_some()).map_or(self.cols, |part| part.term.groups) as f64
+        let own = self.parts.iter().find(|part| part.penalty.is_some()).map_or(self.cols, |part| part.term.groups);
+        self.clock.space.total([own as f64])[0]
+    }
+
+    /// The real numbers in the whole x.
+    pub fn unknowns(&self) -> usize {
+        self.parts[0].map.domain.global_len
+    }
+
+    /// ‖vector‖₂, over all processes.
+    pub fn norm<S: Scalar>(&self, vector: &[S]) -> f64 {
+        self.clock.space.norm(vector)
+    }
+
+    /// Re⟨a, b⟩, over all processes.
+    pub fn dot<S: Scalar>(&self, a: &[S], b: &[S]) -> f64 {
+        self.clock.space.dot(a, b)
     }
 
     /// A dual of zeros for each term.
@@ -175,7 +194,7 @@ impl<'a> Model<'a> {
         let (mut x, mut image) = (zeros::<f64>(self.cols)?, self.data().to_vec());
         self.parts[0].map.adjoint(&image, &mut x)?;
         self.parts[0].map.apply(&x, &mut image)?;
-        let length = (norm(&x) / norm(&image)).powi(2);
+        let length = (self.norm(&x) / self.norm(&image)).powi(2);
         scale(&mut x, if length.is_finite() { length } else { 0.0 });
         Ok(x)
     }
@@ -183,12 +202,12 @@ impl<'a> Model<'a> {
     /// The mean size of the first penalty's groups at x. A smooth x says little about them, so its entries count a little too.
     pub fn typical_size(&mut self, x: &[f64]) -> Result<f64, Error> {
         const SHARE_OF_AN_ENTRY: f64 = 1e-3;
-        let entry = Some(norm(x)).filter(|&length| length > 0.0).unwrap_or(1.0) / (x.len() as f64).sqrt();
+        let entry = Some(self.norm(x)).filter(|&length| length > 0.0).unwrap_or(1.0) / (self.unknowns() as f64).sqrt();
         let Some(part) = self.parts.iter_mut().find(|part| part.penalty.is_some()) else { return Ok(entry) };
         let mut image = zeros(part.map.rows)?;
         part.image(x, &mut image)?;
         let sum = part.term.sum(&image, 1.0, &|run| Absolute.values(run));
-        Ok((sum / part.term.groups as f64).max(SHARE_OF_AN_ENTRY * entry))
+        Ok((sum / self.groups()).max(SHARE_OF_AN_ENTRY * entry))
     }
 }
 

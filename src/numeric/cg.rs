@@ -106,9 +106,10 @@ impl PositiveSystem<f64> for Closures<'_, '_> {
     }
 }
 
-/// CG from zero on one process, which also stops when `precondition` returns true. Returns the solution and the steps, and
+/// CG from zero, which also stops when `precondition` returns true. Returns the solution and the steps, and
 /// leaves the residual in place of the right-hand side.
 pub(crate) fn solve(
+    space: Space,
     apply: Product,
     precondition: Product<bool>,
     residual: &mut [f64],
@@ -118,5 +119,5 @@ pub(crate) fn solve(
     let (mut solution, direction, product) = (zeros(len)?, &mut zeros(len)?, &mut zeros(len)?);
     let vectors = CgVectors { solution: &mut solution, residual, direction, product };
     let mut system = Closures { apply, precondition, is_done: false };
-    conjugate_gradient(&mut system, Space::default(), vectors, goal).map(|steps| (solution, steps))
+    conjugate_gradient(&mut system, space, vectors, goal).map(|steps| (solution, steps))
 }

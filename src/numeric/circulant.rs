@@ -3,9 +3,11 @@
 use pursuit_operators::parallel::{self, GRAIN, Runs};
 use pursuit_operators::{Complex, Fft, LinearOperator, Real, SubsampledDct};
 
-use super::layout::Layout;
 use super::map::Map;
 use super::real_filter::RealFilter;
+use super::reduce::Space;
+use super::slab_cosine::SlabCosine;
+use super::slab_fourier::SlabFourier;
 use super::vector::{assign, parts, parts_mut, scaled, update, zeros};
 use crate::Error;
 
@@ -24,12 +26,35 @@ pub(crate) enum Edges {
 enum Kernel<R: Real> {
     /// With a filter of half the cost, if the vectors are real and the last size is even.
     Fourier(Fft<R>, Option<RealFilter<R>>),
-    Cosine(SubsampledDct<R>),
+    FourierOnSlabs(Box<SlabFourier<R>>),
+    Cosine(Cosine<R>),
+}
+
+enum Cosine<R: Real> {
+    Whole(SubsampledDct<R>),
+    OnSlabs(Box<SlabCosine<R>>),
+}
+
+impl<R: Real> Cosine<R> {
+    fn forward(&mut self, values: &[R], coefficients: &mut [R], scratch: &mut [R]) {
+        match self {
+            Self::Whole(dct) => dct.apply(values, coefficients, scratch),
+            Self::OnSlabs(dct) => dct.forward(values, coefficients),
+        }
+    }
+
+    fn inverse(&mut self, coefficients: &mut [R], values: &mut [R], scratch: &mut [R]) {
+        match self {
+            Self::Whole(dct) => dct.adjoint(coefficients, values, scratch),
+            Self::OnSlabs(dct) => dct.inverse(coefficients, values),
+        }
+    }
 }
 
 /// The unitary transform of vectors on a grid with `width` real numbers at each point, computed in the precision `R`.
 pub(crate) struct Transform<R: Real> {
     kernel: Kernel<R>,
+    /// That of this process's coefficients. On slabs they are not in the order of x.
     grid: Vec<usize>,
     pub edges: Edges,
     width: usize,
@@ -45,20 +70,44 @@ pub(crate) struct Fit {
 }
 
 impl<R: Real> Transform<R> {
-    pub fn new(grid: &[usize], width: usize, edges: Edges) -> Result<Self, Error> {
+    pub fn new(space: Space, grid: &[usize], width: usize, edges: Edges) -> Result<Self, Error> {
         let points = grid.iter().product();
-        let kernel = match edges {
-            Edges::Periodic => {
+        let (grid, work, scratch, kernel) = match (edges, space.slabs()) {
+            (Edges::Periodic, None) => {
                 let can_halve = width == 1 && grid.last().is_some_and(|len| len.is_multiple_of(2));
-                Kernel::Fourier(Fft::new(grid)?, can_halve.then(|| RealFilter::new(grid)).transpose()?)
+                let (fft, real) = (Fft::new(grid)?, can_halve.then(|| RealFilter::new(grid)).transpose()?);
+                let scratch = fft.scratch_len().max(real.as_ref().map_or(0, RealFilter::scratch_len));
+                (grid.to_vec(), points, scratch, Kernel::Fourier(fft, real))
             }
-            Edges::Reflecting => Kernel::Cosine(SubsampledDct::new(grid, &Vec::from_iter(0..points))?),
+            (Edges::Reflecting, None) => {
+                let dct = SubsampledDct::new(grid, &Vec::from_iter(0..points))?;
+                (grid.to_vec(), points, dct.scratch_len().div_ceil(2), Kernel::Cosine(Cosine::Whole(dct)))
+            }
+            (Edges::Periodic, Some(slabs)) => {
+                let fft = SlabFourier::new(slabs, width == 1)?;
+                (fft.shape().to_vec(), 0, 0, Kernel::FourierOnSlabs(Box::new(fft)))
+            }
+            (Edges::Reflecting, Some(slabs)) => {
+                let dct = SlabCosine::new(slabs)?;
+                let numbers = slabs.planes().len() * slabs.plane_len() + dct.shape().iter().product::<usize>();
+                (dct.shape().to_vec(), numbers.div_ceil(2), 0, Kernel::Cosine(Cosine::OnSlabs(Box::new(dct))))
+            }
         };
-        let scratch = zeros(match &kernel {
-            Kernel::Fourier(fft, real) => fft.scratch_len().max(real.as_ref().map_or(0, RealFilter::scratch_len)),
-            Kernel::Cosine(dct) => dct.scratch_len().div_ceil(2),
-        })?;
-        Ok(Self { kernel, grid: grid.to_vec(), edges, width, work: zeros(points)?, scratch })
+        Ok(Self { kernel, grid, edges, width, work: zeros(work)?, scratch: zeros(scratch)? })
+    }
+
+    /// The coefficients on this process.
+    pub fn points(&self) -> usize {
+        self.grid.iter().product()
+    }
+
+    /// The `values` of a spectrum that lies as x does, in the order of the coefficients.
+    pub fn arrange(&self, values: Vec<f64>) -> Result<Vec<f64>, Error> {
+        match &self.kernel {
+            Kernel::FourierOnSlabs(fft) => fft.arrange(&values),
+            Kernel::Cosine(Cosine::OnSlabs(dct)) => dct.arrange(&values),
+            _ => Ok(values),
+        }
     }
 
     /// Writes `vector` with its coefficients multiplied by `weights`.
@@ -83,13 +132,15 @@ impl<R: Real> Transform<R> {
                     assign(out, 1.0, work)
                 }
             }
+            Kernel::FourierOnSlabs(fft) => fft.filter(vector, weights, out),
             Kernel::Cosine(dct) => {
-                let (values, coefficients) = parts_mut(work).split_at_mut(weights.len());
+                let (values, rest) = parts_mut(work).split_at_mut(vector.len() / *width);
+                let coefficients = &mut rest[..weights.len()];
                 for part in 0..*width {
                     copy_strided(&vector[part..], *width, values, 1);
-                    dct.apply(values, coefficients, parts_mut(scratch));
+                    dct.forward(values, coefficients, parts_mut(scratch));
                     update(coefficients, weights, |entry, weight| entry * weight);
-                    dct.adjoint(coefficients, values, parts_mut(scratch));
+                    dct.inverse(coefficients, values, parts_mut(scratch));
                     copy_strided(values, 1, &mut out[part..], *width);
                 }
             }
@@ -105,11 +156,13 @@ impl<R: Real> Transform<R> {
                 fft.forward(work, scratch);
                 update(powers, work, |_, entry| entry.norm_sqr());
             }
+            Kernel::FourierOnSlabs(fft) => fft.powers(vector, powers),
             Kernel::Cosine(dct) => {
-                let (values, coefficients) = parts_mut(work).split_at_mut(powers.len());
+                let (values, rest) = parts_mut(work).split_at_mut(vector.len() / *width);
+                let coefficients = &mut rest[..powers.len()];
                 for part in 0..*width {
                     copy_strided(&vector[part..], *width, values, 1);
-                    dct.apply(values, coefficients, parts_mut(scratch));
+                    dct.forward(values, coefficients, parts_mut(scratch));
                     update(
                         powers,
                         coefficients,
@@ -125,12 +178,12 @@ impl<R: Real> Transform<R> {
     ///
     /// Unless it is exact, neighbouring frequencies share their sums, which evens out the chance of so few probes.
     pub fn fit(&mut self, map: &mut Map, products: &mut Vec<Vec<R>>) -> Result<Fit, Error> {
-        let (points, mut noise, mut misfit) = (self.work.len(), zeros::<f64>(map.cols)?, 0.0);
+        let (points, mut noise, mut misfit) = (self.points(), zeros::<f64>(map.cols)?, 0.0);
         let (mut inputs, mut outputs, mut overlaps) =
             (zeros::<f64>(points)?, zeros::<f64>(points)?, zeros::<f64>(points)?);
         let (mut input, mut output, mut image) = (zeros::<R>(points)?, zeros::<R>(points)?, zeros(map.rows)?);
         for probe in 0..PROBES {
-            Layout::whole(map.cols).fill_with_noise(&mut noise, 1, 2 + probe);
+            map.domain.fill_with_noise(&mut noise, 1, 2 + probe);
             self.powers(&noise, &mut input);
             if products.len() == probe as usize {
                 map.normal(&mut noise, &mut image)?;
@@ -139,7 +192,7 @@ impl<R: Real> Transform<R> {
             self.powers(&products[probe as usize], &mut output);
             // Σ(|Ŷ| − S|X̂|)² = 2(Σ|Ŷ|² − S Σ|X̂||Ŷ|).
             let all = (&mut inputs[..], &mut outputs[..], &mut overlaps[..], &input[..], &output[..]);
-            let [total, explained] = parallel::sum(all, GRAIN, |(inputs, outputs, overlaps, input, output)| {
+            let [total, explained] = map.domain.space.sum(all, GRAIN, |(inputs, outputs, overlaps, input, output)| {
                 (0..input.len()).fold([0.0; 2], |[total, explained], k| {
                     let (input, output) = (input[k].widen().re, output[k].widen().re);
                     (inputs[k], outputs[k]) = (inputs[k] + input, outputs[k] + output);
@@ -166,9 +219,9 @@ impl<R: Real> Transform<R> {
             stride /= len;
             for (line, sums) in sums.chunks_mut(stride).enumerate() {
                 let (place, first) = (line % len, line - line % len);
-                let beside = match self.edges {
-                    Edges::Periodic => [(place + len - 1) % len, (place + 1) % len],
-                    Edges::Reflecting => [place.saturating_sub(1), (place + 1).min(len - 1)],
+                let beside = match self.kernel {
+                    Kernel::Fourier(..) => [(place + len - 1) % len, (place + 1) % len],
+                    _ => [place.saturating_sub(1), (place + 1).min(len - 1)],
                 };
                 let [before, after] = beside.map(|place| &values[(first + place) * stride..]);
                 (0..stride).for_each(|k| sums[k] = before[k] + values[line * stride + k] + after[k]);

@@ -7,7 +7,7 @@ use pursuit_operators::{LinearOperator, Partition, Scalar};
 use crate::numeric::reduce::Space;
 
 /// This process's part of x or of y.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Layout<'a> {
     pub space: Space<'a>,
     /// The entries here.
@@ -16,6 +16,8 @@ pub(crate) struct Layout<'a> {
     pub global_len: usize,
     partition: Option<&'a dyn Partition>,
     is_rows: bool,
+    /// Whether the entries are the real and imaginary parts of the partition's.
+    is_halved: bool,
 }
 
 impl<'a> Layout<'a> {
@@ -23,29 +25,51 @@ impl<'a> Layout<'a> {
     pub fn of_columns<T: Scalar>(operator: &'a (dyn LinearOperator<Scalar = T> + 'a)) -> Self {
         let (partition, len) = (operator.partition(), operator.cols());
         let global_len = partition.map_or(len, |partition| partition.global_shape().1);
-        Self { space: Space::of_columns(partition), len, global_len, partition, is_rows: false }
+        Self { space: Space::of_columns(partition), len, global_len, partition, ..Self::default() }
     }
 
     /// The layout of the operator's y.
     pub fn of_rows<T: Scalar>(operator: &'a (dyn LinearOperator<Scalar = T> + 'a)) -> Self {
         let (partition, len) = (operator.partition(), operator.rows());
         let global_len = partition.map_or(len, |partition| partition.global_shape().0);
-        Self { space: Space::of_rows(partition), len, global_len, partition, is_rows: true }
+        Self { space: Space::of_rows(partition), len, global_len, partition, is_rows: true, is_halved: false }
     }
 
     /// The layout of a vector of `len` entries that one process holds.
     pub fn whole(len: usize) -> Self {
-        Self { space: Space::default(), len, global_len: len, partition: None, is_rows: false }
+        Self { len, global_len: len, ..Self::default() }
+    }
+
+    /// That of the same vector's real numbers, of which an entry has `width`.
+    pub fn of_parts(self, width: usize) -> Self {
+        Self { len: self.len * width, global_len: self.global_len * width, is_halved: width == 2, ..self }
     }
 
     /// The place in the whole vector of entry `local`.
     #[inline(always)]
     pub fn global(&self, local: usize) -> usize {
-        match self.partition {
-            None => local,
-            Some(partition) if self.is_rows => partition.global_row(local),
-            Some(partition) => partition.global_col(local),
+        let Some(partition) = self.partition else { return local };
+        let shift = usize::from(self.is_halved);
+        let entry =
+            if self.is_rows { partition.global_row(local >> shift) } else { partition.global_col(local >> shift) };
+        entry << shift | local & shift
+    }
+
+    /// The entry here that has this `place` in the whole vector, if there is one.
+    pub fn local(&self, place: usize) -> Option<usize> {
+        let (mut low, mut high) = if self.partition.is_some() { (0, self.len) } else { return Some(place) };
+        while low < high {
+            let middle = low.midpoint(high);
+            (low, high) = if self.global(middle) < place { (middle + 1, high) } else { (low, middle) };
         }
+        (low < self.len && self.global(low) == place).then_some(low)
+    }
+
+    /// For each of these `places`, the `value` of its entry on the process that has it. A value is made of doubles.
+    pub fn look_up<V: bytemuck::Pod>(&self, places: &[usize], value: impl Fn(usize) -> V) -> Vec<V> {
+        let mut values = Vec::from_iter(places.iter().map(|&place| self.local(place).map_or(V::zeroed(), &value)));
+        self.space.add_up(bytemuck::cast_slice_mut(&mut values));
+        values
     }
 
     /// The same for the real numbers of a vector that has `width` of them to an entry.

@@ -1,11 +1,13 @@
 //! An operator of any element type as a real map of norm near 1, whose products are counted and checked.
 
-use pursuit_operators::parallel::{self, GRAIN, sum_pairs};
+use pursuit_operators::parallel::{GRAIN, sum_pairs};
 use pursuit_operators::{self as operators, Complex, Complex64, Gram, LinearOperator, Real, Scalar, check_adjoint};
 
 use super::Operator;
 use super::counter::Counter;
-use super::vector::{assign, clear, norm, real_form, require_finite, update, width_of, zeros};
+use super::layout::Layout;
+use super::reduce::Space;
+use super::vector::{assign, clear, real_form, require_finite, update, width_of, zeros};
 use crate::Error;
 
 /// `check_adjoint` tries three pairs of vectors.
@@ -55,7 +57,12 @@ impl<T: Scalar> Erased for Staged<'_, T> {
         }
         // An input of size 1 stays within the range of single precision.
         let input: &[f64] = bytemuck::cast_slice(input);
-        let unit = Some(norm(input)).filter(|size| size.is_normal()).unwrap_or(1.0).log2().floor().exp2();
+        let unit = Some(Space::of_columns(self.operator.partition()).norm(input))
+            .filter(|size| size.is_normal())
+            .unwrap_or(1.0)
+            .log2()
+            .floor()
+            .exp2();
         let (staged_input, staged_output) = self.staging.split_at_mut(input.len() / width_of::<T>());
         assign(staged_input, 1.0 / unit, input);
         product(staged_input, staged_output);
@@ -94,6 +101,9 @@ pub(crate) struct Map<'a> {
     pub rows: usize,
     pub cols: usize,
     pub width: usize,
+    /// Where those of x and of Kx stand among all processes'.
+    pub domain: Layout<'a>,
+    pub range: Layout<'a>,
     /// What the operator has been divided by.
     pub unit: f64,
     /// What each row has then been multiplied by, or empty.
@@ -118,17 +128,18 @@ impl<'a> Map<'a> {
             error => error,
         })?;
         let (scratch, staging) = (zeros(operator.scratch_len())?, zeros(Self::staging_len(operator))?);
-        let width = width_of::<T>();
+        let (width, columns) = (width_of::<T>(), Layout::of_columns(operator));
         let mut map = Self {
             operator: Some(Box::new(Staged { operator, scratch, staging, single: None })),
             name,
             rows: operator.rows() * width,
+            range: Layout::of_rows(operator).of_parts(width),
             bound: operator.norm_bound().filter(|bound| bound.is_normal()),
             is_isometry: operator.has_orthonormal_columns(),
-            grid: operator.grid().filter(|grid| grid.iter().product::<usize>() == operator.cols()),
+            grid: operator.grid().filter(|grid| grid.iter().product::<usize>() == columns.global_len),
             is_gradient: operator.laplacian_grid().is_some(),
             counter: Counter { products: ADJOINT_CHECK_PRODUCTS, ..Counter::default() },
-            ..Self::identity(operator.cols() * width, width, 1.0)
+            ..Self::identity(columns, width, 1.0)
         };
         if !operator.has_orthonormal_rows() && !map.is_isometry {
             map.unit = map.rough_norm()?;
@@ -136,9 +147,11 @@ impl<'a> Map<'a> {
         Ok(map)
     }
 
-    /// x itself times a `sign`, on `len` real numbers.
-    pub fn identity(len: usize, width: usize, sign: f64) -> Self {
-        Self { name: "I", rows: len, cols: len, width, unit: sign, is_isometry: true, ..Self::default() }
+    /// x itself times a `sign`, where each of its `entries` is `width` real numbers.
+    pub fn identity(entries: Layout<'a>, width: usize, sign: f64) -> Self {
+        let domain = entries.of_parts(width);
+        let (rows, cols, range) = (domain.len, domain.len, domain);
+        Self { name: "I", rows, cols, width, domain, range, unit: sign, is_isometry: true, ..Self::default() }
     }
 
     pub fn is_identity(&self) -> bool {
@@ -147,7 +160,8 @@ impl<'a> Map<'a> {
 
     /// Whether products may be asked for in single precision.
     pub fn narrow(&mut self) -> Result<bool, Error> {
-        self.operator.as_mut().map_or(Ok(true), |operator| operator.narrow())
+        let can_narrow = self.operator.as_mut().map_or(Ok(true), |operator| operator.narrow())?;
+        Ok(!self.domain.space.any(!can_narrow))
     }
 
     fn staging_len<T: Scalar>(operator: Operator<T>) -> usize {
@@ -162,7 +176,7 @@ impl<'a> Map<'a> {
     /// The norm of `vector` with each row's scale to this `power`: −1 for a residual as it was stated, and 1 for a dual.
     pub fn stated_norm<R: Real>(&self, vector: &[R], power: i32) -> f64 {
         if self.scales.is_empty() {
-            return norm(vector);
+            return self.range.space.norm(vector);
         }
         let squares =
             vector.iter().zip(&self.scales).map(|(entry, scale)| (entry.widen().re * scale.powi(power)).powi(2));
@@ -203,7 +217,7 @@ impl<'a> Map<'a> {
         let factor =
             self.counter.count(1, || operator.product(is_adjoint, size_of::<R>(), bytes.0, bytes.1)) / self.unit;
         // One pass scales and checks: zero times an entry is NaN unless the entry is finite.
-        let [taint] = parallel::sum(
+        let [taint] = self.domain.space.sum(
             &mut *output,
             2 * GRAIN,
             #[inline(always)]
@@ -213,14 +227,14 @@ impl<'a> Map<'a> {
             },
         );
         let name = || format!("a product with {}{}", if is_adjoint { "the adjoint of " } else { "" }, self.name);
-        match self.width {
-            _ if taint == 0.0 => Ok(()),
+        self.domain.space.agree(match self.width {
+            _ if taint == 0.0 => return Ok(()),
             1 => require_finite(output, &name()),
             _ => require_finite::<Complex<R>>(bytemuck::cast_slice(output), &name()),
-        }
+        })
     }
 
-    /// The eigenvalues of K*K under the cosine transform of its grid, if the operator knows them.
+    /// The eigenvalues of K*K under the cosine transform of its grid, if the operator knows them. They lie as x does.
     pub fn cosine_spectrum(&self) -> Result<Option<Vec<f64>>, Error> {
         let Some(operator) = self.operator.as_ref().filter(|_| self.grid.is_some() && self.scales.is_empty()) else {
             return Ok(None);

@@ -10,6 +10,8 @@ pub(crate) mod probes;
 pub(crate) mod real_filter;
 pub(crate) mod reduce;
 pub(crate) mod root;
+pub(crate) mod slab_cosine;
+pub(crate) mod slab_fourier;
 pub(crate) mod staggered;
 pub(crate) mod stall;
 pub(crate) mod vector;

@@ -6,7 +6,7 @@ use super::cg::{self, CgGoal};
 use super::layout::Layout;
 use super::map::Map;
 use super::reduce::Space;
-use super::vector::{assign, combine, norm, scale, update, zeros};
+use super::vector::{assign, combine, scale, update, zeros};
 use crate::Error;
 
 /// The power iterations for a unit, of which only the size matters.
@@ -59,9 +59,9 @@ impl Map<'_> {
     /// About ‖K‖, whose square may be out of range. A zero map counts as having the norm 1.
     pub fn rough_norm(&mut self) -> Result<f64, Error> {
         let mut image = zeros::<f64>(self.rows)?;
-        let (estimate, _) = power_iteration(Layout::whole(self.cols), 1, ROUGH_STEPS, &mut |x| {
+        let (estimate, _) = power_iteration(self.domain, 1, ROUGH_STEPS, &mut |x| {
             self.apply(x, &mut image)?;
-            let length = norm(&image);
+            let length = self.range.space.norm(&image);
             scale(&mut image, if length > 0.0 { 1.0 / length } else { 0.0 });
             self.adjoint(&image, x)
         })?;
@@ -74,7 +74,7 @@ impl Map<'_> {
         Ok(match self.bound {
             _ if self.is_isometry => 1.0,
             Some(bound) => (bound / self.unit).powi(2),
-            None => eigenvalue_bound(Layout::whole(self.cols), 1, &mut |x| self.normal(x, &mut image))?.max(1.0),
+            None => eigenvalue_bound(self.domain, 1, &mut |x| self.normal(x, &mut image))?.max(1.0),
         })
     }
 
@@ -126,9 +126,9 @@ impl Map<'_> {
         max_steps: usize,
         must_stop: &dyn Fn() -> bool,
     ) -> Result<(), Error> {
-        let (mut image, mut descent) = (zeros(self.rows)?, zeros(self.cols)?);
+        let (space, mut image, mut descent) = (self.domain.space, zeros(self.rows)?, zeros(self.cols)?);
         self.adjoint(residual, &mut descent)?;
-        let goal = CgGoal { reduction: 0.0, floor: 0.1 * (ORTHOGONAL * norm(residual) + rounding), max_steps };
+        let goal = CgGoal { reduction: 0.0, floor: 0.1 * (ORTHOGONAL * space.norm(residual) + rounding), max_steps };
         let mut apply = |direction: &[f64], product: &mut [f64]| {
             self.apply(direction, &mut image).and_then(|()| self.adjoint(&image, product))
         };
@@ -136,7 +136,7 @@ impl Map<'_> {
             assign(out, 1.0, residual);
             Ok(must_stop())
         };
-        let (change, _) = cg::solve(&mut apply, &mut copy, &mut descent, goal)?;
+        let (change, _) = cg::solve(space, &mut apply, &mut copy, &mut descent, goal)?;
         self.apply(&change, &mut image).map(|()| combine(1.0, residual, -1.0, &image))
     }
 }

@@ -15,6 +15,13 @@ use pursuit_operators::{Complex, Fft, LinearOperator, Real};
 use super::vector::{assign, parts_mut};
 use crate::Error;
 
+/// For each frequency of a `grid`, the place of the negated one.
+pub(super) fn mirrors(grid: &[usize]) -> Vec<usize> {
+    grid.iter().fold(vec![0], |rows: Vec<usize>, &len| {
+        rows.iter().flat_map(|row| (0..len).map(move |index| row * len + (len - index) % len)).collect()
+    })
+}
+
 pub(crate) struct RealFilter<R: Real> {
     fft: Fft<R>,
     /// For each row, that of the negated frequency.
@@ -27,12 +34,9 @@ impl<R: Real> RealFilter<R> {
     /// For arrays on a `grid` whose last size is even.
     pub fn new(grid: &[usize]) -> Result<Self, Error> {
         let (outer, half) = (&grid[..grid.len() - 1], grid[grid.len() - 1] / 2);
-        let mirrors = outer.iter().fold(vec![0], |rows: Vec<usize>, &len| {
-            rows.iter().flat_map(|row| (0..len).map(move |index| row * len + (len - index) % len)).collect()
-        });
         let turns = (0..half).map(|k| (TAU * k as f64 / (2 * half) as f64).sin_cos());
         let turns = turns.map(|(sin, cos)| Complex::new(R::of(cos), R::of(sin))).collect();
-        Ok(Self { fft: Fft::new(&[outer, &[half]].concat())?, mirrors, turns })
+        Ok(Self { fft: Fft::new(&[outer, &[half]].concat())?, mirrors: mirrors(outer), turns })
     }
 
     pub fn scratch_len(&self) -> usize {

@@ -3,8 +3,10 @@
 //! The order of summation is fixed for any thread count, sums are accumulated in `f64`, and this
 //! is the only place where the solver meets other processes.
 
+use std::ops::Range;
+
 use pursuit_operators::parallel::{self, GRAIN, Runs, Split, sum_pairs};
-use pursuit_operators::{Partition, Scalar};
+use pursuit_operators::{Partition, Scalar, SlabGrid};
 
 use super::vector::parts;
 use crate::Error;
@@ -55,24 +57,59 @@ impl<'a> Space<'a> {
         self.0.is_none_or(|partition| partition.rank() == 0)
     }
 
+    /// The number of processes.
+    pub fn processes(self) -> usize {
+        self.0.map_or(1, Partition::ranks)
+    }
+
+    /// The grid, if x is one that is cut into slabs.
+    pub fn slabs(self) -> Option<&'a SlabGrid> {
+        self.0?.slabs()
+    }
+
+    /// Where this process's `len` items stand after those of the processes before it, and how many all have.
+    pub fn stack(self, len: usize) -> (Range<usize>, usize) {
+        let (rank, mut lens) = (self.0.map_or(0, Partition::rank), vec![0.0; self.processes()]);
+        lens[rank] = len as f64;
+        self.add_up(&mut lens);
+        let [before, total] = [&lens[..rank], &lens].map(|lens| lens.iter().sum::<f64>() as usize);
+        (before..before + len, total)
+    }
+
+    /// The `values` of each process, one after another.
+    pub fn gather(self, values: Vec<f64>) -> Vec<f64> {
+        let (own, total) = self.stack(values.len());
+        let mut all = vec![0.0; total];
+        all[own].copy_from_slice(&values);
+        self.add_up(&mut all);
+        all
+    }
+
+    /// The same for rows of `K` numbers.
+    pub fn gather_rows<const K: usize>(self, rows: impl IntoIterator<Item = [f64; K]>) -> Vec<[f64; K]> {
+        self.gather(rows.into_iter().flatten().collect()).as_chunks().0.to_vec()
+    }
+
+    /// Whether this is the first of the processes for which `holds`.
+    pub fn is_first_with(self, holds: bool) -> bool {
+        let precedence = self.0.map_or(1, |partition| partition.ranks() - partition.rank()) as f64;
+        self.greatest([precedence * f64::from(holds)]) == [precedence]
+    }
+
     /// The message of the first process that has one, on all of them.
-    pub fn first_failure(self, message: Option<String>) -> Option<String> {
-        let Some(partition) = self.0 else { return message };
-        let precedence = if message.is_some() { (partition.ranks() - partition.rank()) as f64 } else { 0.0 };
-        let [winner] = self.greatest([precedence]);
-        if winner == 0.0 {
-            return None;
+    pub fn first_message(self, message: Option<String>) -> Option<String> {
+        if self.0.is_none() || !self.any(message.is_some()) {
+            return message;
         }
-        let mut text: Vec<f64> =
-            message.filter(|_| precedence == winner).iter().flat_map(|m| m.bytes().map(f64::from)).collect();
-        text.resize(self.total([text.len() as f64])[0] as usize, 0.0);
-        self.add_up(&mut text);
-        Some(String::from_utf8_lossy(&text.iter().map(|&byte| byte as u8).collect::<Vec<u8>>()).into())
+        let is_first = self.is_first_with(message.is_some());
+        let text =
+            self.gather(message.iter().flat_map(|own| own.bytes()).filter(|_| is_first).map(f64::from).collect());
+        Some(String::from_utf8_lossy(&Vec::from_iter(text.into_iter().map(|byte| byte as u8))).into())
     }
 
     /// Makes an error on any process an error on all, so that none is left waiting.
     pub fn agree<R>(self, result: Result<R, Error>) -> Result<R, Error> {
-        match self.first_failure(result.as_ref().err().map(Error::to_string)) {
+        match self.first_message(result.as_ref().err().map(Error::to_string)) {
             Some(message) if result.is_ok() => Err(Error::Elsewhere(message)),
             _ => result,
         }

@@ -15,6 +15,7 @@ use crate::Error;
 use crate::numeric::circulant::{Edges, Transform};
 use crate::numeric::layout::Layout;
 use crate::numeric::probes::eigenvalue_bound;
+use crate::numeric::reduce::Space;
 use crate::numeric::vector::{assign, scale, zeros};
 
 pub(super) type Boxed<R> = Box<dyn LinearOperator<Scalar = R> + Send>;
@@ -121,7 +122,7 @@ impl<'a> Plan<'a> {
     }
 
     pub fn transform(&self) -> Result<Transform<f32>, Error> {
-        Transform::new(&[&[self.channels], &self.image.within[..]].concat(), 1, Edges::Periodic)
+        Transform::new(Space::default(), &[&[self.channels], &self.image.within[..]].concat(), 1, Edges::Periodic)
     }
 
     /// How many of so many `views` see the frequency at this `place` of the spectrum, on average. Each sees a line through the

@@ -22,6 +22,7 @@ pub(crate) struct Checkpointer<'w> {
 /// A checkpoint, read up to the end of its fingerprint.
 pub(crate) struct Opened<'p> {
     loader: Loader<'p>,
+    close: Vec<f64>,
     /// The exact part of that fingerprint, if it is another problem's.
     pub foreign: Option<Vec<f64>>,
 }
@@ -74,12 +75,18 @@ impl<'w> Checkpointer<'w> {
         Saver::create(&self.path, self.clock.space).check()?;
         let Some(mut loader) = loader else { return Ok(None) };
         let (exact, close) = (loader.list()?, loader.list()?);
-        Ok(Some(Opened { foreign: (!self.fingerprint.matches(&exact, &close)).then_some(exact), loader }))
+        Ok(Some(Opened { foreign: (!self.fingerprint.matches(&exact, &close)).then_some(exact), close, loader }))
     }
 
     /// Restores the state from the file and returns true, if there is one.
     pub fn resume<T>(&mut self, scheme: &mut dyn Resumable<T>, state: &mut IrlsState<T>) -> Result<bool, Error> {
-        let Some(mut loader) = self.open()?.map(Opened::own).transpose()? else { return Ok(false) };
+        let Some(mut opened) = self.open()? else { return Ok(false) };
+        if let Some(stored) = &opened.foreign
+            && scheme.fingerprint_like(stored)?.is_some_and(|own| own.matches(stored, &opened.close))
+        {
+            opened.foreign = None;
+        }
+        let mut loader = opened.own()?;
         let [iterations] = loader.numbers()?;
         for _ in 0..iterations as usize {
             state.history.push(decode(loader.numbers()?));
@@ -89,13 +96,16 @@ impl<'w> Checkpointer<'w> {
     }
 }
 
-fn encode(entry: &Iteration) -> [f64; 8] {
+/// An entry of the history as numbers.
+pub(crate) fn encode(entry: &Iteration) -> [f64; 8] {
     let Iteration { epsilon, system, objective, smoothed_objective, error, active, cg_steps, products, phase } = *entry;
     let kind = f64::from(2 * phase as u8 + u8::from(system == System::Reduced));
     [epsilon, kind, objective, smoothed_objective, error, active as f64, cg_steps as f64, products as f64]
 }
 
-fn decode([epsilon, kind, objective, smoothed_objective, error, active, cg_steps, products]: [f64; 8]) -> Iteration {
+pub(crate) fn decode(
+    [epsilon, kind, objective, smoothed_objective, error, active, cg_steps, products]: [f64; 8],
+) -> Iteration {
     Iteration {
         epsilon,
         system: if kind as usize % 2 == 1 { System::Reduced } else { System::Full },

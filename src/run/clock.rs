@@ -30,6 +30,11 @@ impl<'a> Clock<'a> {
         Self { started: Instant::now(), limit: limits.settings.time_limit, cancel: limits.cancel, space }
     }
 
+    /// The same for work that the other processes have no part in.
+    pub fn alone(self) -> Self {
+        Self { space: Space::default(), ..self }
+    }
+
     pub fn elapsed(&self) -> Duration {
         self.started.elapsed()
     }

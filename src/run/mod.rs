@@ -1,7 +1,7 @@
 //! The outer loop that every method runs under, and what a caller can do to it from outside.
 
 pub(crate) mod checkpoint;
-mod checkpointer;
+pub(crate) mod checkpointer;
 pub(crate) mod clock;
 pub(crate) mod controls;
 pub(crate) mod driver;

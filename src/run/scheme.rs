@@ -31,6 +31,11 @@ pub(crate) trait Resumable<T> {
     /// What tells this problem from others, without the limits and the tolerance.
     fn fingerprint(&mut self) -> Result<Fingerprint, Error>;
 
+    /// The same with the rounding of the run that has `stored` this exact part, if that can differ.
+    fn fingerprint_like(&mut self, _stored: &[f64]) -> Result<Option<Fingerprint>, Error> {
+        Ok(None)
+    }
+
     /// Whether there is anything to go on from.
     fn has_state(&self) -> bool {
         true

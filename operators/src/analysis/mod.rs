@@ -26,14 +26,15 @@ fn long_axes(shape: &[usize]) -> Result<(usize, Vec<usize>), Error> {
 
 /// The eigenvalues of the Laplacian on `grid`: the sum over the axes of (2 sin(`turns` · πk / 2n))². With 1 turn the
 /// boundaries reflect and the eigenvectors are cosines (Strang 1999). With 2 they wrap, and those are the DFT's.
+///
+/// It writes whole planes, from the `first` along the first axis.
 #[doc(hidden)]
-pub fn laplacian_spectrum(grid: &[usize], turns: f64, eigenvalues: &mut [f64]) {
+pub fn laplacian_spectrum(grid: &[usize], turns: f64, first: usize, eigenvalues: &mut [f64]) {
     eigenvalues.fill(0.0);
-    let mut stride = eigenvalues.len();
-    for &len in grid {
-        stride /= len;
-        let angle = turns * std::f64::consts::FRAC_PI_2 / len as f64;
-        let own: Vec<f64> = (0..len).map(|k| (2.0 * (angle * k as f64).sin()).powi(2)).collect();
+    for (axis, &len) in grid.iter().enumerate() {
+        let (stride, angle) = (grid[axis + 1..].iter().product(), turns * std::f64::consts::FRAC_PI_2 / len as f64);
+        let places = if axis == 0 { first..len } else { 0..len };
+        let own: Vec<f64> = places.map(|k| (2.0 * (angle * k as f64).sin()).powi(2)).collect();
         for (run, own) in eigenvalues.chunks_mut(stride).zip(own.iter().cycle()) {
             run.iter_mut().for_each(|eigenvalue| *eigenvalue += own);
         }

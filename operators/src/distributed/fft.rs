@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use num_complex::Complex;
 
-use super::distribution::{Columns, Rows};
+use super::distribution::{Rows, Runs};
+use super::samples::Samples;
 use super::{Distribution, Ranks};
 use crate::fourier::TransformKind;
 use crate::fourier::numbers::{describe, grid_len};
@@ -29,15 +30,29 @@ pub struct DistributedFft<R: Real> {
 }
 
 impl<R: Real> DistributedFft<R> {
-    /// TileSamples of the plain transform. Every rank passes all the `samples`, in the same order, and
+    /// Samples of the plain transform. Every rank passes all the `samples`, in the same order, and
     /// keeps its own. Collective, and an error on one rank is an error on all.
     pub fn new(ranks: &Ranks, shape: &[usize], samples: impl IntoIterator<Item = usize>) -> Result<Self, Error> {
-        Self::build(ranks, shape, TransformKind::Fourier, &mut samples.into_iter())
+        Self::sift(ranks, shape, TransformKind::Fourier, &mut samples.into_iter())
     }
 
     /// As [`new`](Self::new), for the centred transform.
     pub fn centered(ranks: &Ranks, shape: &[usize], samples: impl IntoIterator<Item = usize>) -> Result<Self, Error> {
-        Self::build(ranks, shape, TransformKind::Centered, &mut samples.into_iter())
+        Self::sift(ranks, shape, TransformKind::Centered, &mut samples.into_iter())
+    }
+
+    /// As [`new`](Self::new) or [`centered`](Self::centered), where each rank passes only a `block` of the samples. The
+    /// blocks make up the list in rank order, and may have any lengths.
+    pub fn from_blocks(ranks: &Ranks, shape: &[usize], is_centered: bool, block: &[usize]) -> Result<Self, Error> {
+        let kind = if is_centered { TransformKind::Centered } else { TransformKind::Fourier };
+        let layout = Self::layout(ranks, shape, kind)?;
+        let ends = ranks.gather(layout.row_tiles.end as u64);
+        let owner = |index: usize| {
+            let tile = layout.locate_sample(index).0 as u64;
+            ends.partition_point(|&end| end <= tile)
+        };
+        let samples = Samples::deal(ranks, block, grid_len(shape)?, &owner)?;
+        Self::build(ranks, shape, kind, layout, samples)
     }
 
     /// Whether a grid can be split over `ranks` processes: its size must be the product of two
@@ -56,14 +71,51 @@ impl<R: Real> DistributedFft<R> {
         &self.distribution
     }
 
+    /// This rank's part of the grid. Collective.
+    fn layout(ranks: &Ranks, shape: &[usize], kind: TransformKind) -> Result<Tiling, Error> {
+        let cores = ranks.gather(workers::cores() as u64).into_iter().fold(1, u64::max) as usize;
+        let (size, digest) = (ranks.size(), shape.iter().copied().fold(mix(kind as u64, size_of::<R>()), mix));
+        require_same(ranks, digest)?;
+        ranks.settle(grid_len(shape).and_then(|len| require_memory(shape, len / size, size_of::<Complex<R>>())))?;
+        let cut = Cut::choose(shape, TransformKind::Fourier, size).ok_or_else(|| {
+            Error::Invalid(format!("an FFT of shape {} cannot be split over {size} ranks", describe(shape)))
+        })?;
+        Ok(Tiling::new(cut, kind, Member { rank: ranks.rank(), ranks: size, cores }))
+    }
+
+    /// Keeps this rank's own of `all` the samples.
+    fn sift(
+        ranks: &Ranks,
+        shape: &[usize],
+        kind: TransformKind,
+        all: &mut dyn Iterator<Item = usize>,
+    ) -> Result<Self, Error> {
+        let (layout, len) = (Self::layout(ranks, shape, kind)?, grid_len(shape)?);
+        let (mut own, mut digest) = (Samples::default(), 0);
+        let sifted = all.enumerate().try_for_each(|(position, index)| {
+            if index >= len {
+                return Err(Error::IndexOutOfRange { position, index, len });
+            } else if layout.row_tiles.contains(&layout.locate_sample(index).0) {
+                own.indices.push(index);
+                own.rows.push(position);
+            }
+            (own.count, digest) = (position + 1, mix(digest, index));
+            Ok(())
+        });
+        ranks.settle(sifted)?;
+        require_same(ranks, digest)?;
+        Self::build(ranks, shape, kind, layout, own)
+    }
+
     fn build(
         ranks: &Ranks,
         shape: &[usize],
         kind: TransformKind,
-        samples: &mut dyn Iterator<Item = usize>,
+        layout: Tiling,
+        samples: Samples,
     ) -> Result<Self, Error> {
-        let Part { layout, own, rows, count } = Part::take(ranks, shape, kind, size_of::<Complex<R>>(), samples)?;
-        let columns = Columns { first: layout.columns.clone(), step: layout.cut.columns(), count: layout.cut.rows() };
+        let Samples { indices: own, rows, count } = samples;
+        let columns = Runs { first: layout.columns.clone(), step: layout.cut.columns(), count: layout.cut.rows() };
         let (len, cols) = (columns.step * columns.count, columns.first.len() * columns.count);
         let mut plan = ranks.settle(Plan::on(Some(layout), shape, kind, &own))?;
         // No rank has all the samples, so none can supply entries of A*A.
@@ -75,8 +127,9 @@ impl<R: Real> DistributedFft<R> {
             distribution: Distribution {
                 ranks: ranks.clone(),
                 global_shape: (count, len),
-                rows: Rows::Listed(rows),
+                rows: Rows::Listed(rows.into()),
                 columns,
+                slabs: None,
             },
         })
     }
@@ -90,60 +143,10 @@ impl<R: Real> LinearOperator for DistributedFft<R> {
     }
 }
 
-/// A rank's part of the grid and of the samples.
-struct Part {
-    layout: Tiling,
-    own: Vec<usize>,
-    /// The places of `own` among all `count` samples.
-    rows: Vec<usize>,
-    count: usize,
-}
-
-impl Part {
-    /// `size` is the bytes of an entry of x. Collective.
-    fn take(
-        ranks: &Ranks,
-        shape: &[usize],
-        kind: TransformKind,
-        size: usize,
-        samples: &mut dyn Iterator<Item = usize>,
-    ) -> Result<Self, Error> {
-        let cores = ranks.gather(workers::cores() as u64).into_iter().fold(1, u64::max) as usize;
-        let member = Member { rank: ranks.rank(), ranks: ranks.size(), cores };
-        let mut digest = shape.iter().copied().fold(mix(kind as u64, size), mix);
-        let mut samples = samples.inspect(|&sample| digest = mix(digest, sample));
-        let part = ranks.settle(Self::sift(member, shape, kind, size, &mut samples))?;
-        if ranks.gather(digest).iter().any(|&other| other != digest) {
-            return Err(Error::Invalid("the ranks were given different shapes or samples for one FFT".into()));
-        }
-        Ok(part)
-    }
-
-    fn sift(
-        member: Member,
-        shape: &[usize],
-        kind: TransformKind,
-        size: usize,
-        samples: &mut impl Iterator<Item = usize>,
-    ) -> Result<Self, Error> {
-        let len = grid_len(shape)?;
-        require_memory(shape, len / member.ranks, size)?;
-        let cut = Cut::choose(shape, TransformKind::Fourier, member.ranks).ok_or_else(|| {
-            Error::Invalid(format!("an FFT of shape {} cannot be split over {} ranks", describe(shape), member.ranks))
-        })?;
-        let mut part = Self { layout: Tiling::new(cut, kind, member), own: Vec::new(), rows: Vec::new(), count: 0 };
-        for index in samples {
-            if index >= len {
-                return Err(Error::IndexOutOfRange { position: part.count, index, len });
-            }
-            if part.layout.row_tiles.contains(&part.layout.locate_sample(index).0) {
-                part.own.push(index);
-                part.rows.push(part.count);
-            }
-            part.count += 1;
-        }
-        part.rows.shrink_to_fit();
-        Ok(part)
+fn require_same(ranks: &Ranks, digest: u64) -> Result<(), Error> {
+    match ranks.gather(digest).iter().all(|&other| other == digest) {
+        true => Ok(()),
+        false => Err(Error::Invalid("the ranks were given different shapes or samples for one FFT".into())),
     }
 }
 

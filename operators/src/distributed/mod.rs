@@ -1,7 +1,8 @@
 //! Operators that MPI ranks share.
 //!
 //! Wrap a communicator in [`Ranks`], then build a [`DistributedFft`], or a [`ColumnSplit`] of any
-//! other operator. An operator of your own returns a [`Distribution`] from its
+//! other operator. For the analysis form, A and each D are [`Slabs`], or A is a [`SlabFft`].
+//! An operator of your own returns a [`Distribution`] from its
 //! [`partition`](crate::LinearOperator::partition).
 //!
 //! Constructors and products are collective: every rank makes the same calls in the same order.
@@ -22,9 +23,14 @@ mod column_split;
 mod distribution;
 mod fft;
 mod ranks;
+mod samples;
+mod slab_fft;
+mod slabs;
 
 pub use column_split::ColumnSplit;
 pub use distribution::Distribution;
 pub use fft::DistributedFft;
 pub use mpi;
 pub use ranks::{RankError, Ranks};
+pub use slab_fft::SlabFft;
+pub use slabs::{Slabs, can_cut_into_slabs};

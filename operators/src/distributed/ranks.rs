@@ -5,6 +5,7 @@ use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use mpi::Threading;
 use mpi::collective::SystemOperation;
 use mpi::request::WaitGuard;
@@ -133,7 +134,7 @@ impl Ranks {
 
     /// Replaces each value by its sum over the ranks, taken in double precision. All get the same bits.
     pub fn sum<T: Scalar>(&self, values: &mut [T]) {
-        self.reduce::<T::Real>(bytemuck::cast_slice_mut(values), SystemOperation::sum(), |a, b| a + b);
+        self.reduce::<T::Real>(cast_slice_mut(values), SystemOperation::sum(), |a, b| a + b);
     }
 
     /// Replaces each value by its maximum over the ranks. All get the same bits.
@@ -161,6 +162,34 @@ impl Ranks {
         bytes.resize(len as usize, 0);
         bytes.chunks_mut(LONGEST_MESSAGE).for_each(|piece| source.broadcast_into(piece));
         channel.bytes_sent += if root == self.rank { len } else { 0 };
+    }
+
+    /// Sends each rank the next so many `values` as `counts` has for it. Returns what this rank gets, in the order of the
+    /// senders, and how many from each.
+    #[doc(hidden)]
+    pub fn deal<V: Pod>(&self, values: &[V], counts: &[usize]) -> (Vec<V>, Vec<usize>) {
+        let mut coming = vec![0u64; self.size];
+        let going = Vec::from_iter(counts.iter().map(|&count| count as u64));
+        self.channel().communicator.all_to_all_into(&going[..], &mut coming[..]);
+        let coming = Vec::from_iter(coming.into_iter().map(|count| count as usize));
+        let [sent, received] = [counts, &coming].map(|counts| {
+            let ends =
+                counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count * size_of::<V>())..*end));
+            Vec::from_iter(ends)
+        });
+        let mut dealt = bytemuck::zeroed_vec(coming.iter().sum());
+        let (from, to): (&[u8], &mut [u8]) = (cast_slice(values), cast_slice_mut(&mut dealt));
+        to[received[self.rank].clone()].copy_from_slice(&from[sent[self.rank].clone()]);
+        self.all_to_all(from, &|rank| sent[rank].clone(), to, &|rank| received[rank].clone());
+        (dealt, coming)
+    }
+
+    /// Sends `outgoing` to the rank so many `steps` ahead, and fills `incoming` from the one as many behind.
+    pub(super) fn pass_on<V: Pod>(&self, steps: usize, outgoing: &[V], incoming: &mut [V]) {
+        let (to, from) = ((self.rank + steps) % self.size, (self.rank + self.size - steps) % self.size);
+        let only = |peer: usize, len: usize| move |rank: usize| 0..if rank == peer { len } else { 0 };
+        let (sent, received) = (only(to, size_of_val(outgoing)), only(from, size_of_val(incoming)));
+        self.all_to_all(cast_slice(outgoing), &sent, cast_slice_mut(incoming), &received);
     }
 
     /// Passes `result` on if it is `Ok` on every rank, and otherwise fails on every rank.

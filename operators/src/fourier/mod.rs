@@ -3,6 +3,7 @@
 //! `lanes` has the SIMD kernels. `grid` drives them over a whole array, and `tiled` over a
 //! subsampled one, for one process or for several.
 
+mod cosine;
 mod fft;
 mod gram;
 mod grid;
@@ -15,6 +16,8 @@ pub(crate) mod tiled;
 mod untiled;
 pub(crate) mod workers;
 
+#[doc(hidden)]
+pub use cosine::ComplexDct;
 pub use fft::Fft;
 pub(crate) use lanes::Way;
 #[doc(hidden)]

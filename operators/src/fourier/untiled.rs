@@ -2,8 +2,9 @@
 
 use num_complex::Complex;
 
+use super::cosine::Folds;
 use super::grid::{self, Grid};
-use super::lanes::{Float, Way, cosine_place, fold_pairs};
+use super::lanes::{Float, Way, cosine_place};
 use super::numbers::map_axes;
 use super::{Product, SampledTransform, TransformKind};
 use crate::Error;
@@ -14,15 +15,14 @@ pub struct Untiled<R> {
     kind: TransformKind,
     grid: Box<dyn Grid<R>>,
     samples: Vec<usize>,
-    /// For a cosine transform, the factors of each axis's fold.
-    folds: Option<Vec<Vec<Complex<R>>>>,
+    /// For a cosine transform.
+    folds: Option<Folds<R>>,
 }
 
 impl<R: Float> Untiled<R> {
     pub fn new(shape: &[usize], kind: TransformKind, samples: &[usize]) -> Result<Self, Error> {
         let grid = grid::plan(shape, &Vec::from_iter(0..shape.len()), kind.is_centered())?;
-        let factors = |&len: &usize| fold_pairs(len).map(|(_, factor)| factor).collect();
-        let folds = (kind == TransformKind::Cosine).then(|| shape.iter().map(factors).collect());
+        let folds = (kind == TransformKind::Cosine).then(|| Folds::new(shape, 0..shape.len()));
         Ok(Self { shape: shape.to_vec(), kind, grid, samples: samples.to_vec(), folds })
     }
 
@@ -33,26 +33,6 @@ impl<R: Float> Untiled<R> {
     /// Where the transform takes entry `index` of x from.
     fn place(&self, index: usize) -> usize {
         if self.folds.is_some() { map_axes(index, &self.shape, cosine_place) } else { index }
-    }
-
-    fn fold(&self, inverse: bool, work: &mut [Complex<R>]) {
-        let i = Complex::<R>::i();
-        for (axis, factors) in self.folds.iter().flatten().enumerate() {
-            let (len, inner) = (self.shape[axis], self.shape[axis + 1..].iter().product::<usize>());
-            for slab in work.chunks_exact_mut(len * inner) {
-                for (k, &factor) in (1..).zip(factors) {
-                    let (low, high) = slab.split_at_mut((len - k) * inner);
-                    for (a, b) in low[k * inner..][..inner].iter_mut().zip(high) {
-                        (*a, *b) = if inverse {
-                            ((*a - i * *b) * factor.conj(), (*a + i * *b) * factor)
-                        } else {
-                            let (p, q) = (*a * factor, *b * factor.conj());
-                            (p + q, i * (p - q))
-                        };
-                    }
-                }
-            }
-        }
     }
 }
 
@@ -79,12 +59,12 @@ impl<R: Float> SampledTransform<R> for Untiled<R> {
         if way == Way::Forward {
             entries.enumerate().for_each(|(index, value)| work[self.place(index)] = value);
             self.grid.run(way, work, &[], scratch);
-            self.fold(false, work);
+            self.folds.iter().for_each(|folds| folds.run(false, work));
             write(work, output, &|index| self.samples[index]);
         } else {
             work.fill(Complex::default());
             entries.zip(&self.samples).for_each(|(value, &sample)| work[sample] += value);
-            self.fold(true, work);
+            self.folds.iter().for_each(|folds| folds.run(true, work));
             self.grid.run(Way::Inverse, work, &[], scratch);
             write(work, output, &|index| self.place(index));
         }

@@ -3,6 +3,8 @@
 //! This is column generation. A round admits blocks that violate the optimality conditions, solves the problem on all
 //! that it holds with no product, and checks the result on the whole operator with two. The set only grows, so the
 //! rounds are finite. λ stays above a share of the largest correlation: it falls only as fast as the set can follow.
+//!
+//! On several processes, each holds G, and blocks have their numbers in the whole x. The first solves the problem on the set.
 
 use pursuit_operators::{Complex64, Gram, Scalar, memory};
 
@@ -11,6 +13,7 @@ use super::target::PathPoint;
 use crate::irls::engine::{CheckedProblem, Engine, StepSummary};
 use crate::irls::factored::{GramMatrix, MAX_STEPS, Subproblem};
 use crate::model::form::{Form, Pair};
+use crate::numeric::layout::Layout;
 use crate::numeric::stall::Stall;
 use crate::numeric::vector::{clear, combine, require_finite, width_of};
 use crate::{Error, System};
@@ -47,22 +50,26 @@ pub(super) struct Factored<'a, T> {
     errors: Stall,
 }
 
-/// The order of G that there is room for. It is 0 where the operator is split over processes or the full system is forced.
+/// The order of G that there is room for. It is 0 where the full system is forced.
 fn capacity<T: Scalar>(problem: &CheckedProblem<T>) -> usize {
-    if problem.can_factor_columns() { MAX_ORDER.min(problem.operator.cols() * width_of::<T>()) } else { 0 }
+    if problem.can_factor_columns() {
+        MAX_ORDER.min(Layout::of_columns(problem.operator).global_len * width_of::<T>())
+    } else {
+        0
+    }
 }
 
 /// Whether A is a dense matrix, one product with which outweighs a round on any set that is likely.
 fn is_dense<T>(engine: &Engine<T>) -> bool {
-    engine.gram_costs.is_some_and(|[_, product]| 2.0 * product >= engine.rows.len as f64 * engine.columns.len as f64)
+    engine
+        .gram_costs
+        .is_some_and(|[_, product]| 2.0 * product >= engine.rows.global_len as f64 * engine.columns.global_len as f64)
 }
 
 fn supplier<'a, T: Scalar>(engine: &Engine<'a, T>) -> Option<Box<dyn Gram + 'a>> {
-    engine
-        .problem
-        .operator
-        .gram(capacity(engine.problem) / width_of::<T>())
-        .filter(|_| engine.products.metric.is_identity())
+    let own = engine.problem.gram(capacity(engine.problem) / width_of::<T>());
+    let is_usable = engine.products.metric.is_identity() && !engine.columns.space.any(own.is_none());
+    own.filter(|_| is_usable)
 }
 
 impl<'a, T: Scalar> Factored<'a, T> {
@@ -90,7 +97,7 @@ impl<'a, T: Scalar> Factored<'a, T> {
 
     /// About what a whole solve would cost in this phase, in products, if its support has this many `blocks`.
     fn cost(engine: &Engine<T>, blocks: f64) -> f64 {
-        let (columns, width) = (engine.columns.len as f64, width_of::<T>() as f64);
+        let (columns, width) = (engine.columns.global_len as f64, width_of::<T>() as f64);
         let entries = blocks.min(engine.max_support * width) * columns / engine.all_blocks;
         if entries * width > capacity(engine.problem) as f64 || capacity(engine.problem) == 0 {
             return f64::INFINITY;
@@ -109,15 +116,20 @@ impl<'a, T: Scalar> Factored<'a, T> {
     pub fn new(engine: &Engine<'a, T>) -> Option<Self> {
         let (order, supplier) = (capacity(engine.problem), supplier(engine));
         let fits = memory::require(Self::bytes(engine.problem) as u64, "the factor").is_ok();
-        Some(Self {
-            gram: GramMatrix::new(order, width_of::<T>()).ok().filter(|_| fits && order > 0)?,
-            factor: memory::zeroed(order * order, "the factor").ok()?,
-            column: memory::zeroed(if supplier.is_some() { 0 } else { engine.columns.len }, "a column").ok()?,
-            supplier,
-            floor: f64::INFINITY,
-            step: 0.0,
-            errors: Stall::default(),
-        })
+        let allocate = || {
+            Some(Self {
+                gram: GramMatrix::new(order, width_of::<T>()).ok().filter(|_| fits && order > 0)?,
+                factor: memory::zeroed(order * order, "the factor").ok()?,
+                column: memory::zeroed(if supplier.is_some() { 0 } else { engine.columns.len }, "a column").ok()?,
+                supplier,
+                floor: f64::INFINITY,
+                step: 0.0,
+                errors: Stall::default(),
+            })
+        };
+        let own = allocate();
+        let fits_all = !engine.columns.space.any(own.is_none());
+        own.filter(|_| fits_all)
     }
 
     pub fn step(&mut self, common: &mut Common<T>, x: &mut [T]) -> Result<PhaseStep, Error> {
@@ -137,7 +149,8 @@ impl<'a, T: Scalar> Factored<'a, T> {
         let floor = floor.max(T::PRECISION.powi(2) * common.engine.orthogonal());
         // λ may fall to FALL · ‖c‖∞ in this round, and blocks are admitted where ‖cᵦ‖ / wᵦ is above the present λ.
         // Until a penalised block enters, the path is flat and λ says nothing.
-        let is_flat = support.iter().all(|&block| penalty.weight(block) == 0.0);
+        let columns = common.engine.columns;
+        let is_flat = columns.look_up(&support, |block| penalty.weight(block)).iter().all(|&weight| weight == 0.0);
         let held = self.gram.blocks.len();
         let (threshold, only_peaks) = match common.engine.form {
             _ if is_flat => (floor, true),
@@ -158,35 +171,38 @@ impl<'a, T: Scalar> Factored<'a, T> {
         }
 
         let engine = &mut common.engine;
-        let squared = engine.residual_norms.weighted.powi(2);
-        let mut problem = Subproblem::new(
-            &self.gram,
-            &mut self.factor,
-            (penalty, engine.heaviest_weight),
-            vectors,
-            squared,
-            self.step,
-        );
         // A round's own gap need only be a share of the gap that the blocks outside the set leave (Massias, Gramfort and Salmon
         // 2018): goal = ρ · max(min(error, ρ), tolerance). Where no block is missing, it goes to the tolerance at once.
         let is_last = !only_peaks || self.gram.blocks.len() == held && !is_floored && engine.form != Form::Equality;
         let goal =
             ROUND_ACCURACY * if is_last { 0.0 } else { error.min(own_error) }.min(ROUND_ACCURACY).max(engine.goal());
-        common.smoothing = find_lambda(&mut problem, engine, [common.smoothing, floor], goal)?;
-        problem.clip();
-        engine.take_step(&self.gram.blocks, &problem.value, &problem.change)?;
-        let penalty = problem.measure().0;
+        let (weights, order) = (columns.look_up(&self.gram.blocks, |block| penalty.weight(block)), self.gram.order());
+        let solve = || {
+            let (squared, weights) =
+                (engine.residual_norms.weighted.powi(2), (penalty, &weights[..], engine.heaviest_weight));
+            let mut problem = Subproblem::new(&self.gram, &mut self.factor, weights, vectors, squared, self.step);
+            let lambda = find_lambda(&mut problem, engine, [common.smoothing, floor], goal)?;
+            problem.clip();
+            let numbers = [lambda, problem.step, problem.measure().0, problem.system.cg_steps as f64];
+            Ok([&problem.value, &problem.change, &numbers[..]].concat())
+        };
+        // Processors that round differently would part ways if each solved it.
+        let solved = columns.space.agree(if columns.space.is_first() { solve() } else { Ok(Vec::new()) })?;
+        let solved = columns.space.gather(solved);
+        let [lambda, step, penalty, cg_steps] = std::array::from_fn(|k| solved[2 * order + k]);
+        engine.take_step(&self.gram.blocks, &solved[..order], &solved[order..2 * order])?;
+        common.smoothing = lambda;
         let smoothed_objective = 0.5 * engine.residual_norms.weighted.powi(2) + common.smoothing * penalty;
         let summary = StepSummary {
             system: System::Reduced,
-            cg_steps: problem.system.cg_steps,
+            cg_steps: cg_steps as usize,
             length: 1.0,
             ratio: 1.0,
             objective: engine.form.objective(penalty, engine.residual_norms.plain),
             penalty,
             smoothed_objective,
         };
-        (self.step, common.last) = (problem.step, Some(summary));
+        (self.step, common.last) = (step, Some(summary));
         Ok(PhaseStep { summary: Some(summary), active: self.gram.blocks.len() as f64, error, next: None })
     }
 
@@ -202,11 +218,11 @@ impl<'a, T: Scalar> Factored<'a, T> {
         threshold: f64,
         only_peaks: bool,
     ) -> Result<Option<[Vec<f64>; 2]>, Error> {
-        let penalty = &engine.problem.penalty;
+        let (penalty, columns) = (&engine.problem.penalty, engine.columns);
         let is_in = |list: &[usize], block: usize| list.binary_search(&block).is_ok();
         let quota = if self.supplier.is_some() { LEAST_SUPPLIED } else { LEAST_COMPUTED }.max(support.len());
         if self.gram.room() == 0
-            || self.gram.room() < quota && self.gram.entries.len() + self.gram.room() < engine.columns.len
+            || self.gram.room() < quota && self.gram.entries.len() + self.gram.room() < columns.global_len
         {
             self.gram.retain(|block| is_in(support, block));
         }
@@ -215,8 +231,9 @@ impl<'a, T: Scalar> Factored<'a, T> {
         let violation = |correlation: &[T], block: usize| {
             penalty.squared_correlation(correlation, block).sqrt() / penalty.weight(block)
         };
+        let is_new = |block: usize| !is_in(&held, block) && !is_in(support, block);
         let score = |block: usize| match (block < penalty.blocks()).then(|| violation(&engine.correlation, block)) {
-            Some(score) if score > threshold && !is_in(&held, block) && !is_in(support, block) => score,
+            Some(score) if score > threshold && is_new(columns.global(block)) => score,
             _ => 0.0,
         };
         // Neighbouring columns of a blur or a frame all violate together, and the peak among them stands for them.
@@ -225,16 +242,26 @@ impl<'a, T: Scalar> Factored<'a, T> {
             .map(|block| (score(block), block))
             .filter(|&(own, block)| own > 0.0 && (!only_peaks || is_peak(block, own)))
             .collect();
-        peaks.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        let by_score = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
+        peaks.sort_unstable_by(by_score);
+        if columns.space.processes() > 1 {
+            let own = peaks.iter().take(MAX_ORDER).map(|&(score, block)| [score, columns.global(block) as f64]);
+            peaks = columns.space.gather_rows(own).into_iter().map(|[score, block]| (score, block as usize)).collect();
+            peaks.sort_unstable_by(by_score);
+            peaks.truncate(MAX_ORDER);
+        }
 
         let (first, mut admitted) = (self.gram.entries.len(), 0);
         // Without a supplier each new column shows how far it explains the other candidates, which are then passed over.
         let mut unexplained = if self.supplier.is_some() { Vec::new() } else { engine.correlation.to_vec() };
         let required = support.iter().filter(|&&block| !is_in(&held, block)).map(|&block| (f64::INFINITY, block));
         for (score, block) in required.chain(peaks) {
-            let left =
-                if unexplained.is_empty() || score.is_infinite() { score } else { violation(&unexplained, block) };
-            if score.is_finite() && admitted == quota || left <= threshold {
+            let left = match self.supplier {
+                _ if score.is_finite() && admitted == quota => break,
+                None if score.is_finite() => columns.look_up(&[block], |own| violation(&unexplained, own))[0],
+                _ => score,
+            };
+            if left <= threshold {
                 continue;
             } else if penalty.members(block).len() > self.gram.room() {
                 if admitted == 0 || score.is_infinite() {
@@ -249,12 +276,12 @@ impl<'a, T: Scalar> Factored<'a, T> {
                 let entry = self.gram.entries[place];
                 engine.clock.check()?;
                 gram_column(engine, entry, &mut self.column)?;
-                let column: Vec<Complex64> =
-                    self.gram.entries[..=place].iter().map(|&other| self.column[other].widen()).collect();
+                let column = columns.look_up(&self.gram.entries[..=place], |own| self.column[own].widen());
                 self.gram.set_column(place, |other| column[other]);
                 if score.is_finite() && column[place].re > 0.0 {
                     // One step of coordinate descent.
-                    let step = unexplained[entry].widen() * (1.0 - threshold / left) / column[place].re;
+                    let correlation = columns.look_up(&[entry], |own| unexplained[own].widen())[0];
+                    let step = correlation * (1.0 - threshold / left) / column[place].re;
                     self.column.iter_mut().for_each(|value| *value *= T::from_parts(step.re, step.im));
                     combine(1.0, &mut unexplained, -1.0, &self.column);
                 }
@@ -288,10 +315,10 @@ impl<'a, T: Scalar> Factored<'a, T> {
 fn gram_column<T: Scalar>(engine: &mut Engine<T>, entry: usize, column: &mut [T]) -> Result<(), Error> {
     let products = &mut engine.products;
     clear(column);
-    column[entry] = T::of(1.0);
+    engine.columns.local(entry).into_iter().for_each(|own| column[own] = T::of(1.0));
     products.counted.apply(column, products.image);
     products.counted.adjoint(products.metric.weigh(products.image, products.spare), column);
-    require_finite(column, "a product of the operator")
+    engine.columns.space.agree(require_finite(column, "a product of the operator"))
 }
 
 /// Solves the stated form on the subproblem's blocks to an error of `goal`, unless that needs a λ below `floor`. Returns λ.
@@ -305,7 +332,7 @@ fn find_lambda<T: Scalar>(
 ) -> Result<f64, Error> {
     let (mut accuracy, mut bracket) = (goal, [0.0, f64::INFINITY]);
     for _ in 0..MAX_STEPS {
-        if !problem.solve(lambda, accuracy, engine.clock)? {
+        if !problem.solve(lambda, accuracy, engine.clock.alone())? {
             break;
         }
         let ((penalty, alignment, correlation), squared) = (problem.measure(), problem.squared_residual.max(0.0));

@@ -17,7 +17,7 @@ const CHANCE: f64 = 10.0;
 const QUICK: CgGoal = CgGoal { reduction: 1e-6, floor: 0.0, max_steps: 42 };
 
 impl<T: Scalar> Engine<'_, T> {
-    /// Evens out the rows, if the operator has not said how large they are. A split or nonconvex solve has no factored
+    /// Evens out the rows, if the operator has not said how large they are. A nonconvex solve has no factored
     /// phase, so it factors AA* instead if that is ill-conditioned. Returns whether the metric has changed.
     pub fn equilibrate_rows(&mut self) -> Result<bool, Error> {
         let (problem, metric) = (self.problem, &self.products.metric);

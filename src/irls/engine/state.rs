@@ -1,6 +1,6 @@
 //! The iterate γ, its residual and its correlation.
 
-use pursuit_operators::{Accuracy, Scalar, memory};
+use pursuit_operators::{Accuracy, Gram, Scalar, memory};
 
 use super::products::Products;
 use super::working_set::WorkingSet;
@@ -38,9 +38,14 @@ pub(crate) struct CheckedProblem<'a, T> {
 }
 
 impl<T: Scalar> CheckedProblem<'_, T> {
-    /// Whether the solve may factor its working set's Gram matrix, which is not split over processes.
+    /// Whether the solve may factor its working set's Gram matrix.
     pub fn can_factor_columns(&self) -> bool {
-        self.operator.partition().is_none() && self.system != System::Full && self.penalty.is_convex()
+        self.system != System::Full && self.penalty.is_convex()
+    }
+
+    /// The operator's own entries of that matrix, for places in the whole x.
+    pub fn gram(&self, capacity: usize) -> Option<Box<dyn Gram + '_>> {
+        self.operator.gram(capacity).filter(|gram| gram.is_collective() || self.operator.partition().is_none())
     }
 
     /// Quantiles of the correlation are read from one block in so many. About 200 of those then lie
@@ -183,7 +188,7 @@ impl<'a, T: Scalar> Engine<'a, T> {
             set,
             sample,
             heaviest_weight: if heaviest > 0.0 { heaviest } else { 1.0 },
-            gram_costs: operator.gram(0).map(|gram| gram.costs()),
+            gram_costs: problem.gram(0).map(|gram| gram.costs()),
             column_norms: Vec::new(),
             full_vectors: Vec::new(),
         };

@@ -57,21 +57,21 @@ struct Thresholded {
 }
 
 impl<'s> Subproblem<'s> {
-    /// `factor` is room for a matrix as large as G, and the two vectors are w and c(w).
+    /// `factor` is room for a matrix as large as G, and the two vectors are w and c(w). Each block has one of the `weights`.
     pub fn new(
         gram: &'s GramMatrix,
         factor: &'s mut [f64],
-        (penalty, heaviest_weight): (&BlockPenalty, f64),
+        (penalty, weights, heaviest_weight): (&BlockPenalty, &[f64], f64),
         [value, correlation]: [Vec<f64>; 2],
         squared_residual: f64,
         step: f64,
     ) -> Self {
-        let block = |(&block, span): (&usize, std::ops::Range<usize>)| {
+        let block = |(&weight, span): (&f64, std::ops::Range<usize>)| {
             let curvature = span.clone().map(|k| gram.column(k)[k]).sum::<f64>() / span.len() as f64;
-            [penalty.weight(block), if curvature > 0.0 { curvature } else { 1.0 }]
+            [weight, if curvature > 0.0 { curvature } else { 1.0 }]
         };
         Self {
-            blocks: gram.blocks.iter().zip(gram.spans()).map(block).collect(),
+            blocks: weights.iter().zip(gram.spans()).map(block).collect(),
             floor: if penalty.nonnegative { 0.0 } else { f64::NEG_INFINITY },
             change: vec![0.0; value.len()],
             gram,

@@ -39,7 +39,7 @@ impl<'a> Loader<'a> {
             }
         }
         loader.version = space.greatest([loader.version.into()])[0] as u32;
-        match space.first_failure(failure) {
+        match space.first_message(failure) {
             Some(cause) => Err(loader.refuse(&cause)),
             None => Ok(space.any(loader.file.is_some()).then_some(loader)),
         }

@@ -92,7 +92,7 @@ impl<'a> Saver<'a> {
         }
         let failure = self.file.err().map(|error| format!("cannot write the checkpoint: {error}"));
         self.space
-            .first_failure(failure)
+            .first_message(failure)
             .map_or(Ok(()), |cause| Err(Error::Checkpoint { path: self.path.into(), cause }))
     }
 

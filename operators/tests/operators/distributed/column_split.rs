@@ -1,7 +1,7 @@
 //! A dense matrix split by columns.
 
 use pursuit_operators::distributed::{ColumnSplit, Ranks};
-use pursuit_operators::{Complex64, Dense, Scalar};
+use pursuit_operators::{Complex64, Dense, LinearOperator, Scalar};
 
 use super::parts::{compare, random};
 
@@ -19,4 +19,12 @@ fn matches_the_whole_matrix<T: Scalar>(ranks: &Ranks, rows: usize, cols: usize) 
     let block = Dense::column_major(rows, own.len(), &entries[own.start * rows..own.end * rows]).unwrap();
     let split = ColumnSplit::new(ranks, block).unwrap();
     compare(&split, split.distribution(), &Dense::column_major(rows, cols, &entries[..]).unwrap());
+
+    let (picks, mut gram, mut found) = ([cols - 1, 0, 7, 0], split.gram(4).unwrap(), [Complex64::ONE; 12]);
+    gram.entries(&picks, &picks[..3], &mut found);
+    let column = |place: usize| entries[picks[place] * rows..][..rows].iter().map(|entry| entry.widen());
+    for (place, found) in found.into_iter().enumerate() {
+        let expected: Complex64 = column(place % 4).zip(column(place / 4)).map(|(a, b)| a.conj() * b).sum();
+        assert!(gram.is_collective() && (found - expected).norm() <= 30.0 * T::PRECISION * rows as f64);
+    }
 }

@@ -27,6 +27,9 @@ fn matches_one_process(ranks: &Ranks, shape: &[usize]) {
         let whole = SubsampledFft::new(shape, &samples).unwrap();
         assert_eq!(split.norm_bound(), whole.norm_bound());
         compare(&split, split.distribution(), &whole);
+        let dealt =
+            DistributedFft::<f64>::from_blocks(ranks, shape, false, &samples[ranks.block(samples.len())]).unwrap();
+        compare(&dealt, dealt.distribution(), &whole);
     }
     let split = DistributedFft::<f32>::centered(ranks, shape, distinct.iter().copied()).unwrap();
     compare(&split, split.distribution(), &SubsampledFft::centered(shape, &distinct).unwrap());

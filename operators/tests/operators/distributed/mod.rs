@@ -6,6 +6,7 @@ mod collectives;
 mod column_split;
 mod fft;
 mod parts;
+mod slabs;
 
 use std::process::Command;
 
@@ -50,6 +51,7 @@ fn on_each_rank() {
         collectives::check(&ranks);
         column_split::check(&ranks);
         fft::check(&ranks);
+        slabs::check(&ranks);
     });
     println!("{FINISHED}");
 }

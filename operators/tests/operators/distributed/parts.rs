@@ -36,7 +36,13 @@ fn assert_covered(parts: &Distribution, places: &[usize], len: usize, copies: us
     assert!(places.is_sorted() && counts.iter().all(|&count| count == copies as f64));
 }
 
-pub fn compare<T: Scalar>(split: Operator<T>, parts: &Distribution, whole: Operator<T>) {
+/// Only these columns of x are not 0.
+fn is_selected(column: usize) -> bool {
+    column % 7 < 2
+}
+
+/// Returns an x, Ax and A*Ax.
+pub fn compare_products<T: Scalar>(split: Operator<T>, parts: &Distribution, whole: Operator<T>) -> [Vec<T>; 3] {
     let (rows, columns) = (Vec::from_iter(parts.rows()), Vec::from_iter(parts.column_runs().flatten()));
     assert_eq!(split.partition().unwrap().global_shape(), (whole.rows(), whole.cols()));
     assert!(columns.iter().enumerate().all(|(local, &column)| parts.global_col(local) == column));
@@ -45,11 +51,6 @@ pub fn compare<T: Scalar>(split: Operator<T>, parts: &Distribution, whole: Opera
     assert_eq!(split.has_orthonormal_rows(), whole.has_orthonormal_rows());
     assert_eq!(check_adjoint(split), Ok(()));
 
-    let (mut own_norms, mut norms) = (dirty(split.rows()), dirty(whole.rows()));
-    assert!(split.squared_row_norms(&mut own_norms) && whole.squared_row_norms(&mut norms));
-    assert_part(&own_norms, &norms, &rows, T::PRECISION);
-
-    let is_selected = |column: usize| column % 7 < 2;
     let mut x = random::<T>(whole.cols(), 1);
     x.iter_mut().enumerate().filter(|&(column, _)| !is_selected(column)).for_each(|(_, value)| *value = T::ZERO);
     let y = whole.matvec(&x).unwrap();
@@ -59,6 +60,16 @@ pub fn compare<T: Scalar>(split: Operator<T>, parts: &Distribution, whole: Opera
     let mut long = dirty(split.cols());
     split.normal(&pick(&x, &columns), &mut long, &mut dirty(split.normal_scratch_len()));
     assert_part(&long, &back, &columns, T::PRECISION);
+    [x, y, back]
+}
+
+/// The same with the norms of the rows, and the products with a few columns.
+pub fn compare<T: Scalar>(split: Operator<T>, parts: &Distribution, whole: Operator<T>) {
+    let (rows, columns) = (Vec::from_iter(parts.rows()), Vec::from_iter(parts.column_runs().flatten()));
+    let [x, y, back] = compare_products(split, parts, whole);
+    let (mut own_norms, mut norms) = (dirty(split.rows()), dirty(whole.rows()));
+    assert!(split.squared_row_norms(&mut own_norms) && whole.squared_row_norms(&mut norms));
+    assert_part(&own_norms, &norms, &rows, T::PRECISION);
 
     let selection = Vec::from_iter((0..split.cols()).filter(|&local| is_selected(columns[local])));
     let (selected, scratch) = (pick(&columns, &selection), || dirty(split.scratch_len()));
