@@ -43,6 +43,8 @@ pub use model::settings::{Method, Settings, System};
 pub use model::solution::{AnalysisSolution, Iteration, Phase, Solution, Status};
 pub use pursuit_operators as operators;
 pub use pursuit_operators::{Complex, Complex32, Complex64, LinearOperator, Real, Scalar};
+#[doc(hidden)]
+pub use restore::Share;
 pub use restore::{Psf, Restoration, Restore};
 pub use run::state::IrlsState;
 

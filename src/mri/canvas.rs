@@ -96,13 +96,17 @@ fn draw(space: &[Window], source: &[Complex32], target: &mut [Complex32], factor
     }
 }
 
-/// Lays out the estimated maps of each of some frames, as `Reconstruction::maps` has them. Each set has norm 1 or 0 over the real coils.
+/// Lays out up to so many `sets` of estimated maps of each of some frames, as `Reconstruction::maps` has them.
+/// Each set has norm 1 or 0 over the real coils.
 pub(super) fn gather_maps(
     scan: &CheckedScan,
     found: Vec<(usize, Vec<Complex32>)>,
+    sets: usize,
 ) -> Result<(Vec<Complex32>, Vec<usize>), Error> {
     let (points, set_len) = (scan.points(), scan.points() * scan.channels());
-    let Some(sets) = found.iter().map(|(_, maps)| maps.len() / set_len).max() else { return Ok(Default::default()) };
+    if sets == 0 {
+        return Ok(Default::default());
+    }
     let (mut axes, set) = (scan.image_axes.clone(), Axis { role: Role::Set, len: sets, stride: 0 });
     axes.iter_mut()
         .filter(|axis| matches!(axis.role, Role::Echo | Role::Time | Role::Other))

@@ -45,6 +45,11 @@ impl Combination {
         self.0.len()
     }
 
+    /// Row after row.
+    pub fn entries(&self) -> impl Iterator<Item = Complex32> {
+        self.0.iter().flatten().copied()
+    }
+
     pub fn times(&self, other: &Self) -> Self {
         let entry = |i: usize, j: usize| self.0[i].iter().zip(&other.0).map(|(a, row)| (a * row[j]).widen()).sum();
         Self::new(self.rows(), other.0[0].len(), entry)

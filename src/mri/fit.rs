@@ -49,7 +49,7 @@ pub(super) struct Fit {
 }
 
 /// One for each kind of fault among the `fits` of a scan with so many `frames`.
-pub(super) fn warnings(fits: &[&Fit], frames: usize, is_cartesian: bool) -> Vec<String> {
+pub(super) fn warnings(fits: &[Fit], frames: usize, is_cartesian: bool) -> Vec<String> {
     let causes = match is_cartesian {
         true => "Wrong coil maps, a spike or strong motion",
         false => "A wrong trajectory, off-resonance, a body wider than the field of view, motion or wrong coil maps",

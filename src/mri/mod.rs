@@ -7,6 +7,7 @@ mod axes;
 mod calibration;
 mod canvas;
 mod combination;
+mod crew;
 mod encoding;
 mod espirit;
 mod field;

@@ -2,8 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use pursuit_operators::Complex32;
+use pursuit_operators::{Complex32, Partition};
 
+use super::crew::Crew;
 use super::penalty::Penalty;
 use super::tensor::Tensor;
 use super::trajectory::TrajectoryUnit;
@@ -90,6 +91,10 @@ options! {
     noise_scan(noise: Tensor<'a, Complex32>): Tensor<'a, Complex32> = noise;
     /// Estimates the coil maps from this Cartesian k-space of a separate scan, which has the same axes and grid.
     calibration(kspace: Tensor<'a, Complex32>): Tensor<'a, Complex32> = kspace;
+    /// Shares the work with the `peers`, which all call `solve`. Each has either its own slices, and gets their images, or it
+    /// `has_whole` k-space, and gets images and maps that are 0 where another has made them.
+    #[doc(hidden)]
+    among(peers: &'a dyn Partition, has_whole: bool): Crew<'a> = Crew::new(peers, has_whole);
     /// Calls `callback(frames done, frames in all, iteration)` after each outer iteration of any
     /// frame, from any thread. `Break` ends the reconstruction as `Interrupted`.
     on_progress(callback: impl Fn(usize, usize, &Iteration) -> ControlFlow<()> + Send + Sync + 'a): FrameCallback<'a>

@@ -20,17 +20,24 @@ const OVERLAP: usize = 8;
 const ROOM: f64 = 0.7;
 
 /// Frames that are solved as one problem.
+#[derive(Clone)]
 pub(super) struct Run {
     pub frames: Vec<usize>,
     /// Those of them that go into the result.
     pub kept: Range<usize>,
 }
 
+impl Run {
+    pub fn kept_frames(&self) -> &[usize] {
+        &self.frames[self.kept.clone()]
+    }
+}
+
 pub(super) struct Plan {
     pub penalties: Vec<Penalty>,
     /// The axis along which frames are coupled.
     pub coupled: Option<Role>,
-    window: usize,
+    pub window: usize,
     /// How many runs to work on at once.
     pub workers: usize,
     /// What was given up for want of memory.

@@ -26,15 +26,15 @@ const LOUDEST: f64 = 2.5;
 /// The most samples that a covariance is taken over.
 const MOST: usize = 1 << 14;
 
-/// Sets a radial scan's `delays`, and widens its grid to hold the body. Returns whether it was widened.
-pub(super) fn correct_spokes(scan: &mut CheckedScan, frame: usize, options: &ReconOptions) -> Result<bool, Error> {
+/// Sets a radial scan's `delays`, and widens its grid to hold the body. Returns the factor by which it was widened.
+pub(super) fn correct_spokes(scan: &mut CheckedScan, frame: usize, options: &ReconOptions) -> Result<f64, Error> {
     require_finite(options.delays.as_ref().map_or(&[][..], |delays| delays), "the gradient delays")?;
     let Some(spokes) = Spokes::find(scan, frame) else {
         return match options.delays.filter(|delays| *delays != [0.0; 3]) {
             Some(_) => {
                 Err(Error::Invalid(format!("gradient delays need spokes in a plane, and {} has none", scan.name)))
             }
-            None => Ok(false),
+            None => Ok(1.0),
         };
     };
     let [xx, yy, xy] = options.delays.unwrap_or_else(|| spokes.estimate_delays());
@@ -50,7 +50,7 @@ pub(super) fn correct_spokes(scan: &mut CheckedScan, frame: usize, options: &Rec
         scan.notes
             .push(format!("the body is wider than the field of view, so a grid {width} times as wide was solved"));
     }
-    Ok(width > 1.0)
+    Ok(width)
 }
 
 /// Sets the scan's `shift` and `mixing`, and returns the standard deviation of its noise in its own unit.

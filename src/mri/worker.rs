@@ -11,6 +11,7 @@ use pursuit_operators::{Complex32, LinearOperator};
 use super::axes::Role;
 use super::calibration::{Calibration, describe};
 use super::canvas::Canvas;
+use super::crew::Share;
 use super::encoding::Encoding;
 use super::espirit::estimate_maps;
 use super::field;
@@ -41,10 +42,18 @@ type Outcome = (Solution<Complex32>, Vec<Fit>);
 pub(super) struct Settled {
     pub lambda: f64,
     /// The factor in it that comes from the run's sampling.
-    sampling: f64,
+    pub sampling: f64,
     /// Whether λ is small enough to judge the fit by, and whether it is 0 only because that was asked for.
-    may_judge: bool,
-    is_plain_fit: bool,
+    pub may_judge: bool,
+    pub is_plain_fit: bool,
+}
+
+/// Where a run's λ comes from.
+#[derive(Clone, Copy)]
+pub(super) enum Source<'a> {
+    /// It is the first, and tells this what it settles as soon as it knows.
+    Own(&'a dyn Fn(Settled)),
+    Settled(Settled),
 }
 
 pub(super) struct Worker<'a> {
@@ -71,7 +80,7 @@ pub(super) struct Worker<'a> {
 impl Worker<'_> {
     /// The maps of a group of runs, and a note if they were estimated.
     pub fn maps(&self, runs: &[Run]) -> Result<(Maps, Option<String>), Error> {
-        let group: Vec<usize> = runs.iter().flat_map(|run| &run.frames[run.kept.clone()]).copied().collect();
+        let group: Vec<usize> = runs.iter().flat_map(Run::kept_frames).copied().collect();
         let (scan, mut note) = (self.scan, None);
         let values = if scan.needs_calibration() {
             // Echoes and other contrasts differ in phase, and would cancel in a mean.
@@ -103,15 +112,16 @@ impl Worker<'_> {
         Ok((Maps::new(values, scan.channels(), scan.points())?, note))
     }
 
-    /// Keeps the `maps` of `frame` for the caller, if they were estimated.
-    pub fn keep(&self, frame: usize, maps: Maps) {
-        if self.scan.needs_calibration() {
+    /// Keeps the `maps` of a `share` for the caller, if they were estimated.
+    pub fn keep(&self, share: &Share, maps: Maps) {
+        if self.scan.needs_calibration() && share.has_maps {
+            let frame = share.group[0].frames[0];
             self.found_maps.lock().unwrap_or_else(PoisonError::into_inner).push((frame, maps.values));
         }
     }
 
     pub fn runs(&self, runs: &[Run], maps: &Maps, settled: Settled, workers: usize) -> Result<(), Error> {
-        self.share_out(runs, workers, &|run| self.run(run, maps, Some(settled)).map(drop))
+        self.share_out(runs, workers, &|run| self.run(run, maps, Source::Settled(settled)).map(drop))
     }
 
     /// Works through `items`, `workers` at a time, and begins no more after a failure or a stop.
@@ -133,8 +143,8 @@ impl Worker<'_> {
         workers::share_out(items.len(), workers, &attempt).into_iter().collect()
     }
 
-    /// Reconstructs a run onto the canvas. The first has nothing `settled`, and returns what it settles.
-    pub fn run(&self, run: &Run, maps: &Maps, settled: Option<Settled>) -> Result<Settled, Error> {
+    /// Reconstructs a run onto the canvas. Returns what is settled.
+    pub fn run(&self, run: &Run, maps: &Maps, source: Source) -> Result<Settled, Error> {
         let (scan, options, frames) = (self.scan, self.options, run.frames.len());
         if maps.covered == 0 {
             return Ok(Settled { lambda: 0.0, sampling: 0.0, may_judge: false, is_plain_fit: true });
@@ -166,18 +176,27 @@ impl Worker<'_> {
             true => settled.lambda * (sampling / settled.sampling),
             false => settled.lambda,
         };
+        let settled = if let Source::Settled(settled) = source { Some(settled) } else { None };
+        let settle = |lambda: f64, automatic: f64| {
+            let (may_judge, is_plain_fit) = (lambda <= FAIR_LAMBDA * automatic, lambda == 0.0 && automatic > 0.0);
+            settled.unwrap_or(Settled { lambda, sampling, may_judge, is_plain_fit })
+        };
+        let tell = |lambda: f64, automatic: f64| {
+            if let Source::Own(tell) = source {
+                tell(settle(lambda, automatic));
+            }
+        };
         let strength = Strength { lambda: settled.map(own).or(options.lambda), noise: self.noise };
         let y = samples.iter().map(|samples| &samples.values[..]).collect::<Vec<_>>().concat();
         let mut scheme = ImageScheme::new(system, &y, units, strength, self.tolerance)?;
+        scheme.on_lambda = Some(&tell);
         drop(y);
         let mut controls = Controls::default();
         controls.limits.settings.max_iterations = self.max_iterations;
         controls.callback = Some(Box::new(|iteration| self.report(iteration)));
         let mut solution = driver::run(&mut scheme, x, controls, self.clock)?;
-        let (x, lambda, automatic) = (std::mem::take(&mut solution.x), solution.lambda, scheme.automatic_lambda);
-        let is_plain_fit = lambda == 0.0 && automatic > 0.0;
-        let settled =
-            settled.unwrap_or(Settled { lambda, sampling, may_judge: lambda <= FAIR_LAMBDA * automatic, is_plain_fit });
+        let (x, lambda) = (std::mem::take(&mut solution.x), solution.lambda);
+        let settled = settle(lambda, scheme.automatic_lambda);
         drop(scheme);
 
         let may_improve = options.penalties.is_none() && !settled.is_plain_fit;

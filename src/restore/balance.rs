@@ -1,6 +1,7 @@
 //! How much each kind of difference counts in the penalty. One that is smaller in the data counts more.
 
-use super::layout::{Layout, volume};
+use super::layout::volume;
+use super::share::Held;
 
 /// The pairs of pixels that are looked at.
 const PAIRS: usize = 20_000;
@@ -27,40 +28,42 @@ struct Energies {
 
 impl Balance {
     /// For `data` with this `noise`. Without a `spacing`, planes are as far apart as pixels that differ as much.
-    pub fn of(data: &[f32], layout: Layout, spacing: Option<[f64; 3]>, noise: f64) -> Self {
-        let over = |lag: usize| Energies::over(lag, data, layout, noise);
+    pub fn of(data: Held, spacing: Option<[f64; 3]>, noise: f64) -> Self {
+        let (layout, over) = (data.share.data, |lag: [usize; 2]| Energies::over(lag, data, noise));
         let mut this = Self { axes: spacing.unwrap_or([1.0; 3]).map(f64::recip), chroma: 1.0 };
         if layout.channels > 1 {
             // The ratio of the sizes would be a square root. Less than that spares the few edges of pure colour.
-            let Energies { mean, chroma } = over(COLOUR_LAG.min(layout.space[2] - 1));
+            let Energies { mean, chroma } = over([0, COLOUR_LAG.min(layout.space[2] - 1)]);
             this.chroma = (mean / chroma).cbrt().clamp(1.0, MOST_CHROMA);
         }
         if spacing.is_none() && layout.space[0] > 1 {
-            this.axes[0] = (over(1).mean / over(layout.space[1] * layout.space[2]).mean).sqrt().min(1.0);
+            this.axes[0] = (over([0, 1]).mean / over([1, 0]).mean).sqrt().min(1.0);
         }
         this
     }
 }
 
 impl Energies {
-    /// Between values that are `lag` places apart, along a row or in whole planes.
-    fn over(lag: usize, data: &[f32], layout: Layout, noise: f64) -> Self {
+    /// Between values that are so many `planes` and `pixels` of a row apart.
+    fn over([planes, pixels]: [usize; 2], Held { values, share, space }: Held, noise: f64) -> Self {
+        let (layout, own) = (share.data, share.layout().space);
+        let [lag, own_lag] = [layout.space, own].map(|size| planes * size[1] * size[2] + pixels);
         let (points, channels, columns) = (volume(layout.space), layout.channels, layout.space[2]);
         let (pairs, mut mean, mut chroma, mut count) = (layout.frames * (points - lag), 0.0, 0.0, 0);
         for index in (0..pairs).step_by((pairs / PAIRS) | 1) {
             let first = index / (points - lag) * layout.frame_len() + index % (points - lag);
-            let steps =
-                (0..channels).map(|channel| first + channel * points).map(|at| f64::from(data[at + lag] - data[at]));
+            let Some(first) = share.local(first).filter(|_| first % columns + pixels < columns) else { continue };
+            let places = (0..channels).map(|channel| first + channel * volume(own));
+            let steps = places.map(|at| f64::from(values[at + own_lag] - values[at]));
             let (sum, squares) = steps.fold((0.0, 0.0), |(sum, squares), step| (sum + step, squares + step * step));
-            if !sum.is_nan() && first % columns + lag % columns < columns {
+            if !sum.is_nan() {
                 mean += sum * sum / channels as f64;
                 chroma += (squares - sum * sum / channels as f64) / (channels - 1).max(1) as f64;
                 count += 1;
             }
         }
-        let of_noise = 2.0 * noise * noise;
-        let [mean, chroma] =
-            [mean, chroma].map(|sum| (sum / f64::from(count.max(1)) - of_noise).max(CHANCE * of_noise));
+        let (of_noise, [mean, chroma, count]) = (2.0 * noise * noise, space.total([mean, chroma, f64::from(count)]));
+        let [mean, chroma] = [mean, chroma].map(|sum| (sum / count.max(1.0) - of_noise).max(CHANCE * of_noise));
         Self { mean, chroma }
     }
 }

@@ -1,8 +1,11 @@
 //! What a user states, and what comes back.
 
-use super::layout::Layout;
+use pursuit_operators::Partition;
+
+use super::layout::{Layout, describe};
 use super::pipeline;
 use super::psf::Psf;
+use super::share::Share;
 use crate::run::controls::{Limits, in_pool, limit_methods, setters};
 use crate::{Error, Loss, Status};
 
@@ -33,6 +36,7 @@ pub struct Restore<'a> {
     pub(super) loss: Option<Loss>,
     pub(super) lambda: Option<f64>,
     pub(super) strength: f64,
+    pub(super) among: Option<(&'a dyn Partition, &'a Share)>,
     pub(super) limits: Limits<'a>,
     pub(super) callback: Option<Box<dyn Fn(f64) + Send + Sync + 'a>>,
 }
@@ -55,6 +59,7 @@ impl<'a> Restore<'a> {
             loss,
             lambda,
             strength: 1.0,
+            among: None,
             limits,
             callback: None,
         }
@@ -83,6 +88,9 @@ impl<'a> Restore<'a> {
         lambda(self, lambda: f64) => self.lambda = Some(lambda);
         /// Multiplies λ. Above 1 the image is smoother.
         strength(self, factor: f64) => self.strength = factor;
+        /// Works with the `peers`, which all call `solve`. The data and the image are then those of this process's `share`.
+        #[doc(hidden)]
+        among(self, peers: &'a dyn Partition, share: &'a Share) => self.among = Some((peers, share));
         /// Calls `callback` now and then, from any thread, with the share of the work that is done.
         on_progress(self, callback: impl Fn(f64) + Send + Sync + 'a) => self.callback = Some(Box::new(callback));
     }
@@ -91,12 +99,12 @@ impl<'a> Restore<'a> {
 
     /// How many channels the data are taken to have.
     pub fn channels(&self) -> Result<usize, Error> {
-        Layout::of(self, &mut Vec::new()).map(|layout| layout.channels)
+        self.layouts(&mut Vec::new()).map(|[whole, _]| whole.channels)
     }
 
     /// The shape that the image will have.
     pub fn image_shape(&self) -> Result<Vec<usize>, Error> {
-        let (layout, mut shape) = (Layout::of(self, &mut Vec::new())?, self.shape.to_vec());
+        let ([layout, _], mut shape) = (self.layouts(&mut Vec::new())?, self.shape.to_vec());
         let mut long_axes = shape.iter_mut().rev().filter(|len| **len > 1 && self.angles.is_some());
         long_axes.nth(1 + usize::from(layout.channels > 1)).into_iter().for_each(|views| *views = layout.space[2]);
         Ok(shape)
@@ -105,6 +113,24 @@ impl<'a> Restore<'a> {
     /// Restores the data. `Err` means that it could not be attempted. After a limit or a cancel, the image is the best so far.
     pub fn solve(self) -> Result<Restoration, Error> {
         in_pool(self.limits.pool, || pipeline::run(&self))
+    }
+
+    /// Whether a frame is one problem, and not cut into tiles.
+    pub(super) fn is_solved_whole(&self) -> bool {
+        self.angles.is_some() || self.limits.settings.tolerance.is_some()
+    }
+
+    /// That of the whole picture, and that of the data at hand, which must fill it.
+    pub(super) fn layouts(&self, notes: &mut Vec<String>) -> Result<[Layout; 2], Error> {
+        let len = match self.among {
+            Some((_, share)) => Some(share.layout().len()),
+            None => self.shape.iter().try_fold(1usize, |len, &own| len.checked_mul(own)),
+        };
+        if len != Some(self.data.len()) {
+            let (len, shape) = (self.data.len(), describe(self.shape));
+            return Err(Error::Shape(format!("{len} values do not make an image of {shape}")));
+        }
+        Layout::of(self, notes).map(|whole| [whole, self.among.map_or(whole, |(_, share)| share.layout())])
     }
 }
 

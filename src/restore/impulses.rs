@@ -4,6 +4,7 @@ use pursuit_operators::parallel::{self, GRAIN};
 
 use super::layout::Layout;
 use super::noise::{Range, Window};
+use super::share::Held;
 use crate::Error;
 use crate::numeric::vector::zeros;
 
@@ -20,19 +21,20 @@ const STEPS: f32 = 10.0;
 const CONTRASTS: std::ops::Range<f32> = 0.03..0.45;
 
 /// How far an impulse must stand out. A small step is the lower quartile of those between neighbours that differ.
-fn least_contrast(data: &[f32], range: Range) -> f32 {
-    let steps = data.windows(2).step_by((data.len() / GRAIN) | 1).map(|pair| (pair[1] - pair[0]).abs());
-    let mut steps = Vec::from_iter(steps.filter(|&step| step > 0.0));
+pub(super) fn least_contrast(Held { values, share, space }: Held, range: Range) -> f32 {
+    let places = (0..share.data.len()).step_by((share.data.len() / GRAIN) | 1).filter_map(|place| share.local(place));
+    let steps = places.filter_map(|at| Some((values.get(at + 1)? - values[at]).abs()));
+    let mut steps = space.gather(steps.filter(|&step| step > 0.0).map(f64::from).collect());
     let quartile = steps.len() / 4;
-    let small = if steps.is_empty() { 0.0 } else { *steps.select_nth_unstable_by(quartile, f32::total_cmp).1 };
+    let small = if steps.is_empty() { 0.0 } else { *steps.select_nth_unstable_by(quartile, f64::total_cmp).1 as f32 };
     (STEPS * small).max(CONTRASTS.start * range.span()).min(CONTRASTS.end * range.span())
 }
 
-/// The places of the isolated pixels.
-pub(super) fn isolated(data: &[f32], layout: Layout, range: Range) -> Vec<usize> {
+/// The places of the isolated pixels, which stand out by at `least` this.
+pub(super) fn isolated(data: &[f32], layout: Layout, least: f32) -> Vec<usize> {
     /// The pixels that are tested at once.
     const RUN: usize = 64;
-    let (window, least) = (Window::on(layout), least_contrast(data, range));
+    let window = Window::on(layout);
     let in_piece = |centres: std::ops::Range<usize>| {
         let mut found = Vec::new();
         for first in centres.clone().step_by(RUN) {
@@ -63,8 +65,8 @@ pub(super) fn isolated(data: &[f32], layout: Layout, range: Range) -> Vec<usize>
 }
 
 /// Makes NaN of the pixels that look like impulses, where those are common enough to lie side by side.
-pub(super) fn remove(data: &mut Vec<f32>, layout: Layout, range: Range) -> Result<(), Error> {
-    let (window, least, mut kept) = (Window::on(layout), least_contrast(data, range), zeros::<f32>(data.len())?);
+pub(super) fn remove(data: &mut Vec<f32>, layout: Layout, range: Range, least: f32) -> Result<(), Error> {
+    let (window, mut kept) = (Window::on(layout), zeros::<f32>(data.len())?);
     let inner = window.centres(data.len());
     kept.copy_from_slice(data);
     parallel::for_each((0..data.len(), &mut kept[..]), GRAIN, |(centres, kept)| {

@@ -42,18 +42,15 @@ pub(super) struct Layout {
 
 impl Layout {
     pub fn of(job: &Restore, notes: &mut Vec<String>) -> Result<Self, Error> {
-        let (shape, len) = (describe(job.shape), job.shape.iter().try_fold(1usize, |len, &own| len.checked_mul(own)));
-        if len != Some(job.data.len()) {
-            return Err(Error::Shape(format!("{} values do not make an image of {shape}", job.data.len())));
-        }
-        require(job.data.len() > 1, || format!("an image of {shape} has no neighbours to restore a pixel from"))?;
+        let (shape, len) = (describe(job.shape), job.shape.iter().fold(1usize, |len, &own| len.saturating_mul(own)));
+        require(len > 1, || format!("an image of {shape} has no neighbours to restore a pixel from"))?;
         let (mut axes, last) = (squeezed(job.shape), job.shape[job.shape.len() - 1]);
         let seems_colour = axes.len() >= 3 && (2..=4).contains(&last);
         if seems_colour && job.colour.is_none() {
             notes.push(format!("the last axis, of {last} entries, is taken for colour"));
         }
         let channels = if job.colour.unwrap_or(seems_colour) { last } else { 1 };
-        require(channels <= MOST_CHANNELS && channels < job.data.len(), || {
+        require(channels <= MOST_CHANNELS && channels < len, || {
             format!(
                 "an image of {shape} cannot have colour last: it needs several pixels, of at most {MOST_CHANNELS} channels"
             )
@@ -70,12 +67,17 @@ impl Layout {
                 )));
             }
         }
-        Ok(Self { frames: job.data.len() / channels / volume(space), channels, space })
+        Ok(Self { frames: len / channels / volume(space), channels, space })
     }
 
     /// The values in a frame.
     pub fn frame_len(self) -> usize {
         self.channels * volume(self.space)
+    }
+
+    /// Those in all frames.
+    pub fn len(self) -> usize {
+        self.frames * self.frame_len()
     }
 
     /// The axes of space that are longer than 1.
@@ -86,11 +88,17 @@ impl Layout {
     /// The data with their channels apart, and NaN where they are unknown.
     pub fn separate(self, job: &Restore) -> Result<Vec<f32>, Error> {
         if let Some(at) = job.data.iter().position(|value| value.is_infinite()) {
+            let at = job.among.and_then(|(_, share)| share.reads().into_iter().flatten().nth(at)).unwrap_or(at);
             return Err(Error::Invalid(format!("entry {at} of the image is infinite: NaN marks an unknown pixel")));
         }
         let (points, mut planar) = (volume(self.space), zeros::<f32>(job.data.len())?);
         let mask = job.mask.map(|(known, shape)| self.mask_has_channels(job, known, shape).map(|has| (known, has)));
         let mask = mask.transpose()?;
+        let own = mask.zip(job.among).map(|((known, has), (_, share))| {
+            let places = share.reads().into_iter().flatten();
+            Vec::from_iter(places.map(|at| known[if has { at } else { at / self.channels } % known.len()]))
+        });
+        let mask = own.as_deref().map(|known| (known, true)).or(mask);
         for (index, plane) in planar.chunks_mut(points).enumerate() {
             let (first, channel) = (index / self.channels * points, index % self.channels);
             parallel::for_each((first..first + points, plane), 8 * GRAIN, |(pixels, plane)| {

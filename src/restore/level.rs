@@ -35,7 +35,7 @@ const SAMPLED_TILES: usize = 12;
 
 /// λ in a tile's units, from tiles all over the picture.
 pub(super) fn find_lambda(scene: &Scene, tiling: &Tiling, workers: usize) -> Result<f64, Error> {
-    let (plan, tiles) = (&scene.plan, Vec::from_iter(tiling.sample(SAMPLED_TILES)));
+    let (plan, tiles) = (&scene.plan, Vec::from_iter(tiling.sample(SAMPLED_TILES, scene.space)));
     let found = share_out(tiles.len(), workers, &|index| {
         let observed = scene.observed(&tiles[index])?;
         let (known, mut scratch) =
@@ -47,7 +47,8 @@ pub(super) fn find_lambda(scene: &Scene, tiling: &Tiling, workers: usize) -> Res
         // As within a tile, it is the roots of the norms that are averaged.
         Ok::<_, Error>([known / lambda.sqrt(), known])
     });
-    let [roots, known] = found.into_iter().try_fold([0.0; 2], |[a, b], own| own.map(|[c, d]| [a + c, b + d]))?;
+    let sums = found.into_iter().try_fold([0.0; 2], |[a, b], own| own.map(|[c, d]| [a + c, b + d]));
+    let [roots, known] = scene.space.total(scene.space.agree(sums)?);
     Ok(if known > 0.0 { (known / roots).powi(2) } else { 1.0 })
 }
 

@@ -18,8 +18,10 @@ mod plan;
 mod psf;
 mod roughness;
 mod scene;
+mod share;
 mod stopband;
 mod tiles;
 
 pub use builder::{Restoration, Restore};
 pub use psf::Psf;
+pub use share::Share;

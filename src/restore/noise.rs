@@ -8,6 +8,7 @@
 use pursuit_operators::parallel::{self, GRAIN};
 
 use super::layout::Layout;
+use super::share::Held;
 use crate::Loss;
 use crate::numeric::layout::noise;
 
@@ -51,6 +52,15 @@ impl Range {
             known: piece.iter().filter(|value| !value.is_nan()).count(),
         };
         parallel::reduce(data, 8 * GRAIN, &of_piece, &join)
+    }
+
+    /// That of all processes' data.
+    pub fn of_all(Held { values, share, space }: Held) -> Self {
+        let own = Self::of(values);
+        let [below, high] = space.greatest([-own.low, own.high].map(f64::from)).map(|end| end as f32);
+        let kept = || share.kept_rows().flat_map(|row| &values[row]).filter(|value| !value.is_nan()).count();
+        let [known] = space.total([if space.processes() > 1 { kept() } else { own.known } as f64]);
+        Self { low: -below, high, known: known as usize }
     }
 
     pub fn span(self) -> f32 {
@@ -116,11 +126,11 @@ pub(super) struct Noise {
 }
 
 impl Noise {
-    /// Of the `data`, under the `loss` if that is given. The `offset` of counts is found unless it is given.
+    /// Of all processes' `data`, under the `loss` if that is given. The `offset` of counts is found unless it is given.
     /// The level is at `least` this.
-    pub fn of(data: &[f32], layout: Layout, range: Range, loss: Option<Loss>, offset: Option<f64>, least: f64) -> Self {
+    pub fn of(data: Held, range: Range, loss: Option<Loss>, offset: Option<f64>, least: f64) -> Self {
         let span = f64::from(if range.span() > 0.0 { range.span() } else { range.low.abs().max(1.0) });
-        let (samples, step) = sample(data, layout, range);
+        let (samples, step) = sample(data, range);
         let least = (step / 12f64.sqrt()).clamp(LEAST_NOISE * span, MOST_ROUNDING * span).max(least);
         let mut classes = classify(samples, range, least * least);
         if classes.iter().any(|class| !class.is_clipped) {
@@ -167,14 +177,15 @@ impl Noise {
 }
 
 /// Complete windows from all over the data, but for constant ones. Also the least step between two different values in one.
-fn sample(data: &[f32], layout: Layout, range: Range) -> (Vec<Sample>, f64) {
-    let (window, complete) = (Window::on(layout), (range.known as f64 / data.len() as f64).powi(9));
-    let (centres, mut step) = (window.centres(data.len()), f32::INFINITY);
+fn sample(Held { values: data, share, space }: Held, range: Range) -> (Vec<Sample>, f64) {
+    let (window, complete) = (Window::on(share.layout()), (range.known as f64 / share.data.len() as f64).powi(9));
+    let (centres, mut step) = (Window::on(share.data).centres(share.data.len()), f32::INFINITY);
     let stride = (centres.len() as f64 * complete / SAMPLES as f64).max(1.0);
     let look = |index: usize| {
         // A shift by chance keeps the windows from all lying in a few columns.
         let shift = (0.5 + 0.5 * noise(index as u64, 1)) * (stride - 1.0);
         let centre = (centres.start + (index as f64 * stride + shift) as usize).min(centres.end - 1);
+        let centre = share.local(centre).filter(|centre| window.centres(data.len()).contains(centre))?;
         let around = window.neighbours(centre).map(|place| data[place] - data[centre]);
         let (sum, corners) = (f64::from(around.iter().sum::<f32>()), f64::from(around[4..].iter().sum::<f32>()));
         let squares = around.iter().map(|&value| f64::from(value).powi(2)).sum::<f64>();
@@ -183,10 +194,17 @@ fn sample(data: &[f32], layout: Layout, range: Range) -> (Vec<Sample>, f64) {
         let is_clipped =
             range.is_end(data[centre]) || window.neighbours(centre).iter().any(|&at| range.is_end(data[at]));
         let (mean, activity) = (data[centre] + (sum / 9.0) as f32, squares - sum * sum / 9.0 - finest);
-        (squares > 0.0).then_some(Sample { mean, finest, activity, is_clipped })
+        (squares > 0.0).then_some([mean.into(), finest, activity, is_clipped.into()])
     };
-    let samples = (0..(centres.len() as f64 / stride) as usize).filter_map(look).collect();
-    (samples, if step.is_finite() { step.into() } else { 0.0 })
+    let samples = space.gather_rows((0..(centres.len() as f64 / stride) as usize).filter_map(look)).into_iter();
+    let sample = |[mean, finest, activity, clipped]: [f64; 4]| Sample {
+        mean: mean as f32,
+        finest,
+        activity,
+        is_clipped: clipped > 0.0,
+    };
+    let step = -space.greatest([f64::from(-step)])[0];
+    (samples.map(sample).collect(), if step.is_finite() { step } else { 0.0 })
 }
 
 /// Classes that are even in the root of the brightness. Neighbours are joined until they have enough windows.

@@ -13,6 +13,7 @@ use super::noise::{Noise, Range};
 use super::piece::Piece;
 use super::plan::{Optics, Plan};
 use super::scene::Scene;
+use super::share::{Held, Share};
 use super::tiles::Tiling;
 use super::{impulses, stopband};
 use crate::model::checks::require;
@@ -42,21 +43,52 @@ struct Tally {
     count: f64,
 }
 
+impl Tally {
+    /// That of all processes' `tallies`. The first status that is no success counts.
+    fn join(space: Space, tallies: &[Self]) -> Self {
+        let statuses = || tallies.iter().filter_map(|tally| tally.status);
+        let most = |of: fn(&Self) -> f64| tallies.iter().map(of).fold(f64::NEG_INFINITY, f64::max);
+        let [rounds, gap] =
+            space.greatest([most(|own| own.rounds as f64), most(|own| own.gap.unwrap_or(f64::NEG_INFINITY))]);
+        let [residuals, count] =
+            space.total(tallies.iter().fold([0.0; 2], |[a, b], own| [a + own.residuals, b + own.count]));
+        let status = Status::first_of(space, statuses().find(|status| !status.is_success()));
+        let status = status.or(Status::first_of(space, statuses().next_back()));
+        Self { status, rounds: rounds as usize, gap: (gap > f64::NEG_INFINITY).then_some(gap), residuals, count }
+    }
+}
+
 pub(super) fn run(job: &Restore) -> Result<Restoration, Error> {
     let (clock, mut notes) = (Clock::start(&job.limits, Space::default()), Vec::new());
-    let layout = Layout::of(job, &mut notes)?;
-    let spacing = check(job, layout)?;
-    let optics = Optics::of(job, layout, spacing)?;
-    let is_whole = job.angles.is_some() || job.limits.settings.tolerance.is_some();
-    let tiling = if is_whole { Tiling::whole(layout) } else { Tiling::new(layout, optics.extent()) };
-    let workers = workers(job, layout, &optics, &tiling)?;
+    let (space, [whole, layout]) = (Space::of_columns(job.among.map(|(peers, _)| peers)), job.layouts(&mut notes)?);
+    let spacing = check(job, whole)?;
+    let optics = Optics::of(job, whole, spacing)?;
+    let share = &job.among.map_or(Share::whole(whole), |(_, share)| share.clone());
+    let tiling = match space.processes() {
+        _ if job.is_solved_whole() => Tiling::whole(layout),
+        1 => Tiling::new(layout, optics.extent()),
+        processes => Tiling::of_part(layout, whole, &optics, processes),
+    };
+    let workers = space.agree(workers(job, layout, &optics, &tiling))?;
 
-    let mut data = layout.separate(job)?;
-    let (range, noise) = clean(job, layout, &optics, &mut data)?;
-    let plan = Plan::new(optics, layout.channels, tiling.window, Balance::of(&data, layout, spacing, noise.level))?;
+    let mut data = space.agree(layout.separate(job))?;
+    let (range, noise) = clean(job, space, share, &optics, &mut data)?;
+    let balance = Balance::of(Held { values: &data, share, space }, spacing, noise.level);
+    let plan = space.agree(Plan::new(optics, layout.channels, tiling.window, balance))?;
     let ceiling = job.ceiling.map_or(f32::INFINITY, |level| level as f32);
-    let mut scene = Scene { plan, layout, data: &data, range, noise, ceiling, limits: &job.limits, clock };
-    let excess = stopband::level(&scene, &tiling)?;
+    let mut scene = Scene {
+        plan,
+        layout,
+        data: &data,
+        range,
+        noise,
+        ceiling,
+        limits: &job.limits,
+        clock,
+        space,
+        whole_len: whole.len(),
+    };
+    let [excess] = space.greatest([space.agree(stopband::level(&scene, &tiling))?]);
     if excess > MISFIT {
         scene.noise.amplify(excess);
         notes.push(format!("where the PSF leaves nothing, the data have {excess:.1} times their finest noise: that is taken as the noise"));
@@ -73,7 +105,7 @@ pub(super) fn run(job: &Restore) -> Result<Restoration, Error> {
         )
     })?;
     let (mut image, tally) = restore_tiles(job, &scene, &tiling, workers, lambda / unit)?;
-    require_finite(&image, "the image")?;
+    space.agree(require_finite(&image, "the image"))?;
 
     if let Some(angles) = job.angles {
         let (size, radon) = (layout.space[2], Radon::<f32>::new(layout.space[2], angles)?);
@@ -95,8 +127,10 @@ pub(super) fn run(job: &Restore) -> Result<Restoration, Error> {
         let or_lambda = if job.lambda.is_some() || job.strength > 1.0 { ", or lambda may be too large" } else { "" };
         format!("warning: the model does not fit, so do not trust the image: its residual is {misfit:.1} times the noise. {cause}{or_lambda}")
     });
+    let mut image = space.agree(scene.image_layout().interleave(image))?;
+    job.among.inspect(|(_, share)| share.crop(&mut image, scene.image_layout()));
     Ok(Restoration {
-        image: scene.image_layout().interleave(image)?,
+        image,
         shape: job.image_shape()?,
         status: tally.status.unwrap_or(Status::Converged),
         loss: noise.loss,
@@ -113,7 +147,7 @@ pub(super) fn run(job: &Restore) -> Result<Restoration, Error> {
 }
 
 /// Refuses settings that are outside their domains. Returns any spacing, in pixels of the last axis.
-fn check(job: &Restore, layout: Layout) -> Result<Option<[f64; 3]>, Error> {
+pub(super) fn check(job: &Restore, layout: Layout) -> Result<Option<[f64; 3]>, Error> {
     job.limits.settings.tolerance_for::<f64>()?;
     let threshold = if let Some(Loss::Huber { threshold }) = job.loss { Some(threshold) } else { None };
     let positives = [
@@ -155,17 +189,26 @@ fn workers(job: &Restore, layout: Layout, optics: &Optics, tiling: &Tiling) -> R
 }
 
 /// Makes NaN of the dead pixels and the impulses in the `data`, and measures the rest.
-fn clean(job: &Restore, layout: Layout, optics: &Optics, data: &mut Vec<f32>) -> Result<(Range, Noise), Error> {
-    let given = Range::of(data);
+fn clean(
+    job: &Restore,
+    space: Space,
+    share: &Share,
+    optics: &Optics,
+    data: &mut Vec<f32>,
+) -> Result<(Range, Noise), Error> {
+    let (layout, given) = (share.layout(), Range::of_all(Held { values: data, share, space }));
     require(given.known > 0, || "no pixel of the image is known".into())?;
     require(given.span() == 0.0 || SPANS.contains(&given.span()), || {
         format!("the image's values span {:e}: scale them to span {:e} to {:e}", given.span(), SPANS.start, SPANS.end)
     })?;
-    let isolated = impulses::isolated(data, layout, given);
-    let has_impulses = isolated.len() as f64 > impulses::IMPULSIVE * given.known as f64;
+    let contrast = impulses::least_contrast(Held { values: data, share, space }, given);
+    let isolated = impulses::isolated(data, layout, contrast);
+    let [lone, seen] = space.total([isolated.len() as f64, layout.len() as f64]);
+    // The halos are seen twice.
+    let has_impulses = lone * (share.data.len() as f64 / seen) > impulses::IMPULSIVE * given.known as f64;
     let loss = job.loss.or(has_impulses.then_some(Loss::Absolute));
     if has_impulses && loss == Some(Loss::Absolute) {
-        impulses::remove(data, layout, given)?;
+        space.agree(impulses::remove(data, layout, given, contrast))?;
     } else {
         // Without a blur, a lone bright pixel may be a star.
         let is_blurred = matches!(optics, Optics::Blurred(_));
@@ -173,9 +216,10 @@ fn clean(job: &Restore, layout: Layout, optics: &Optics, data: &mut Vec<f32>) ->
             .into_iter()
             .for_each(|at| data[at] = if is_blurred || given.is_end(data[at]) { f32::NAN } else { data[at] });
     }
-    let range = Range::of(data);
+    let held = Held { values: data, share, space };
+    let range = Range::of_all(held);
     require(range.known > 0, || "every pixel of the image is an impulse".into())?;
-    let noise = Noise::of(data, layout, range, loss, optics.views().map(|_| 0.0), job.least_noise.unwrap_or(0.0));
+    let noise = Noise::of(held, range, loss, optics.views().map(|_| 0.0), job.least_noise.unwrap_or(0.0));
     require(noise.loss != Loss::Poisson || noise.offset <= range.low.into(), || {
         "a sinogram of counts cannot be negative".into()
     })?;
@@ -191,7 +235,7 @@ fn restore_tiles(
     lambda: f64,
 ) -> Result<(Vec<f32>, Tally), Error> {
     let layout = scene.image_layout();
-    let (image, progress) = (Mutex::new(zeros(layout.frames * layout.frame_len())?), Mutex::new(0.0));
+    let (image, progress) = (Mutex::new(scene.space.agree(zeros(layout.len()))?), Mutex::new(0.0));
     let advance = |share: f64| {
         let mut done = progress.lock().unwrap_or_else(PoisonError::into_inner);
         *done = f64::min(*done + share / tiling.count() as f64, 1.0);
@@ -218,12 +262,6 @@ fn restore_tiles(
         scene.place(&tile, &x, &mut image.lock().unwrap_or_else(PoisonError::into_inner));
         Ok::<_, Error>(tally)
     });
-    let mut total = Tally { status: None, rounds: 0, gap: None, residuals: 0.0, count: 0.0 };
-    for tally in tallies {
-        let Tally { status, rounds, gap, residuals, count } = tally?;
-        total.status = total.status.filter(|earlier| !earlier.is_success()).or(status);
-        (total.rounds, total.gap) = (total.rounds.max(rounds), total.gap.into_iter().chain(gap).reduce(f64::max));
-        (total.residuals, total.count) = (total.residuals + residuals, total.count + count);
-    }
+    let total = Tally::join(scene.space, &scene.space.agree(tallies.into_iter().collect::<Result<Vec<_>, _>>())?);
     Ok((image.into_inner().unwrap_or_else(PoisonError::into_inner), total))
 }

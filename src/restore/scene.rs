@@ -7,6 +7,7 @@ use super::layout::{Layout, volume};
 use super::noise::{Noise, Range};
 use super::plan::Plan;
 use super::tiles::{Block, Tile};
+use crate::numeric::reduce::Space;
 use crate::numeric::vector::{scaled, zeros};
 use crate::run::clock::Clock;
 use crate::run::controls::Limits;
@@ -25,6 +26,10 @@ pub(super) struct Scene<'a> {
     pub ceiling: f32,
     pub limits: &'a Limits<'a>,
     pub clock: Clock<'a>,
+    /// The processes that share the picture. Each has a scene of its own part, with the range and the noise of all.
+    pub space: Space<'a>,
+    /// The values in the whole picture.
+    pub whole_len: usize,
 }
 
 impl Scene<'_> {
@@ -55,7 +60,7 @@ impl Scene<'_> {
 
     /// The share of the data that is known.
     pub fn known(&self) -> f64 {
-        self.range.known as f64 / self.data.len() as f64
+        self.range.known as f64 / self.whole_len as f64
     }
 
     /// The loss's factor in a tile: the counts in one unit, or 1.

@@ -18,7 +18,7 @@ use crate::numeric::vector::zeros;
 const TILES: usize = 2;
 /// A tile's spectrum shows the PSF's if each side is this long and this many times the PSF's, and at most this share of it is
 /// unknown or saturated.
-const LEAST_SIDE: usize = 48;
+pub(super) const LEAST_SIDE: usize = 48;
 const WIDTHS: usize = 4;
 const SPOILT_SHARE: f64 = 0.01;
 /// Under the window, frequencies this far apart are about independent.
@@ -31,14 +31,15 @@ const REMOVED: f32 = 0.1;
 /// The picture's power in one direction may be this many times its mean over a ring.
 const ANISOTROPY: f32 = 4.0;
 
-/// The standard deviation, in a tile's units, of white noise that is as strong as that. It is 0 if the tiles cannot tell.
+/// The standard deviation, in a tile's units, of white noise that is as strong as that. It is 0 if this process's
+/// tiles cannot tell.
 pub(super) fn level(scene: &Scene, tiling: &Tiling) -> Result<f64, Error> {
     let (plan, extent, mut most) = (&scene.plan, scene.plan.optics.extent(), 0.0f32);
     let is_short = |axis: usize| (2..LEAST_SIDE.max(WIDTHS * extent[axis])).contains(&plan.window[axis]);
     if volume(extent) == 1 || (0..3).any(is_short) {
         return Ok(0.0);
     }
-    for tile in tiling.sample(TILES) {
+    for tile in tiling.sample(TILES, scene.space) {
         let (observed, top) = (scene.observed(&tile)?, scene.normalised(scene.range.high));
         let sound = observed.iter().filter(|&&value| value < top).count();
         if sound as f64 >= (1.0 - SPOILT_SHARE) * (plan.channels * volume(plan.window)) as f64 {

@@ -81,6 +81,8 @@ pub(crate) struct ImageScheme<'a> {
     lambda: f64,
     /// What the noise level would make it.
     pub automatic_lambda: f64,
+    /// Is told those two as soon as they are known.
+    pub on_lambda: Option<&'a dyn Fn(f64, f64)>,
     /// The first term's, with the intensity as its knee.
     profile: Profile,
     last_epsilon: f64,
@@ -115,6 +117,7 @@ impl<'a> ImageScheme<'a> {
             cg_work: [vector()?, vector()?],
             lambda: strength.lambda.unwrap_or(0.0),
             automatic_lambda: 0.0,
+            on_lambda: None,
             profile: Profile { epsilon: 0.0, knee: f64::INFINITY, lambda: 0.0 },
             last_epsilon: 0.0,
             streak: 0,
@@ -215,6 +218,7 @@ impl Scheme<Complex32> for ImageScheme<'_> {
         }
         self.automatic_lambda = lambdas[0] / lambdas.len() as f64 * self.units.lambda();
         self.lambda = self.strength.lambda.unwrap_or(self.automatic_lambda);
+        self.on_lambda.inspect(|tell| tell(self.lambda, self.automatic_lambda));
         let lambda = (self.lambda / self.units.lambda()).min(LAMBDA_RANGE[1] * intensity);
         self.profile = Profile { epsilon: FIRST_EPSILON * intensity, knee: intensity, lambda };
         self.last_epsilon = if self.system.frames > 1 { FIRST_EPSILON } else { LAST_EPSILON } * intensity;

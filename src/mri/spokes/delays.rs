@@ -31,7 +31,7 @@ const LEAST: f64 = 0.02;
 pub(in crate::mri) struct Delays {
     /// Which of the scan's `sample_axes` the spokes run along.
     pub axis: usize,
-    plane: [usize; 2],
+    pub plane: [usize; 2],
     /// The xx, yy and xy of S, in samples.
     pub matrix: [f64; 3],
 }
