@@ -29,6 +29,13 @@ pub(super) fn pair(path: &Path) -> [PathBuf; 2] {
 }
 
 pub(super) fn read(path: &Path) -> Result<Array> {
+    let (source, shape) = open(path)?;
+    let values = Stored::new(Kind::C32, false).read(shape.iter().product(), &mut |bytes| source.read_at(0, bytes))?;
+    Ok(Array { bart_axes: true, ..values.shaped(shape, Order::Fortran) })
+}
+
+/// The data file, and the shape that it fills.
+pub(super) fn open(path: &Path) -> Result<(Source, Vec<usize>)> {
     let [data, header] = pair(path);
     let open = |part: &Path| {
         Source::open(part).map_err(|cause| if part == path { cause } else { cause!("{}: {}", part.display(), cause.0) })
@@ -41,8 +48,7 @@ pub(super) fn read(path: &Path) -> Result<Array> {
         let (data, header, shape) = (data.display(), header.display(), sizes(&shape));
         bail!("{header} says {shape}, which is {} bytes, and {data} has {}", 8 * len, source.len());
     }
-    let values = Stored::new(Kind::C32, false).read(len, &mut |bytes| source.read_at(0, bytes))?;
-    Ok(Array { bart_axes: true, ..values.shaped(shape, Order::Fortran) })
+    Ok((source, shape))
 }
 
 fn dimensions(text: &str) -> Result<Vec<usize>> {

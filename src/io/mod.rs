@@ -33,6 +33,7 @@ mod npy;
 mod npz;
 mod number;
 mod output;
+mod parts;
 mod picture;
 mod scan;
 mod source;
@@ -53,10 +54,10 @@ use format::Spec;
 pub use indices::read_indices;
 pub use kind::Kind;
 pub use layout::Order;
+pub use output::{Output, check_distinct};
 // For the command on several ranks, and not part of the stable interface.
 #[doc(hidden)]
-pub use npy::NpyFile;
-pub use output::{Output, check_distinct};
+pub use parts::PartFile;
 pub use picture::{Picture, Style};
 pub use scan::{CoordinateUnit, Geometry, Pose, Scan, ScanOptions, read_noise, read_scan, read_scan_with};
 use source::Source;

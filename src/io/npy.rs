@@ -1,15 +1,11 @@
 //! NumPy's .npy.
 
-use std::fs::File;
-use std::io::{Read, Seek, SeekFrom, Write};
-use std::ops::Range;
+use std::io::{Read, Write};
 use std::path::Path;
 
-use pursuit_operators::Scalar;
-
-use super::array::{Array, Values, View};
-use super::error::{Error, Result, bail, cause, quoted};
-use super::kind::{self, Kind, TASK};
+use super::array::{Array, View};
+use super::error::{Result, bail, cause, quoted};
+use super::kind::Kind;
 use super::layout::{self, Order};
 use super::source::Source;
 use super::stored::Stored;
@@ -108,120 +104,16 @@ pub(super) fn write(out: &mut dyn Write, view: View<'_>) -> Result<()> {
 }
 
 pub(super) fn read(path: &Path) -> Result<Array> {
-    let file = NpyFile::new(Source::open(path)?, path)?;
-    Ok(file.values(0..file.len())?.shaped(file.header.shape, file.header.order))
+    let source = Source::open(path)?;
+    let (header, stored) = open(&source)?;
+    let values = stored.read(header.len(), &mut |bytes| source.read_at(header.offset, bytes))?;
+    Ok(values.shaped(header.shape, header.order))
 }
 
-/// A .npy file that is read or written in parts. Positions count elements in the file's own order.
-pub struct NpyFile {
-    name: String,
-    source: Source,
-    header: Header,
-    stored: Stored,
-}
-
-impl NpyFile {
-    /// Reads the header only.
-    pub fn open(path: &Path) -> Result<Self, Error> {
-        Source::open(path).and_then(|source| Self::new(source, path)).map_err(|cause| cause.in_file(path.display()))
-    }
-
-    /// Opens a file from [`Output::preallocate`](super::Output::preallocate), which several processes may do at once.
-    pub fn open_writable(path: &Path) -> Result<Self, Error> {
-        let open = || {
-            let file = File::options().read(true).write(true).open(path)?;
-            Self::new(Source::File { len: file.metadata()?.len(), file }, path)
-        };
-        open().map_err(|cause| cause.in_file(path.display()))
-    }
-
-    fn new(source: Source, path: &Path) -> Result<Self> {
-        let header = Header::read(&mut source.stream(0, u64::MAX))?;
-        let stored = header.stored()?;
-        source.require(header.offset, (header.len() * stored.size) as u64)?;
-        Ok(Self { name: path.display().to_string(), source, header, stored })
-    }
-
-    /// The size of each axis.
-    pub fn shape(&self) -> &[usize] {
-        &self.header.shape
-    }
-
-    /// Which axis runs fastest in the file.
-    pub fn order(&self) -> Order {
-        self.header.order
-    }
-
-    /// The element type.
-    pub fn kind(&self) -> Kind {
-        self.stored.kind
-    }
-
-    /// The number of elements.
-    pub fn len(&self) -> usize {
-        self.header.len()
-    }
-
-    /// Whether there are no elements.
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    /// A range of elements, as a vector of the file's type.
-    pub fn read_part(&self, range: Range<usize>) -> Result<Array, Error> {
-        let values = self.values(range.clone()).map_err(|cause| cause.in_file(&self.name))?;
-        let name = format!("{}[{}:{}]", self.name, range.start, range.end);
-        Ok(Array { name, ..values.shaped(vec![range.len()], Order::C) })
-    }
-
-    /// Fills `out` with the elements from `start` on, converted to `T`.
-    pub fn read_range<T: Scalar>(&self, start: usize, out: &mut [T]) -> Result<(), Error> {
-        self.read_as(start, Kind::of::<T>(), bytemuck::cast_slice_mut(out)).map_err(|cause| cause.in_file(&self.name))
-    }
-
-    /// Writes the elements from `start` on. `T` must be the file's type.
-    pub fn write_range<T: Scalar>(&mut self, start: usize, values: &[T]) -> Result<(), Error> {
-        self.write_as(start, Kind::of::<T>(), bytemuck::cast_slice(values)).map_err(|cause| cause.in_file(&self.name))
-    }
-
-    /// Closes the file, which is when a network file system reports a failed write.
-    pub fn close(self) -> Result<(), Error> {
-        let Source::File { file, .. } = self.source else { return Ok(()) };
-        super::staging::close(file).map_err(|error| Error::new(&self.name, error))
-    }
-
-    fn offset(&self, start: usize, len: usize) -> Result<u64> {
-        if start.saturating_add(len) > self.len() {
-            bail!("it has {} elements, and {len} from position {start} on are needed", self.len());
-        }
-        Ok(self.header.offset + (start * self.stored.size) as u64)
-    }
-
-    fn values(&self, range: Range<usize>) -> Result<Values> {
-        let offset = self.offset(range.start, range.len())?;
-        self.stored.read(range.len(), &mut |bytes| self.source.read_at(offset, bytes))
-    }
-
-    fn read_as(&self, start: usize, kind: Kind, out: &mut [u8]) -> Result<()> {
-        if self.stored == Stored::native(kind) {
-            return self.source.read_at(self.offset(start, out.len() / kind.size())?, out);
-        }
-        for (index, out) in out.chunks_mut(TASK * kind.size()).enumerate() {
-            let start = start + index * TASK;
-            let values = self.values(start..start + out.len() / kind.size())?;
-            kind::convert(values.kind, values.bytes(), kind, out)?;
-        }
-        Ok(())
-    }
-
-    fn write_as(&mut self, start: usize, kind: Kind, bytes: &[u8]) -> Result<()> {
-        let offset = self.offset(start, bytes.len() / kind.size())?;
-        match &mut self.source {
-            Source::File { file, .. } if self.stored == Stored::native(kind) => {
-                file.seek(SeekFrom::Start(offset))?;
-                Ok(file.write_all(bytes)?)
-            }
-            _ => bail!("it holds {}, and {kind} was to be written", self.stored.kind),
-        }
-    }
+/// The header of a file that is long enough for it.
+pub(super) fn open(source: &Source) -> Result<(Header, Stored)> {
+    let header = Header::read(&mut source.stream(0, u64::MAX))?;
+    let stored = header.stored()?;
+    source.require(header.offset, (header.len() * stored.size) as u64)?;
+    Ok((header, stored))
 }

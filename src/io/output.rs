@@ -148,7 +148,7 @@ impl Output {
 
     /// Writes a dense array.
     pub fn write(&self, view: View<'_>) -> Result<Finished, Error> {
-        let mut finished = self.stage(0, &mut |out| match self.format {
+        let finished = self.stage(0, &mut |out| match self.format {
             _ if layout::count(view.shape)? != view.len() => {
                 bail!("{} values do not fill the shape {}", view.len(), sizes(view.shape))
             }
@@ -163,11 +163,7 @@ impl Output {
             Format::Table(separator) => table::write(out, view, separator),
             Format::Hdf5 | Format::Nifti | Format::Jpeg | Format::Siemens => bail!("this format holds no plain array"),
         })?;
-        if self.format == Format::Cfl {
-            let header = cfl::header(view.shape);
-            finished.files.extend(self.stage(1, &mut |out| Ok(out.write_all(header.as_bytes())?))?.files);
-        }
-        Ok(finished)
+        self.with_header(finished, view.shape)
     }
 
     /// Writes a sparse matrix, made dense if the format needs that.
@@ -185,17 +181,29 @@ impl Output {
         self.stage(0, &mut |out| Ok(out.write_all(bytes)?))
     }
 
-    /// Makes a .npy file of zeros, to be filled through [`NpyFile::open_writable`](super::NpyFile::open_writable).
+    /// Makes a file of zeros, to be filled through [`PartFile::open_writable`](super::PartFile::open_writable). `None` unless
+    /// it is on a disk and its format stores such an array as memory does.
     #[doc(hidden)]
-    pub fn preallocate(&self, kind: Kind, shape: &[usize], order: Order) -> Result<Finished, Error> {
-        self.stage(0, &mut |out| {
-            if self.format != Format::Npy || self.destinations[0].is_stream {
-                bail!("only a .npy file can be written in parts");
-            }
-            let header = npy::header(kind, shape, order);
+    pub fn preallocate(&self, kind: Kind, shape: &[usize], order: Order) -> Result<Option<Finished>, Error> {
+        let header = match self.format {
+            _ if self.destinations[0].is_stream => return Ok(None),
+            Format::Npy => npy::header(kind, shape, order),
+            Format::Cfl if kind == Kind::C32 && order == Order::Fortran && cfg!(target_endian = "little") => Vec::new(),
+            _ => return Ok(None),
+        };
+        let finished = self.stage(0, &mut |out| {
             out.write_all(&header)?;
             Ok(out.get_ref().set_len((header.len() + layout::count(shape)? * kind.size()) as u64)?)
-        })
+        })?;
+        self.with_header(finished, shape).map(Some)
+    }
+
+    /// Adds BART's second file, if that is the format.
+    fn with_header(&self, mut finished: Finished, shape: &[usize]) -> Result<Finished, Error> {
+        if self.format == Format::Cfl {
+            finished.files.extend(self.stage(1, &mut |out| Ok(out.write_all(cfl::header(shape).as_bytes())?))?.files);
+        }
+        Ok(finished)
     }
 
     fn stage(

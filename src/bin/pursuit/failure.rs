@@ -8,7 +8,7 @@ use crate::common::note;
 /// The exit code of a command that ran, or why it could not.
 pub type Outcome = Result<ExitCode, Failure>;
 
-const BAD_INPUT: u8 = 1;
+pub const BAD_INPUT: u8 = 1;
 pub const BAD_USAGE: u8 = 2;
 /// The exit code of a solve that stopped short and wrote its best iterate.
 pub const STOPPED_EARLY: u8 = 3;

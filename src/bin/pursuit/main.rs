@@ -63,13 +63,15 @@ fn main() -> ExitCode {
 }
 
 fn run(command: &Command, team: &dyn Team) -> Outcome {
-    let alone = |command: &dyn Fn() -> Outcome| team.leave_to_first("only solve and bench can be split", command);
+    let alone = |command: &dyn Fn() -> Outcome| {
+        team.leave_to_first("only solve, recon, restore and bench can be split", command)
+    };
     match command {
         Command::Solve(args) => solve::run(args, team),
         Command::Bench(args) => bench::run(args, team),
         Command::Demo(args) => alone(&|| demo::run(args)),
-        Command::Recon(args) => alone(&|| recon::run(args)),
-        Command::Restore(args) => alone(&|| restore::run(args)),
+        Command::Recon(args) => recon::run(args, team),
+        Command::Restore(args) => restore::run(args, team),
         Command::Mask(args) => alone(&|| mask::run(args)),
         Command::Convert(args) => alone(&|| convert::run(args)),
         Command::Completions(args) => alone(&|| common::completions(args, Cli::command())),

@@ -51,6 +51,7 @@ impl<'a> Acquisition<'a> {
         }
         let bytes = 8 * (layout::count(&self.shape([points[0], points[1], points[2], self.coils]))? / all) as u64;
         let count = self.options.room.map_or(all, |room| (room / bytes.max(1)).clamp(1, all as u64) as usize);
+        let count = count.min(self.options.slices.unwrap_or(all).max(1));
         self.counters[SLICE].truncate(first + count);
         self.counters[SLICE].drain(..first);
         self.slices_left = all.saturating_sub(first + count);

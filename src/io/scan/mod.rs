@@ -62,7 +62,7 @@ pub struct Scan {
     pub geometry: Option<Geometry>,
     /// How many slices were excited at once, if several were. Their signals are added up in `kspace`.
     pub multiband: Option<usize>,
-    /// How many slices come after these, if [`ScanOptions::room`] did not hold them all.
+    /// How many slices come after these, if the [`ScanOptions`] did not ask for them all.
     pub slices_left: usize,
     /// What was left out or inferred, for the user to read. A fault that was not corrected starts with `warning:`.
     pub notes: Vec<String>,

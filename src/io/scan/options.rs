@@ -26,4 +26,6 @@ pub struct ScanOptions {
     pub room: Option<u64>,
     /// How many slices to pass over, since they have been read.
     pub first_slice: usize,
+    /// Read at most this many slices.
+    pub slices: Option<usize>,
 }

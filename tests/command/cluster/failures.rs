@@ -26,11 +26,11 @@ fn bad_samples_and_data_of_an_fft() {
     planted.y[123].im = f64::INFINITY;
     folder.save("y.npy", &planted.y);
     planted.solve(&folder, "").refused(1, &["y.npy", "[123]", "infinite"]);
+    folder.save("y.npy", &planted.y[1..]);
+    planted.solve(&folder, "").refused(1, &["y.npy", "699", "700"]);
     planted.samples[699] = 55 * 70;
     folder.save_view("samples.npy", View::indices(&planted.samples, &[700], Order::C));
     planted.solve(&folder, "").refused(1, &["samples.npy", "position 699", "--one-based"]);
-    folder.save("y.npy", &planted.y[1..]);
-    planted.solve(&folder, "").refused(1, &["y.npy", "699", "700"]);
 }
 
 #[test]

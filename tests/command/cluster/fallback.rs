@@ -4,6 +4,7 @@ use std::process::Command;
 
 use pursuit::io::{Order, View};
 
+use super::analysis::{DEBLUR, blurred_block};
 use crate::support::{Ending, FILES, Folder, PURSUIT, Planted};
 
 #[track_caller]
@@ -34,6 +35,14 @@ fn groups_the_analysis_form_and_several_vectors() {
 }
 
 #[test]
+fn an_analysis_form_that_needs_a_factor_or_is_too_thin() {
+    let folder = Folder::on(3);
+    blurred_block(&folder);
+    assert_on_one_rank(folder.run(&format!("{} --out x.npy", DEBLUR.replace("1e-3", "1e-5"))).optimal(), "factor");
+    assert_on_one_rank(folder.run(&format!("{} --out x.npy", DEBLUR.replace("tv", "wavelet"))).optimal(), "3 slabs");
+}
+
+#[test]
 fn fewer_unknowns_than_ranks() {
     let folder = Folder::on(3);
     folder.write("a.csv", "-1,0\n0,2\n");
@@ -55,7 +64,7 @@ fn the_other_commands() {
     folder.write("a.csv", "1,2\n3,4\n");
     let ending = folder.run("convert a.csv a.npy");
     assert!(ending.code == Some(0) && folder.load("a.npy") == folder.load("a.csv"), "{ending:?}");
-    assert_on_one_rank(ending, "only solve and bench");
+    assert_on_one_rank(ending, "only solve, recon, restore and bench");
     folder.run("convert absent.csv a.npy").refused(1, &["absent.csv"]);
 }
 

@@ -1,5 +1,6 @@
 //! Checkpoints of solves on several ranks.
 
+use super::analysis::{DEBLUR, blurred_block};
 use super::fft;
 use crate::support::{Folder, Planted, signal};
 
@@ -25,6 +26,24 @@ fn a_checkpoint_resumes_on_any_number_of_ranks() {
 }
 
 #[test]
+fn so_does_one_of_the_analysis_form() {
+    let mut folder = Folder::new();
+    blurred_block(&folder);
+    let line = format!("{DEBLUR} --out x.npy");
+    let (whole, mut history) = (folder.run(&line).optimal().number("iterations"), Vec::new());
+    for (ranks, limit) in [(1, 1), (3, 2), (2, 3)] {
+        folder.ranks = ranks;
+        let ending = folder.run(&format!("{line} --checkpoint state --max-iterations {limit}"));
+        let longer = ending.with(3, "iteration_limit").report["history"].as_array().unwrap().clone();
+        assert!(longer.len() == limit && longer.starts_with(&history));
+        history = longer;
+    }
+    folder.run(&format!("{} --checkpoint state", line.replace("0.01", "0.02"))).refused(1, &["another problem"]);
+    folder.ranks = 1;
+    assert!(folder.run(&format!("{line} --checkpoint state")).optimal().number("iterations") <= whole + 1.0);
+}
+
+#[test]
 fn a_checkpoint_of_another_problem_is_refused_untouched() {
     let folder = Folder::on(2);
     let planted = fft(&folder, "fft");
@@ -34,11 +53,10 @@ fn a_checkpoint_of_another_problem_is_refused_untouched() {
     assert!(folder.bytes("state") == saved);
 }
 
+/// Starts a long solve on two ranks, and once it has saved its state sends one `rank` the signal with this `name`.
 /// `mpirun` passes its own signals on only after a delay, which a test would have to race.
-#[test]
 #[cfg(target_os = "linux")]
-fn a_signal_to_one_rank_saves_the_state_and_the_best_iterate() {
-    let mut folder = Folder::on(2);
+fn signal_one_rank(folder: &Folder, rank: usize, name: &str) -> (String, crate::support::Ending) {
     let line = folder.endless_solve() + " --checkpoint state --checkpoint-interval 0.05";
     let mut launcher = folder.start(&line);
     folder.wait_for("state", &mut launcher);
@@ -48,9 +66,31 @@ fn a_signal_to_one_rank_saves_the_state_and_the_best_iterate() {
     };
     let processes =
         std::fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
-    signal(processes.filter(is_rank).max().unwrap(), "TERM");
-    let ending = folder.finish(launcher).with(3, "interrupted");
+    let mut ranks = Vec::from_iter(processes.filter(is_rank));
+    ranks.sort_unstable();
+    signal(ranks[rank], name);
+    (line, folder.finish(launcher))
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_signal_to_one_rank_saves_the_state_and_the_best_iterate() {
+    let mut folder = Folder::on(2);
+    let (line, ending) = signal_one_rank(&folder, 1, "TERM");
+    let ending = ending.with(3, "interrupted");
     assert_eq!(folder.load("x.npy").len(), 1 << 18);
     folder.ranks = 1;
     assert_eq!(folder.run(&format!("{line} --max-iterations 0")).report["history"], ending.report["history"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_kill_of_either_rank_ends_the_job_and_leaves_the_last_checkpoint() {
+    for rank in [0, 1] {
+        let folder = Folder::on(2);
+        let (line, ending) = signal_one_rank(&folder, rank, "KILL");
+        assert!(ending.code != Some(0) && !folder.path("x.npy").exists(), "{ending:?}");
+        let resumed = folder.run(&format!("{line} --max-iterations 0")).with(3, "iteration_limit");
+        assert!(resumed.number("iterations") >= 1.0);
+    }
 }

@@ -4,7 +4,7 @@ use pursuit::Complex32;
 use pursuit::io::{Kind, Order, View};
 
 use super::fft;
-use crate::support::{Ending, FILES, Folder, Planted, distance};
+use crate::support::{Ending, FILES, Folder, Planted, distance, noise};
 
 #[track_caller]
 fn assert_shared(folder: &Folder, ending: Ending) {
@@ -106,7 +106,7 @@ fn a_dense_matrix_is_split_in_either_order_and_any_format() {
 }
 
 #[test]
-fn ill_conditioned_rows_are_factored_as_on_one_process() {
+fn an_ill_conditioned_matrix_takes_the_products_of_one_process() {
     let mut folder = Folder::new();
     let mut planted = Planted::gaussian(&folder, [40, 121], 6);
     for row in 1..40 {
@@ -119,18 +119,29 @@ fn ill_conditioned_rows_are_factored_as_on_one_process() {
     let entries: Vec<f64> = planted.rows.iter().flatten().map(|entry| entry.re).collect();
     folder.save_view("a.npy", View::new(&entries, &[40, 121], Order::C));
     let planted = planted.map_signal(&folder, |entry| entry.re);
-    // One process would factor the columns instead, which cannot be split. It does not for a nonconvex penalty.
-    let [alone, shared] = [1, 3].map(|ranks| {
-        folder.ranks = ranks;
-        let ending = planted.solve(&folder, "--power 0.9");
-        assert_eq!(ending.code, Some(0), "{ending:?}");
-        ending.number("products")
-    });
-    let convex = planted.solve(&folder, "");
-    assert_eq!(convex.code, Some(0), "{convex:?}");
-    assert!(convex.number("products") < 600.0, "without the factor it takes thousands: {convex:?}");
+    // A convex solve factors the columns of its working set, and a nonconvex one the rows.
+    folder.save("w.npy", &Vec::from_iter((0..121).map(|at| f64::from(at % 5) / 2.0)));
+    for options in ["--power 0.9", "--lambda 1e-4 --weights w.npy", ""] {
+        let [alone, shared] = [1, 3].map(|ranks| {
+            folder.ranks = ranks;
+            let ending = planted.solve(&folder, options);
+            assert_eq!(ending.code, Some(0), "{ending:?}");
+            ending.number("products")
+        });
+        assert!(shared <= 1.5 * alone, "{options}: {shared} products against {alone}");
+    }
     planted.certify(&folder, 0.0, 1e-6);
-    assert!(shared < 1.5 * alone, "{shared} products against {alone}");
+}
+
+#[test]
+fn an_fft_with_coherent_columns_is_factored() {
+    let folder = Folder::on(2);
+    let samples = Vec::from_iter((0..55 * 70).filter(|at| at / 70 < 9 && at % 70 < 11));
+    folder.save_view("samples.npy", View::indices(&samples, &[99], Order::C));
+    folder.save("y.npy", &noise(99, 7));
+    let ending = folder.run(&format!("solve --transform fft --shape 55x70 --samples samples.npy {FILES} --lambda 0.2"));
+    assert!(ending.each("history", "phase").contains(&"factored".into()), "{ending:?}");
+    assert_shared(&folder, ending.optimal());
 }
 
 #[test]

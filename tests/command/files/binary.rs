@@ -1,7 +1,7 @@
 //! NumPy, MATLAB, HDF5, BART and PNG files.
 
 use num_complex::{Complex32, Complex64};
-use pursuit::io::{self, Array, Data, Kind, NpyFile, Order, Output, View};
+use pursuit::io::{self, Array, Data, Kind, Order, Output, PartFile, View};
 
 use super::{Scratch, assert_refused, contents, fixture, load, real};
 
@@ -176,9 +176,9 @@ fn npy_headers_are_checked_before_anything_is_allocated() {
 fn npy_is_written_and_read_in_parts() {
     let scratch = Scratch::new();
     let path = scratch.path("x.npy");
-    let finished = Output::create(&path).unwrap().preallocate(Kind::F32, &[2, 3], Order::C).unwrap();
+    let finished = Output::create(&path).unwrap().preallocate(Kind::F32, &[2, 3], Order::C).unwrap().unwrap();
     for (start, part) in [(4, &[4.0f32, 5.0][..]), (0, &[0.0, 1.0, 2.0, 3.0])] {
-        let mut file = NpyFile::open_writable(finished.temporary_path()).unwrap();
+        let mut file = PartFile::open_writable(finished.temporary_path(), Kind::F32, 6).unwrap();
         assert!(file.write_range(5, part).is_err() && file.write_range(0, &[0.0f64]).is_err());
         file.write_range(start, part).unwrap();
         file.close().unwrap();
@@ -186,7 +186,7 @@ fn npy_is_written_and_read_in_parts() {
     finished.commit().unwrap();
     assert_eq!(load(&path), (vec![2, 3], counting(6)));
     let mut middle = [0.0; 3];
-    NpyFile::open(&path).unwrap().read_range(2, &mut middle).unwrap();
+    PartFile::open(&path).unwrap().read_range(2, &mut middle).unwrap();
     assert_eq!(middle, [2.0, 3.0, 4.0]);
 }
 

@@ -1,7 +1,7 @@
 //! The input files of a reconstruction.
 
 use std::f64::consts::TAU;
-use std::path::Path;
+use std::path::PathBuf;
 
 use pursuit::io::{self, Array, CoordinateUnit, Geometry, Scan, ScanOptions};
 use pursuit::mri::{self, Recon, Tensor, TrajectoryUnit};
@@ -9,10 +9,11 @@ use pursuit::operators::memory;
 use pursuit::{Complex32, Error};
 
 use super::args::Args;
+use super::slices::{SLICE_AXIS, Slices};
 use crate::common::{note, with_given};
 
 /// The share of the free memory that a raw file's k-space may take at a time.
-const ROOM: u64 = 8;
+pub const ROOM: u64 = 8;
 
 /// An array in memory, with what a [`Tensor`] needs to know of it.
 struct Loaded<T> {
@@ -46,18 +47,18 @@ fn complex(array: Array) -> Result<Loaded<Complex32>, io::Error> {
     Loaded::new(array, Array::into_vec)
 }
 
-fn real(path: &Path) -> Result<Loaded<f32>, io::Error> {
-    let Loaded { values, name, shape, order, has_bart_axes } = complex(io::read_dense(path)?)?;
+fn real(array: Array) -> Result<Loaded<f32>, io::Error> {
+    let Loaded { values, name, shape, order, has_bart_axes } = complex(array)?;
     if values.iter().any(|value| value.im != 0.0) {
         return Err(io::Error::new(name, "it is complex, and real numbers are needed"));
     }
     Ok(Loaded { values: values.iter().map(|value| value.re).collect(), name, shape, order, has_bart_axes })
 }
 
-fn mask(path: &Path) -> Result<Loaded<bool>, io::Error> {
+fn mask(array: Array) -> Result<Loaded<bool>, io::Error> {
     let is_set =
         |array: Array| Ok(array.into_vec::<Complex32>()?.iter().map(|&value| value != Complex32::ZERO).collect());
-    Loaded::new(io::read_dense(path)?, is_set)
+    Loaded::new(array, is_set)
 }
 
 pub struct Files {
@@ -83,41 +84,38 @@ pub struct Files {
 }
 
 impl Files {
-    /// A raw file is read from `first_slice` on, and in part if it is large and no other array goes with its slices.
-    pub fn read(args: &Args, first_slice: usize) -> Result<Self, io::Error> {
-        let mut options = ScanOptions::default();
-        let beside = [&args.maps, &args.out_maps, &args.mask, &args.trajectory, &args.field_map];
-        let may_split = beside.iter().all(|path| path.is_none()) && args.axes.is_none();
-        (options.first_slice, options.room) =
-            (first_slice, memory::available().filter(|_| may_split).map(|free| free / ROOM));
-        options.unit = args.trajectory_unit.map(|unit| match unit {
-            TrajectoryUnit::CyclesPerPixel => CoordinateUnit::CyclesPerPixel,
-            TrajectoryUnit::Radians => CoordinateUnit::RadiansPerPixel,
-            _ => CoordinateUnit::CyclesPerFieldOfView,
-        });
-        options.ignore_coordinates = args.trajectory.is_some();
-        options.keep_matrix = args.shape.is_some() || args.trajectory.is_some() && period(args).is_some();
-        let scan = io::read_scan_with(&args.kspace, &options)?;
+    /// A raw file is read in part if it is large and no other array goes with its slices.
+    pub fn read(args: &Args, slices: &Slices) -> Result<Self, io::Error> {
+        let scan = read_scan(args, slices)?;
         let noise = |path| io::read_noise(path, scan.as_ref())?.map_or_else(|| io::read_dense(path), Ok);
         let noise = args.noise_scan.as_deref().map(|path| complex(noise(path)?)).transpose()?;
+        let other =
+            |path: &Option<PathBuf>| path.as_deref().map(|path| slices.of_other(path, args.axes.is_none())).transpose();
+        let trajectory = || other(&args.trajectory)?.map(complex).transpose();
         let mut files = match scan {
-            Some(scan) => Self::of_scan(scan, args)?,
-            None => Self::of_kspace(io::read_dense(&args.kspace)?, args)?,
+            Some(mut scan) => {
+                // A fastMRI file comes whole.
+                if scan.kspace.shape().get(SLICE_AXIS).copied() == slices.counts.map(|(_, all)| all) {
+                    scan.kspace = slices.cut(scan.kspace)?;
+                }
+                Self::of_scan(scan, trajectory()?, args)?
+            }
+            None => Self::of_kspace(slices.of_kspace(&args.kspace)?, trajectory()?, args)?,
         };
-        files.maps = args.maps.as_deref().map(|path| complex(io::read_dense(path)?)).transpose()?;
-        files.mask = args.mask.as_deref().map(mask).transpose()?;
+        files.maps = other(&args.maps)?.map(complex).transpose()?;
+        files.mask = other(&args.mask)?.map(mask).transpose()?;
         files.noise = noise.or(files.noise);
-        files.field_map = args.field_map.as_deref().map(real).transpose()?;
-        files.times = args.times.as_deref().map(real).transpose()?;
+        files.field_map = other(&args.field_map)?.map(real).transpose()?;
+        files.times = other(&args.times)?.map(real).transpose()?;
         Ok(files)
     }
 
-    fn of_kspace(kspace: Array, args: &Args) -> Result<Self, io::Error> {
+    fn of_kspace(kspace: Array, trajectory: Option<Loaded<Complex32>>, args: &Args) -> Result<Self, io::Error> {
         Ok(Self {
             kspace: complex(kspace)?,
             maps: None,
             mask: None,
-            trajectory: args.trajectory.as_deref().map(|path| complex(io::read_dense(path)?)).transpose()?,
+            trajectory,
             unit: args.trajectory_unit,
             calibration: None,
             noise: None,
@@ -132,7 +130,7 @@ impl Files {
         })
     }
 
-    fn of_scan(scan: Scan, args: &Args) -> Result<Self, io::Error> {
+    fn of_scan(scan: Scan, trajectory: Option<Loaded<Complex32>>, args: &Args) -> Result<Self, io::Error> {
         if !scan.is_cartesian && scan.trajectory.is_none() && args.trajectory.is_none() {
             let cause = "it is not Cartesian, and its readouts carry no coordinates: give them with --trajectory";
             return Err(io::Error::new(scan.kspace.name(), cause));
@@ -150,7 +148,7 @@ impl Files {
             geometry: scan.geometry,
             slices_left: scan.slices_left,
             notes: scan.notes,
-            ..Self::of_kspace(scan.kspace, args)?
+            ..Self::of_kspace(scan.kspace, trajectory, args)?
         };
         if let Some(own) = scan.trajectory {
             let mut own = complex(own)?;
@@ -197,6 +195,12 @@ impl Files {
         self.kspace.has_bart_axes
     }
 
+    /// That of the k-space that was read.
+    #[cfg(feature = "mpi")]
+    pub fn shape(&self) -> &[usize] {
+        &self.kspace.shape
+    }
+
     pub fn has_trajectory(&self) -> bool {
         self.trajectory.is_some()
     }
@@ -216,6 +220,23 @@ impl Files {
             crop: &self.crop,
         ))
     }
+}
+
+/// The k-space's `slices`, if it is a raw file.
+pub fn read_scan(args: &Args, slices: &Slices) -> Result<Option<Scan>, io::Error> {
+    let mut options = ScanOptions::default();
+    let beside = [&args.maps, &args.out_maps, &args.mask, &args.trajectory, &args.field_map];
+    let may_split = beside.iter().all(|path| path.is_none()) && args.axes.is_none();
+    (options.first_slice, options.slices) = (slices.first, slices.counts.map(|(own, _)| own));
+    options.room = memory::available().filter(|_| may_split).map(|free| free / ROOM);
+    options.unit = args.trajectory_unit.map(|unit| match unit {
+        TrajectoryUnit::CyclesPerPixel => CoordinateUnit::CyclesPerPixel,
+        TrajectoryUnit::Radians => CoordinateUnit::RadiansPerPixel,
+        _ => CoordinateUnit::CyclesPerFieldOfView,
+    });
+    options.ignore_coordinates = args.trajectory.is_some();
+    options.keep_matrix = args.shape.is_some() || args.trajectory.is_some() && period(args).is_some();
+    io::read_scan_with(&args.kspace, &options)
 }
 
 /// The width of k-space in the stated unit, if that is one per pixel.

@@ -1,9 +1,11 @@
 //! Writes an image, as numbers, as a picture or for a viewer.
 
 use pursuit::io::{self, Finished, Format, Geometry, Output, View};
-use pursuit::mri::Order;
+use pursuit::mri::{Order, Reconstruction};
 use pursuit::{Complex32, Scalar};
 
+use super::args::Args;
+use super::files::Files;
 use crate::failure::Failure;
 
 /// In BART's order.
@@ -18,13 +20,28 @@ pub struct Image<'a> {
     pub geometry: Option<&'a Geometry>,
 }
 
-impl Image<'_> {
+impl<'a> Image<'a> {
+    pub fn of(args: &Args, files: &'a Files, result: &'a Reconstruction) -> Self {
+        Self {
+            values: &result.image,
+            shape: &result.shape,
+            order: result.order,
+            series_axis: result.series_axis,
+            has_bart_axes: files.has_bart_axes() && args.axes.is_none(),
+            geometry: files.geometry.as_ref(),
+        }
+    }
+
+    /// That of the values, as a file states it.
+    pub fn file_order(&self) -> io::Order {
+        if self.order == Order::C { io::Order::C } else { io::Order::Fortran }
+    }
+
     pub fn write(&self, output: &Output) -> Result<Finished, Failure> {
         let is_for_viewer = matches!(output.format(), Format::Nifti | Format::Hdf5);
         let is_drawn = matches!(output.format(), Format::Png | Format::Gif | Format::Tiff);
         if !is_drawn && (self.has_bart_axes || !is_for_viewer) {
-            let order = if self.order == Order::C { io::Order::C } else { io::Order::Fortran };
-            return Ok(output.write_volume(View::new(self.values, self.shape, order), self.geometry)?);
+            return Ok(output.write_volume(View::new(self.values, self.shape, self.file_order()), self.geometry)?);
         }
         let (mut shape, mut places) = (Vec::new(), vec![0]);
         for axis in self.drawn_axes() {

@@ -6,17 +6,14 @@ use pursuit::mri::Reconstruction;
 use pursuit::operators::memory;
 use pursuit::{Complex32, Status};
 
+use super::slices::SLICE_AXIS;
 use crate::common::note;
 use crate::failure::Failure;
 
-/// In BART's order.
-const SLICE_AXIS: usize = 13;
-
 #[derive(Default)]
 pub struct Parts {
-    /// The slices so far, and the time that they took.
+    /// The slices so far.
     pub slices: usize,
-    pub time: Duration,
     /// All that the user was told.
     pub notes: Vec<String>,
     /// With room in its image for every slice.
@@ -24,6 +21,11 @@ pub struct Parts {
 }
 
 impl Parts {
+    /// The time that they took.
+    pub fn time(&self) -> Duration {
+        Duration::from_secs_f64(self.joined.as_ref().map_or(0.0, |whole| whole.seconds))
+    }
+
     /// Prints the notes that are new.
     pub fn tell(&mut self, notes: &[String]) {
         for text in notes {
@@ -42,7 +44,6 @@ impl Parts {
         }
         let (count, image) = (part.shape.get(SLICE_AXIS).copied().unwrap_or(1), std::mem::take(&mut part.image));
         let (len, is_stopped) = (image.len() / count, matches!(part.status, Status::Interrupted | Status::TimeLimit));
-        self.time += Duration::from_secs_f64(part.seconds);
         let mut whole = match self.joined.take() {
             Some(whole) => merged(whole, &part, self.slices as f64 / (self.slices + count) as f64),
             None => {

@@ -66,8 +66,20 @@ impl Input {
         Ok(Self { values, shape, colour: args.colour.or(colour), is_photograph, alpha, style })
     }
 
+    /// An array of which only the header is read.
+    #[cfg(feature = "mpi")]
+    pub fn of_header(args: &Args, file: &io::PartFile) -> Self {
+        let (values, alpha, style) = (Vec::new(), Vec::new(), Style::of(file.kind(), 1));
+        Self { values, shape: file.shape().to_vec(), colour: args.colour, is_photograph: false, alpha, style }
+    }
+
+    #[cfg(feature = "mpi")]
+    pub fn has_alpha(&self) -> bool {
+        !self.alpha.is_empty()
+    }
+
     /// The distances between neighbours along the long axes of space, if the file has them all.
-    pub fn spacing(&self) -> Option<Vec<f64>> {
+    fn spacing(&self) -> Option<Vec<f64>> {
         let space = &self.shape[..self.shape.len() - usize::from(self.colour?)];
         let [height, width] = self.style.pixel?;
         let distances = [Some(width), Some(height), self.style.plane_spacing];
@@ -102,8 +114,28 @@ impl Input {
     }
 }
 
+/// How the picture came about.
+pub struct Optics {
+    pub psf: Option<Psf>,
+    /// Where a pixel is known, and the shape of that.
+    pub mask: Option<(Vec<bool>, Vec<usize>)>,
+    pub angles: Option<Vec<f64>>,
+    pub spacing: Option<Vec<f64>>,
+}
+
+impl Optics {
+    pub fn read(args: &Args, input: &Input, notes: &mut Vec<String>) -> Result<Self, Failure> {
+        Ok(Self {
+            psf: args.psf.as_deref().map(|path| read_psf(path, input, notes)).transpose()?,
+            mask: args.mask.as_deref().map(|path| read_mask(path, notes)).transpose()?,
+            angles: args.angles.as_deref().map(|path| read_angles(path, notes)).transpose()?,
+            spacing: args.spacing.clone().or_else(|| input.spacing().filter(|_| args.angles.is_none())),
+        })
+    }
+}
+
 /// A named PSF, or one from a file. It keeps its channels only if the `input` may have some.
-pub fn read_psf(path: &Path, input: &Input, notes: &mut Vec<String>) -> Result<Psf, Failure> {
+fn read_psf(path: &Path, input: &Input, notes: &mut Vec<String>) -> Result<Psf, Failure> {
     let name = path.to_str().filter(|text| {
         !path.exists() && text.split(':').next().is_some_and(|head| head.chars().all(char::is_alphabetic))
     });
@@ -118,14 +150,13 @@ pub fn read_psf(path: &Path, input: &Input, notes: &mut Vec<String>) -> Result<P
     Ok(Psf::new(&array.into_vec()?, &shape))
 }
 
-/// Where a pixel is known, and the shape of that.
-pub fn read_mask(path: &Path, notes: &mut Vec<String>) -> Result<(Vec<bool>, Vec<usize>), Failure> {
+fn read_mask(path: &Path, notes: &mut Vec<String>) -> Result<(Vec<bool>, Vec<usize>), Failure> {
     let array = noted(io::read_dense(path)?.into_order(Order::C)?, notes);
     let shape = array.shape().to_vec();
     Ok((array.into_vec::<f32>()?.into_iter().map(|value| value != 0.0 && !value.is_nan()).collect(), shape))
 }
 
-pub fn read_angles(path: &Path, notes: &mut Vec<String>) -> Result<Vec<f64>, Failure> {
+fn read_angles(path: &Path, notes: &mut Vec<String>) -> Result<Vec<f64>, Failure> {
     let array = noted(io::read_dense(path)?, notes);
     array.check_finite()?;
     Ok(array.into_vector()?)

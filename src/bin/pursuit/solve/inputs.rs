@@ -56,7 +56,7 @@ impl Sizes {
     pub fn require_memory(&self, args: &Args, kind: Kind, team: &dyn Team) -> Result<(), Failure> {
         let is_transform = args.transform.is_some();
         let footprint = Footprint {
-            rows: if is_transform { self.rows / team.size() } else { self.rows },
+            rows: if args.matrix.is_none() { self.rows / team.size() } else { self.rows },
             columns: self.columns() / team.size(),
             entry: if args.is_real() && kind.is_complex() { kind.size() / 2 } else { kind.size() },
             // Several vectors take turns at one work array.
@@ -131,8 +131,7 @@ impl Inputs {
                 (Source::Transform(transform, samples), rows, grid.clone())
             }
             _ => {
-                let grid = grid_of_data(args, &data)?;
-                let source = args.kernel.as_deref().map_or(Ok(Source::Identity), |path| read_kernel(path, &grid))?;
+                let (source, grid) = read_blur(args, data.shape())?;
                 (source, grid.iter().product(), grid)
             }
         };
@@ -148,17 +147,16 @@ impl Inputs {
     }
 }
 
-/// The grid of an x that has the shape of the data.
-fn grid_of_data(args: &Args, data: &Array) -> Result<Vec<usize>, Failure> {
-    if data.is_empty() {
-        return Err(blame(data.name(), "it is empty"));
-    }
-    Ok(match (&args.shape, data.shape()) {
+/// A kernel or the identity, and the grid of an x that has the `shape` of the data.
+pub fn read_blur(args: &Args, shape: &[usize]) -> Result<(Source, Vec<usize>), Failure> {
+    let grid = match (&args.shape, shape) {
+        _ if shape.contains(&0) => return Err(blame(args.data.display(), "it is empty")),
         (Some(Shape(grid)), _) => grid.clone(),
         (None, []) => vec![1],
         (None, [one @ .., _]) if args.each && !one.is_empty() => one.to_vec(),
         (None, shape) => shape.to_vec(),
-    })
+    };
+    Ok((args.kernel.as_deref().map_or(Ok(Source::Identity), |path| read_kernel(path, &grid))?, grid))
 }
 
 /// A kernel for `grid`. Files differ in how they store axes of size 1, so the long axes go together if there are equally many.

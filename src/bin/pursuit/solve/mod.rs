@@ -28,7 +28,7 @@ pub fn run(args: &Args, team: &dyn Team) -> Outcome {
     team.agree(args.threads.install())?;
     #[cfg(feature = "mpi")]
     if let Some(ranks) = team.ranks() {
-        return split::run(args, team, ranks);
+        return team.share_or_leave(&args.threads, || split::run(args, team, ranks), || run_alone(args));
     }
     run_alone(args)
 }
@@ -81,7 +81,7 @@ impl Job<'_> {
         let (rows, columns, grid) = (sizes.rows, sizes.columns(), &sizes.grid);
         let y: Vec<Y> = sizes.unstack(data, rows, "measurements")?;
         if let Source::Kernel(_, widths) = &source {
-            picture::check_boundary(args, widths, grid, &y);
+            picture::check_boundary(args, &Alone, widths, grid, &y);
         }
         let (mut operator, mut basis) = (build(args, source, grid)?, None);
         if let Some(wavelet) = args.synthesis() {
@@ -120,7 +120,7 @@ impl Job<'_> {
         };
         let (mut solutions, subgradients) = match sparsifiers.is_empty() {
             true => (problem.solve(args, &Alone)?, Vec::new()),
-            false => problem.solve_analysis(args, &sparsifiers, subgradient_shape[0])?,
+            false => problem.solve_analysis(args, &Alone, &sparsifiers, subgradient_shape[0])?,
         };
 
         let [mut x, dual] = each::take_vectors(args, &mut solutions, [operator.cols(), operator.rows()])?;
@@ -132,7 +132,7 @@ impl Job<'_> {
         let order = if dual_shape.len() == 1 { Order::C } else { Order::Fortran };
         let dual = View::new::<Y>(bytemuck::cast_slice(&dual), &dual_shape, order);
         let (x, dual) = rayon::join(
-            || outputs.write_x(&x, &sizes.of_x(), brightness.as_ref()),
+            || outputs::write_x(&outputs.x, &x, &sizes.of_x(), brightness.as_ref()),
             || outputs.dual.as_ref().map(|output| output.write(dual)).transpose(),
         );
         let subgradient = outputs

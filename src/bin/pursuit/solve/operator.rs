@@ -16,6 +16,9 @@ use crate::team::Boxed;
 /// The levels of `--analysis wavelet`, and the factor by which each weighs less than the finer one.
 const WAVELET_LEVELS: usize = 3;
 const WAVELET_DECAY: f64 = 0.5;
+/// How far its four taps reach, twice as far apart at each level.
+#[cfg(feature = "mpi")]
+pub const WAVELET_REACH: usize = 3 * ((1 << WAVELET_LEVELS) - 1);
 /// The levels of `--basis`.
 const BASIS_LEVELS: usize = 4;
 
@@ -76,6 +79,11 @@ pub fn basis<T: Scalar>(wavelet: Wavelet, grid: &[usize]) -> Result<Boxed<T>, Fa
     Ok(Box::new(WaveletTransform::new(grid, wavelet, BASIS_LEVELS)?))
 }
 
+/// The D of `--analysis wavelet`.
+pub fn wavelet_details<T: Scalar>(grid: &[usize]) -> Result<UndecimatedWavelet<T>, operators::Error> {
+    UndecimatedWavelet::new(grid, Wavelet::Daubechies(2), WAVELET_LEVELS)?.details(WAVELET_DECAY)
+}
+
 /// One penalty of the analysis form.
 pub struct Sparsifying<T> {
     pub lambda: f64,
@@ -99,10 +107,7 @@ pub fn sparsifiers<T: Scalar>(args: &Args, sizes: &Sizes, matrices: Vec<Data>) -
             terms::Transform::Named(Sparsifier::Hessian) => {
                 Hessian::new(grid).map(|d| (d.bands(), Box::new(d) as _))?
             }
-            terms::Transform::Named(Sparsifier::Wavelet) => {
-                let wavelet = UndecimatedWavelet::new(grid, Wavelet::Daubechies(2), WAVELET_LEVELS)?;
-                (1, Box::new(wavelet.details(WAVELET_DECAY)?))
-            }
+            terms::Transform::Named(Sparsifier::Wavelet) => (1, Box::new(wavelet_details(grid)?)),
             terms::Transform::File(_) => {
                 let matrix = matrices.next().expect("each file has been read");
                 let [_, found] = matrix_shape(matrix.name(), matrix.shape())?;

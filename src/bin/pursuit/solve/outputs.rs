@@ -38,17 +38,6 @@ impl Outputs {
         Ok(self.dual.as_ref().map_or(Ok(()), |dual| dual.check_shape(&sizes.of_dual()))?)
     }
 
-    /// Writes x, which is in C order.
-    pub fn write_x<T: Scalar>(
-        &self,
-        x: &[T],
-        shape: &[usize],
-        brightness: Option<&Brightness>,
-    ) -> Result<Finished, io::Error> {
-        let picture = brightness.and_then(|brightness| brightness.draw(&self.x, x, shape));
-        picture.unwrap_or_else(|| self.x.write(View::new(x, shape, Order::C)))
-    }
-
     /// Puts the files in place with the report, and says how the solve ended.
     pub fn commit(&self, ending: Ending, files: [Option<Finished>; 3]) -> Outcome {
         self.report.commit(&ending.report, files.into_iter().flatten())?;
@@ -73,4 +62,15 @@ pub fn ending<T>(solution: &Solution<T>, team: &dyn Team, bytes_sent: u64) -> En
     report["bytes_sent"] = json!(team.greatest(bytes_sent));
     report["peak_bytes"] = json!(team.peak_bytes());
     Ending { report, summary: summary(solution), is_success: solution.status.is_success() }
+}
+
+/// Writes x, which is in C order.
+pub fn write_x<T: Scalar>(
+    output: &Output,
+    x: &[T],
+    shape: &[usize],
+    brightness: Option<&Brightness>,
+) -> Result<Finished, io::Error> {
+    let picture = brightness.and_then(|brightness| brightness.draw(output, x, shape));
+    picture.unwrap_or_else(|| output.write(View::new(x, shape, Order::C)))
 }

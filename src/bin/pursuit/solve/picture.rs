@@ -1,12 +1,13 @@
 //! What `solve` does for data that are a picture.
 
-use pursuit::Scalar;
 use pursuit::io::{self, Array, Finished, Format, Kind, Order, Output, Style, View};
 use pursuit::operators::Boundary;
+use pursuit::{Complex64, Scalar};
 
 use super::args::Args;
 use super::inputs::Source;
 use crate::common::note;
+use crate::team::Team;
 
 /// Opposite edges do not join if the mean square of their difference is this many times that of neighbours.
 const SEAM: f64 = 16.0;
@@ -54,20 +55,33 @@ impl Brightness {
     }
 }
 
-/// Warns if the blur is periodic along an axis where the data `y` on this `grid` are plainly not.
-pub fn check_boundary<T: Scalar>(args: &Args, widths: &[usize], grid: &[usize], y: &[T]) {
+/// Warns if the blur is periodic along an axis where the data on this `grid` are plainly not. Each process has a slab `y`.
+pub fn check_boundary<T: Scalar>(args: &Args, team: &dyn Team, widths: &[usize], grid: &[usize], y: &[T]) {
     let is_periodic = args.boundary.is_none_or(|boundary| boundary == Boundary::Periodic);
     let has_seam = |axis: usize| {
-        let (len, stride) = (grid[axis], grid[axis + 1..].iter().product::<usize>());
-        let step = |from: usize| -> f64 {
-            let lines =
-                y.chunks(len * stride).map(|slab| [from, (from + 1) % len].map(|at| &slab[at * stride..][..stride]));
-            lines.flat_map(|[a, b]| a.iter().zip(b)).map(|(a, b)| (a.widen() - b.widen()).norm_sqr()).sum()
-        };
-        let typical = (0..len - 1).map(step).sum::<f64>() / (len - 1) as f64;
-        step(len - 1) > SEAM * typical.max(0.5 * (step(0) + step(len - 2)))
+        let stride: usize = grid[axis + 1..].iter().product();
+        let own = if axis == 0 { team.block(grid[0]) } else { 0..grid[axis] };
+        let lines =
+            |at: usize| y.chunks(own.len() * stride).flat_map(move |slab| &slab[(at - own.start) * stride..][..stride]);
+        // The squared step from each place to the next. Only those that the processes' cuts run through are left out.
+        let mut steps = vec![0.0; grid[axis]];
+        for (at, step) in steps.iter_mut().enumerate().take(own.end - 1).skip(own.start) {
+            *step = lines(at).zip(lines(at + 1)).map(|(a, b)| (a.widen() - b.widen()).norm_sqr()).sum();
+        }
+        let mut seam = vec![Complex64::ZERO; y.len() / own.len()];
+        for (at, sign) in [(0, 1.0), (grid[axis] - 1, -1.0)].into_iter().filter(|(at, _)| own.contains(at)) {
+            seam.iter_mut().zip(lines(at)).for_each(|(step, value)| *step += sign * value.widen());
+        }
+        if axis == 0 {
+            team.sum(bytemuck::cast_slice_mut(&mut seam));
+        }
+        steps[grid[axis] - 1] = seam.iter().filter(|_| axis > 0 || team.is_first()).map(Complex64::norm_sqr).sum();
+        team.sum(&mut steps);
+        let [first, ref inner @ .., last, seam] = steps[..] else { return false };
+        let typical = (first + inner.iter().sum::<f64>() + last) / (grid[axis] - 1) as f64;
+        seam > SEAM * typical.max(0.5 * (first + last))
     };
-    if is_periodic && (0..grid.len()).any(|axis| widths[axis] > 1 && grid[axis] > 2 && has_seam(axis)) {
+    if is_periodic && (0..grid.len()).any(|axis| widths[axis] > 1 && has_seam(axis)) {
         note!(
             "warning: the boundary is periodic, and the data's opposite edges do not join, so x will ring. \
              `pursuit restore` assumes nothing past the edges"

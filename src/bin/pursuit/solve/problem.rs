@@ -78,9 +78,11 @@ impl<T: Scalar> Problem<'_, T> {
     }
 
     /// Solves under these `sparsifiers`. Also returns each solution's subgradient of this `len`, or NaN for one that failed.
+    /// Collective.
     pub fn solve_analysis(
         self,
         args: &Args,
+        team: &dyn Team,
         sparsifiers: &[Sparsifying<T>],
         len: usize,
     ) -> Result<(Solutions<T>, Vec<T>), Failure> {
@@ -95,8 +97,13 @@ impl<T: Scalar> Problem<'_, T> {
             _ => Analysis::with_penalties(self.operator, self.y, &penalties),
         };
         let (problem, mut subgradients) = (configure!(args, problem, self), Vec::new());
+        if team.size() > 1 {
+            team.agree(team.require_memory(problem.memory_estimate(), "the solve"))?;
+        }
         let answers = if args.each { problem.solve_each() } else { problem.solve().map(|one| vec![Ok(one)]) };
-        let answers = answers.map_err(|error| explain(args, error))?;
+        let answers = answers.map_err(|error| explain(args, error));
+        team.rejoin(answers.as_ref().err());
+        let answers = team.agree(answers)?;
         for answer in answers.iter().filter(|_| args.subgradient.is_some()) {
             subgradients.extend(
                 answer.as_ref().map_or_else(|_| vec![T::of(f64::NAN); len], |answer| answer.subgradient.clone()),

@@ -80,6 +80,13 @@ impl TermArgs {
         self.loss == LossName::Squares && self.ridge.is_none() && !has_lists
     }
 
+    /// Whether any has a number for each entry.
+    #[cfg(feature = "mpi")]
+    pub fn has_lists(&self) -> bool {
+        self.data_weights.is_some()
+            || self.bounds.iter().chain(&self.background).any(|own| matches!(own, Numbers::File(_)))
+    }
+
     /// The first that does not go with the others, in a problem that `has_lambda` or not.
     pub fn fault(&self, has_lambda: bool) -> Option<&'static str> {
         let needs_lambda = self.loss != LossName::Squares || self.ridge.is_some();

@@ -3,7 +3,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
 use std::process::ExitCode;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use pursuit::operators::distributed::mpi::topology::SimpleCommunicator;
 use pursuit::operators::distributed::mpi::traits::{Communicator, CommunicatorCollectives};
@@ -12,12 +12,14 @@ use pursuit::operators::memory;
 
 use super::{OPT_OUT, Team};
 use crate::common::silence;
-use crate::failure::Failure;
+use crate::failure::{BAD_INPUT, Failure};
 
 /// Rust's exit code for a panic.
 const PANICKED: i32 = 101;
 /// The first and the longest sleep of a waiting rank.
 const NAPS: [Duration; 2] = [Duration::from_micros(50), Duration::from_millis(20)];
+/// How long a rank that has failed waits for the others to fail too.
+const PATIENCE: Duration = Duration::from_secs(30);
 
 struct Cluster {
     ranks: Ranks,
@@ -73,6 +75,18 @@ fn count_alike(communicator: &SimpleCommunicator, value: impl Hash) -> usize {
     all.into_iter().filter(|&other| other == own).count()
 }
 
+/// MPI's own waits spin, and would take a core from a rank that works. It calls `when_late` once its `patience` is over.
+fn sleep_until_all_come(patience: Duration, when_late: impl Fn()) {
+    let (mut barrier, mut nap, started) = (SimpleCommunicator::world().immediate_barrier(), NAPS[0], Instant::now());
+    while let Err(pending) = barrier.test() {
+        if started.elapsed() > patience {
+            when_late();
+        }
+        std::thread::sleep(nap);
+        (barrier, nap) = (pending, (2 * nap).min(NAPS[1]));
+    }
+}
+
 /// The word after `key` in a file of the system's.
 fn system_value(path: &str, key: &str) -> Option<String> {
     let text = std::fs::read_to_string(path).ok()?;
@@ -106,13 +120,17 @@ impl Team for Cluster {
         own.filter(|_| rank == 0).or(Some(Failure::Input(message + &place)))
     }
 
-    /// MPI's own waits spin, and would take a core from the rank that works.
     fn wait(&self) {
-        let (mut barrier, mut nap) = (SimpleCommunicator::world().immediate_barrier(), NAPS[0]);
-        while let Err(pending) = barrier.test() {
-            std::thread::sleep(nap);
-            (barrier, nap) = (pending, (2 * nap).min(NAPS[1]));
-        }
+        sleep_until_all_come(Duration::MAX, || ());
+    }
+
+    fn rejoin(&self, failure: Option<&Failure>) {
+        sleep_until_all_come(PATIENCE, || {
+            if let Some(failure) = failure {
+                eprintln!("error: {failure} (on rank {})", self.rank());
+                SimpleCommunicator::world().abort(BAD_INPUT.into());
+            }
+        });
     }
 
     fn bytes_sent(&self) -> u64 {

@@ -3,6 +3,10 @@
 #[cfg(feature = "mpi")]
 mod cluster;
 mod piece;
+#[cfg(feature = "mpi")]
+pub mod places;
+#[cfg(feature = "mpi")]
+pub mod writer;
 
 use std::ops::Range;
 use std::process::ExitCode;
@@ -17,6 +21,10 @@ use crate::failure::{Failure, Outcome};
 
 /// Set to 0, it keeps a process that a launcher started from joining the others.
 const OPT_OUT: &str = "PURSUIT_MPI";
+
+/// How a command ended on all processes, or why they could not share it.
+#[cfg(feature = "mpi")]
+pub type Shared = Result<Result<ExitCode, String>, Failure>;
 
 /// What a command needs of its processes. The defaults are those of a process that works alone.
 ///
@@ -47,6 +55,10 @@ pub trait Team: Sync {
     /// Waits for all processes, asleep.
     fn wait(&self) {}
 
+    /// The same after work whose every step is collective. A process that has this `failure` and waits in vain ends the job,
+    /// since the others are then waiting for it inside the work.
+    fn rejoin(&self, _failure: Option<&Failure>) {}
+
     /// The bytes that this process has sent.
     fn bytes_sent(&self) -> u64 {
         0
@@ -65,6 +77,20 @@ pub trait Team: Sync {
     #[cfg(feature = "mpi")]
     fn ranks(&self) -> Option<&Ranks> {
         None
+    }
+}
+
+/// What a report says of the processes.
+#[derive(Clone, Copy)]
+pub struct Cost {
+    pub ranks: usize,
+    pub peak_bytes: Option<u64>,
+}
+
+impl Cost {
+    /// Collective.
+    pub fn of(team: &dyn Team) -> Self {
+        Self { ranks: team.size(), peak_bytes: team.peak_bytes() }
     }
 }
 
@@ -116,6 +142,29 @@ impl dyn Team + '_ {
     /// [`on_first`](Self::on_first) for a whole command, whose exit code is the first process's.
     pub fn leave_to_first(&self, reason: &str, command: impl FnOnce() -> Outcome) -> Outcome {
         Ok(self.on_first(reason, command)?.unwrap_or(ExitCode::SUCCESS))
+    }
+
+    /// Has all processes `share` a command. If they find a reason why it cannot be split, the first runs it `alone`.
+    #[cfg(feature = "mpi")]
+    pub fn share_or_leave(
+        &self,
+        threads: &ThreadsArg,
+        share: impl FnOnce() -> Shared + Send,
+        alone: impl FnOnce() -> Outcome,
+    ) -> Outcome {
+        self.on_own_cores(threads, share)?.or_else(|reason| self.leave_to_first(&reason, alone))
+    }
+
+    /// Nodes may see different files under one `name`, and would then make different collective calls.
+    #[cfg(feature = "mpi")]
+    pub fn require_same<V: bytemuck::Pod>(&self, values: &[V], name: impl std::fmt::Display) -> Result<(), Failure> {
+        let checksum = f64::from(crc32fast::hash(bytemuck::cast_slice(values)));
+        let mut bounds = [checksum, -checksum];
+        self.max(&mut bounds);
+        match bounds[0] == -bounds[1] {
+            true => Ok(()),
+            false => Err(pursuit::io::Error::new(name, "it is not the same file on all ranks").into()),
+        }
     }
 
     /// Runs `work` on this process's share of its cores, unless the user has chosen a number.

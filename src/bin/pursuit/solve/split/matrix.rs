@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::path::Path;
 
 use pursuit::Scalar;
-use pursuit::io::{self, Data, Kind, NpyFile, Order};
+use pursuit::io::{self, Data, Kind, Order, PartFile};
 use pursuit::operators::sprs::CsMatI;
 use pursuit::operators::{Dense, Sparse, memory};
 
-use super::operand::{not_finite, open_npy};
+use super::operand::not_finite;
 use crate::failure::Failure;
 use crate::solve::inputs::{blame, matrix_shape, read_matrix};
 use crate::team::{Boxed, Piece, Team};
@@ -20,7 +20,7 @@ pub struct Matrix {
 }
 
 enum Entries {
-    Parts(NpyFile),
+    Parts(PartFile),
     Whole(Data),
 }
 
@@ -30,7 +30,7 @@ type Reader<'a, T> = &'a dyn Fn(usize, &mut [T]) -> Result<(), io::Error>;
 impl Matrix {
     pub fn open(path: &Path) -> Result<Self, Failure> {
         let name = path.display().to_string();
-        let (shape, entries) = match open_npy(path) {
+        let (shape, entries) = match PartFile::open(path) {
             Some(file) => (matrix_shape(&name, file.shape())?, Entries::Parts(file)),
             None => {
                 let matrix = read_matrix(path)?;

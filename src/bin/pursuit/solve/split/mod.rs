@@ -1,36 +1,39 @@
 //! A solve that the ranks of an MPI job share. Each reads and writes its own part of the files.
 
 mod matrix;
+mod obstacles;
 mod operand;
-mod places;
 mod samples;
-mod writer;
+mod slabs;
 
-use std::fmt::Display;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use pursuit::io::Kind;
+use pursuit::io::{Finished, Format, Kind, Order, Output, View};
 use pursuit::operators::RealSignal;
-use pursuit::operators::distributed::Ranks;
+use pursuit::operators::distributed::{DistributedFft, Ranks, SlabFft};
 use pursuit::{Complex, Real, Scalar};
 
 use self::matrix::Matrix;
 use self::operand::Operand;
-use self::places::Places;
-use self::samples::Samples;
-use self::writer::Writer;
 use super::args::{Args, Transform};
-use super::inputs::{Sizes, blame, check_weights, common_kind, grid_of_columns};
+use super::inputs::{self, Sizes, check_weights, common_kind, grid_of_columns, read_array, read_blur};
 use super::outputs::{self, Outputs};
+use super::picture::{Brightness, check_boundary};
 use super::problem::Problem;
 use crate::common::Shape;
 use crate::failure::{Failure, Outcome};
-use crate::team::{Piece, Team, can_split_fft};
+use crate::team::places::Places;
+use crate::team::writer::Spread;
+use crate::team::{Piece, Shared, Team};
 
 /// What A is made from.
 enum Source {
     Matrix(Matrix),
-    Fft(Samples),
+    /// This rank's block of the samples.
+    Fft(Vec<usize>),
+    /// A kernel or the identity.
+    Blur(inputs::Source),
 }
 
 /// A solve whose operator and data have yet to be read and given their type.
@@ -39,127 +42,139 @@ struct Job<'a> {
     team: &'a dyn Team,
     ranks: &'a Ranks,
     sizes: Sizes,
-    data: Operand,
+    /// Those of a kernel.
+    widths: Option<Vec<usize>>,
     /// The first rank has them.
     outputs: Option<Outputs>,
+    brightness: Option<Brightness>,
 }
 
-pub fn run(args: &Args, team: &dyn Team, ranks: &Ranks) -> Outcome {
-    let ending = match obstacle(args, team) {
-        Some(reason) => Err(reason),
-        None => team.on_own_cores(&args.threads, || share(args, team, ranks))?,
-    };
-    ending.or_else(|reason| team.leave_to_first(&reason, || super::run_alone(args)))
-}
-
-/// Why the problem cannot be split, as far as the options tell.
-fn obstacle(args: &Args, team: &dyn Team) -> Option<String> {
-    let what = match (args.transform, &args.shape) {
-        _ if args.groups.is_some() => "groups".into(),
-        _ if args.analysis.is_some() || args.analysis_matrix.is_some() => "the analysis form".into(),
-        _ if !args.terms.is_empty() => "a loss, a ridge, bounds, data weights or --penalty".into(),
-        _ if args.restores() => "a convolution or denoising".into(),
-        _ if args.basis.is_some() => "a basis".into(),
-        _ if args.each => "--each".into(),
-        _ if args.validation_seed().is_some() => "cross-validation".into(),
-        (Some(Transform::Dct), _) => "the DCT".into(),
-        (Some(_), Some(grid)) if !can_split_fft(team, &grid.0) => format!("an FFT of shape {grid}"),
-        _ => return None,
-    };
-    Some(format!("{what} cannot be split"))
-}
-
-/// Solves on all ranks, or finds in the files a reason why that cannot be done.
-fn share(args: &Args, team: &dyn Team, ranks: &Ranks) -> Result<Result<ExitCode, String>, Failure> {
+pub fn run(args: &Args, team: &dyn Team, ranks: &Ranks) -> Shared {
+    if let Some(reason) = obstacles::of_options(args, team) {
+        return Ok(Err(reason));
+    }
     let outputs = team.agree(team.is_first().then(|| Outputs::open(args)).transpose())?;
-    let (source, data, sizes, kind) = team.agree(open(args))?;
-    let names = format!("{} or {}", args.operator_name(), args.data.display());
-    require_same(team, &[sizes.rows, sizes.columns(), sizes.vectors, kind as usize], names)?;
-    if sizes.vectors > 1 {
-        return Ok(Err("several vectors that share a support cannot be split".into()));
-    } else if sizes.columns() < team.size() {
-        return Ok(Err("there are fewer unknowns than ranks".into()));
+    let (source, data, sizes, kind) = open(args, team)?;
+    let widths =
+        if let Source::Blur(inputs::Source::Kernel(_, widths)) = &source { Some(widths.clone()) } else { None };
+    let facts = [&[sizes.rows, sizes.vectors, kind as usize], &sizes.grid[..], widths.as_deref().unwrap_or_default()];
+    team.require_same(&facts.concat(), format!("{} or {}", args.operator_name(), args.data.display()))?;
+    if let Some(reason) = obstacles::of_sizes(args, team, &sizes, widths.as_deref()) {
+        return Ok(Err(reason));
     }
     team.agree(outputs.as_ref().map_or(Ok(()), |outputs| outputs.check_shapes(&sizes)))?;
     team.agree(sizes.require_memory(args, kind, team))?;
-    let job = Job { args, team, ranks, sizes, data, outputs };
-    match (source, kind) {
-        (source, Kind::C32) => job.run_complex::<f32>(source),
-        (Source::Matrix(matrix), Kind::F32) => job.run_as::<f32, f32>(matrix.split(team)?),
-        (Source::Matrix(matrix), Kind::F64) => job.run_as::<f64, f64>(matrix.split(team)?),
-        (source, _) => job.run_complex::<f64>(source),
+    let is_drawn = outputs.as_ref().is_some_and(|outputs| matches!(outputs.x.format(), Format::Png | Format::Gif));
+    let brightness = match &source {
+        Source::Blur(blur) if is_drawn => read_array(&args.data).map(|data| Brightness::of(&data, blur)),
+        _ => Ok(None),
+    };
+    let job = Job { args, team, ranks, sizes, widths, outputs, brightness: team.agree(brightness)? };
+    match kind {
+        Kind::C32 => job.run_complex::<f32>(source, data),
+        Kind::C64 => job.run_complex::<f64>(source, data),
+        Kind::F32 => job.run_as::<f32, f32>(job.split(source)?, data),
+        _ => job.run_as::<f64, f64>(job.split(source)?, data),
     }
     .map(Ok)
 }
 
-/// Nodes may see different files under one name, and would then make different collective calls.
-fn require_same<V: bytemuck::Pod>(team: &dyn Team, values: &[V], name: impl Display) -> Result<(), Failure> {
-    let checksum = f64::from(crc32fast::hash(bytemuck::cast_slice(values)));
-    let mut bounds = [checksum, -checksum];
-    team.max(&mut bounds);
-    if bounds[0] == -bounds[1] { Ok(()) } else { Err(blame(name, "it is not the same file on all ranks")) }
-}
-
-/// Opens A and y, and checks them against each other.
-fn open(args: &Args) -> Result<(Source, Operand, Sizes, Kind), Failure> {
-    let (rows, grid, matrix_kind, source) = match (&args.matrix, &args.samples, &args.shape) {
-        (Some(path), ..) => {
-            let matrix = Matrix::open(path)?;
+/// Opens A and y, and checks them against each other. Collective.
+fn open(args: &Args, team: &dyn Team) -> Result<(Source, Operand, Sizes, Kind), Failure> {
+    let matrix = team.agree(args.matrix.as_deref().map(Matrix::open).transpose())?;
+    let data = team.agree(Operand::open(&args.data))?;
+    let (rows, grid, kind, source) = match (matrix, &args.samples, &args.shape) {
+        (Some(matrix), ..) => {
             let [rows, columns] = matrix.shape;
-            (rows, grid_of_columns(args, columns)?, Some(matrix.kind()), Source::Matrix(matrix))
+            (rows, team.agree(grid_of_columns(args, columns))?, Some(matrix.kind()), Source::Matrix(matrix))
         }
         (None, Some(path), Some(Shape(grid))) => {
-            let samples = Samples::open(path, grid, args.one_based)?;
-            (samples.count, grid.clone(), None, Source::Fft(samples))
+            let block = samples::read(team, path, grid, args.one_based)?;
+            let mut count = [block.len() as f64];
+            team.sum(&mut count);
+            (count[0] as usize, grid.clone(), None, Source::Fft(block))
         }
-        _ => return Err(Failure::Usage("only --matrix and --transform can be split".into())),
+        _ => {
+            let (blur, grid) = team.agree(read_blur(args, data.shape()))?;
+            let kind = if let inputs::Source::Kernel(kernel, _) = &blur { Some(kernel.kind()) } else { None };
+            (grid.iter().product(), grid, kind, Source::Blur(blur))
+        }
     };
-    let data = Operand::open(&args.data)?;
-    let sizes = Sizes::new(args, rows, grid, data.shape())?;
-    let kind = common_kind(args, [data.kind()].into_iter().chain(matrix_kind));
+    let sizes = team.agree(Sizes::new(args, rows, grid, data.shape()))?;
+    let kind = common_kind(args, [data.kind()].into_iter().chain(kind));
     Ok((source, data, sizes, kind))
 }
 
 impl Job<'_> {
-    fn run_complex<R: Real>(self, source: Source) -> Outcome {
-        let piece: Piece<Complex<R>> = match source {
-            Source::Matrix(matrix) => matrix.split(self.team)?,
-            Source::Fft(samples) => {
-                let (transform, grid) = (self.args.transform.unwrap_or(Transform::Fft), &self.sizes.grid);
-                let (piece, read) = samples.stream(|samples| {
-                    let rows = &mut samples.map(|sample| transform.row_of(sample, grid));
-                    Piece::of_fft(self.team, grid, transform == Transform::CenteredFft, rows)
-                });
-                self.team.agree(read)?;
-                piece?
-            }
-        };
-        if self.args.is_real() {
-            let operator = Box::new(RealSignal::new(piece.operator));
-            self.run_as::<R, Complex<R>>(Piece { operator, columns: piece.columns })
-        } else {
-            self.run_as::<Complex<R>, Complex<R>>(piece)
+    /// Any operator but an FFT.
+    fn split<T: Scalar>(&self, source: Source) -> Result<Piece<T>, Failure> {
+        match source {
+            Source::Matrix(matrix) => matrix.split(self.team),
+            Source::Blur(blur) => slabs::blur(self.args, self.ranks, &blur, &self.sizes.grid),
+            Source::Fft(_) => unreachable!("an FFT makes the problem complex"),
         }
     }
 
+    fn run_complex<R: Real>(&self, source: Source, data: Operand) -> Outcome {
+        let piece: Piece<Complex<R>> = match source {
+            Source::Fft(mut block) => {
+                let (transform, grid) = (self.args.transform.unwrap_or(Transform::Fft), &self.sizes.grid);
+                block.iter_mut().for_each(|sample| *sample = transform.row_of(*sample, grid));
+                let (ranks, is_centered) = (self.ranks, transform == Transform::CenteredFft);
+                if self.args.is_analysis() {
+                    slabs::piece(
+                        SlabFft::from_blocks(ranks, &slabs::long(grid), is_centered, &block)?,
+                        SlabFft::distribution,
+                    )
+                } else {
+                    slabs::piece(
+                        DistributedFft::from_blocks(ranks, grid, is_centered, &block)?,
+                        DistributedFft::distribution,
+                    )
+                }
+            }
+            source => self.split(source)?,
+        };
+        if self.args.is_real() {
+            let operator = Box::new(RealSignal::new(piece.operator));
+            self.run_as::<R, Complex<R>>(Piece { operator, columns: piece.columns }, data)
+        } else {
+            self.run_as::<Complex<R>, Complex<R>>(piece, data)
+        }
+    }
+
+    /// This rank's entries of a file, if one is given.
+    fn read<T: Scalar>(&self, path: &Option<PathBuf>, places: Places, what: &str) -> Result<Option<Vec<T>>, Failure> {
+        let read = |path| self.team.agree(Operand::open(path))?.take(self.team, self.ranks, places, what);
+        path.as_deref().map(read).transpose()
+    }
+
     /// Solves for an x of type `T` from a y of type `Y`, which may be two of `T`.
-    fn run_as<T: Scalar, Y: Scalar>(self, piece: Piece<T>) -> Outcome {
-        let Self { args, team, ranks, sizes, data, outputs } = self;
+    fn run_as<T: Scalar, Y: Scalar>(&self, piece: Piece<T>, data: Operand) -> Outcome {
+        let &Self { args, team, ranks, ref sizes, .. } = self;
         let (operator, width) = (&*piece.operator, size_of::<Y>() / size_of::<T>());
         let partition = operator.partition().expect("a piece of a cluster is distributed");
         let columns = Places::Runs(&piece.columns, sizes.columns());
-        let rows = Places::Rows { partition, width, len: operator.rows() / width };
+        let rows =
+            if args.restores() { columns } else { Places::Rows { partition, width, len: operator.rows() / width } };
 
-        let y: Vec<Y> = team.agree(data.take(rows, "measurements"))?;
+        let y: Vec<Y> = data.take(team, ranks, rows, "measurements")?;
         if rows.is_shared() {
-            require_same(team, &y, args.data.display())?;
+            team.require_same(&y, args.data.display())?;
+        } else if let Some(widths) = &self.widths {
+            check_boundary(args, team, &slabs::long_widths(widths, &sizes.grid), &slabs::long(&sizes.grid), &y);
         }
-        let start: Option<Vec<T>> = team.agree(Operand::read(args.start.as_deref(), columns, "unknowns"))?;
-        let start_dual: Option<Vec<Y>> = team.agree(Operand::read(args.start_dual.as_deref(), rows, "measurements"))?;
-        let weights: Option<Vec<f64>> = team.agree(Operand::read(args.weights.as_deref(), columns, "unknowns"))?;
+        let start: Option<Vec<T>> = self.read(&args.start, columns, "unknowns")?;
+        let start_dual: Option<Vec<Y>> = self.read(&args.start_dual, rows, "measurements")?;
+        let weights: Option<Vec<f64>> = self.read(&args.weights, columns, "unknowns")?;
         if let Some((path, weights)) = args.weights.as_ref().zip(weights.as_ref()) {
             team.agree(check_weights(path, weights, columns.iter()))?;
         }
+        let sparsifiers = slabs::sparsifiers::<T>(args, ranks, &sizes.grid)?;
+        let bands = sparsifiers.iter().map(|own| own.d.as_ref().map_or(1, |d| d.rows() / d.cols())).sum::<usize>();
+        let (outputs, height) = (self.outputs.as_ref(), [bands * sizes.columns()]);
+        let of_subgradient = outputs.and_then(|outputs| outputs.subgradient.as_ref());
+        team.agree(of_subgradient.map_or(Ok(()), |output| output.check_shape(&height)))?;
 
         let problem = Problem {
             operator,
@@ -169,22 +184,37 @@ impl Job<'_> {
             weights: weights.as_deref(),
             groups: None,
             vectors: 1,
-            terms: &Default::default(),
+            terms: &args.terms.read(sizes, width)?,
         };
         let sent_before = team.bytes_sent();
-        let solution = problem.solve(args, team)?.remove(0)?;
-        let bytes_sent = team.bytes_sent() - sent_before;
-
-        let writer = Writer { team, ranks };
-        let x = writer.write(outputs.as_ref().map(|outputs| &outputs.x), &solution.x, columns, &sizes.grid)?;
-        let dual = match args.dual {
-            Some(_) => {
-                let output = outputs.as_ref().and_then(|outputs| outputs.dual.as_ref());
-                writer.write::<Y>(output, bytemuck::cast_slice(&solution.dual), rows, &[sizes.rows])?
-            }
-            None => None,
+        let (mut solutions, subgradient) = match sparsifiers.is_empty() {
+            true => (problem.solve(args, team)?, Vec::new()),
+            false => problem.solve_analysis(args, team, &sparsifiers, bands * operator.cols())?,
         };
+        let (solution, bytes_sent) = (solutions.remove(0)?, team.bytes_sent() - sent_before);
+
+        let x = Spread { team, ranks, own: &solution.x, places: columns };
+        let x = x.write(outputs.map(|outputs| &outputs.x), (&sizes.grid, Order::C), &|output, whole| {
+            Ok(outputs::write_x(output, whole, &sizes.grid, self.brightness.as_ref())?)
+        })?;
+        let (dual, of_dual) = (bytemuck::cast_slice::<T, Y>(&solution.dual), outputs.and_then(|own| own.dual.as_ref()));
+        let dual = args.dual.as_ref().map_or(Ok(None), |_| self.write(of_dual, dual, rows))?;
+        let runs = slabs::band_runs(&piece.columns[0], bands, sizes.columns());
+        let write = |_| self.write(of_subgradient, &subgradient, Places::Runs(&runs, height[0]));
+        let subgradient = args.subgradient.as_ref().map_or(Ok(None), write)?;
         let ending = outputs::ending(&solution, team, bytes_sent);
-        outputs.map_or(Ok(ExitCode::SUCCESS), |outputs| outputs.commit(ending, [x, dual, None]))
+        outputs.map_or(Ok(ExitCode::SUCCESS), |outputs| outputs.commit(ending, [x, dual, subgradient]))
+    }
+
+    /// Writes a vector of which this rank has its `own` entries.
+    fn write<T: Scalar>(
+        &self,
+        output: Option<&Output>,
+        own: &[T],
+        places: Places,
+    ) -> Result<Option<Finished>, Failure> {
+        let (spread, shape) = (Spread { team: self.team, ranks: self.ranks, own, places }, [places.whole()]);
+        spread
+            .write(output, (&shape, Order::C), &|output, whole| Ok(output.write(View::new(whole, &shape, Order::C))?))
     }
 }

@@ -1,27 +1,24 @@
 //! A vector in a file, of which a rank takes its own entries.
 
+use std::ops::Range;
 use std::path::Path;
 
 use pursuit::Scalar;
-use pursuit::io::{Array, Format, Kind, NpyFile, Order};
-use pursuit::operators::memory;
+use pursuit::io::{Array, Kind, Order, PartFile};
+use pursuit::operators::distributed::Ranks;
 
-use super::places::{BLOCK, Places, blocks};
 use crate::failure::Failure;
 use crate::solve::inputs::{blame, flatten, read_array, require_len};
+use crate::team::Team;
+use crate::team::places::{Places, Routes, read_runs};
 
 pub enum Operand {
-    /// A .npy file in C order, and its name.
-    Parts(NpyFile, String),
+    /// A file in C order.
+    Parts(PartFile),
     Whole(Array),
 }
 
-/// The file, if it can be read in parts. If it is damaged, reading it whole says how.
-pub fn open_npy(path: &Path) -> Option<NpyFile> {
-    Format::of(path).ok().filter(|&format| format == Format::Npy).and_then(|_| NpyFile::open(path).ok())
-}
-
-pub fn is_vector(file: &NpyFile) -> bool {
+pub fn is_vector(file: &PartFile) -> bool {
     file.shape().iter().filter(|&&size| size != 1).count() <= 1
 }
 
@@ -33,61 +30,58 @@ pub fn not_finite<T: Scalar>(name: &str, value: T, coordinates: &[usize]) -> Fai
 
 impl Operand {
     pub fn open(path: &Path) -> Result<Self, Failure> {
-        match open_npy(path).filter(|file| file.order() == Order::C || is_vector(file)) {
-            Some(file) => Ok(Self::Parts(file, path.display().to_string())),
+        match PartFile::open(path).filter(|file| file.order() == Order::C || is_vector(file)) {
+            Some(file) => Ok(Self::Parts(file)),
             None => read_array(path).map(Self::Whole),
         }
     }
 
-    /// Opens the file, if one is given, and takes this rank's entries.
-    pub fn read<T: Scalar>(path: Option<&Path>, places: Places, what: &str) -> Result<Option<Vec<T>>, Failure> {
-        path.map(|path| Self::open(path)?.take(places, what)).transpose()
-    }
-
     pub fn shape(&self) -> &[usize] {
         match self {
-            Self::Parts(file, _) => file.shape(),
+            Self::Parts(file) => file.shape(),
             Self::Whole(array) => array.shape(),
         }
     }
 
     pub fn kind(&self) -> Kind {
         match self {
-            Self::Parts(file, _) => file.kind(),
+            Self::Parts(file) => file.kind(),
             Self::Whole(array) => array.kind(),
         }
     }
 
-    /// The entries at `places`, which must be finite. `what` says what the entries of the whole are.
-    pub fn take<T: Scalar>(self, places: Places, what: &str) -> Result<Vec<T>, Failure> {
-        let (file, name) = match self {
-            Self::Parts(file, name) => (file, name),
+    /// The entries at `places`, which must be finite. `what` says what the entries of the whole are. Collective.
+    ///
+    /// Where those are scattered, each rank reads an even block and deals it out, so that no byte is read twice.
+    pub fn take<T: Scalar>(
+        self,
+        team: &dyn Team,
+        ranks: &Ranks,
+        places: Places,
+        what: &str,
+    ) -> Result<Vec<T>, Failure> {
+        let block = [if places.is_shared() { 0..places.whole() } else { ranks.block(places.whole()) }];
+        let runs = if let Places::Runs(runs, _) = places { runs } else { &block };
+        let values = team.agree(self.read(runs, places.whole(), what))?;
+        let is_scattered = matches!(places, Places::Rows { .. }) && !places.is_shared();
+        Ok(if is_scattered { Routes::new(ranks, places).scatter(&values) } else { values })
+    }
+
+    /// These `runs` of a vector of `len` entries.
+    fn read<T: Scalar>(self, runs: &[Range<usize>], len: usize, what: &str) -> Result<Vec<T>, Failure> {
+        let mut places = runs.iter().cloned().flatten();
+        let file = match self {
+            Self::Parts(file) => file,
             Self::Whole(array) => {
-                let whole: Vec<T> = flatten(array, Order::C, places.whole(), what)?;
-                return Ok(places.iter().map(|place| whole[place]).collect());
+                let whole: Vec<T> = flatten(array, Order::C, len, what)?;
+                return Ok(places.map(|place| whole[place]).collect());
             }
         };
-        require_len(&name, file.len(), places.whole(), what)?;
-        let mut own: Vec<T> = memory::zeroed(places.len(), &name)?;
-        if let Places::Runs(runs, _) = places {
-            let mut rest = &mut own[..];
-            for run in runs {
-                file.read_range(run.start, rest.split_off_mut(..run.len()).unwrap_or_default())?;
-            }
-        } else {
-            let (mut wanted, mut block) = (places.iter().zip(&mut own).peekable(), vec![T::ZERO; BLOCK]);
-            for range in blocks(file.len(), BLOCK) {
-                if wanted.peek().is_some_and(|(place, _)| range.contains(place)) {
-                    file.read_range(range.start, &mut block[..range.len()])?;
-                }
-                while let Some((place, entry)) = wanted.next_if(|(place, _)| range.contains(place)) {
-                    *entry = block[place - range.start];
-                }
-            }
-        }
+        require_len(file.name(), file.len(), len, what)?;
+        let own: Vec<T> = read_runs(&file, runs)?;
         let Some(local) = own.iter().position(|value| !value.all_finite()) else { return Ok(own) };
-        let (place, shape) = (places.iter().nth(local).unwrap_or_default(), file.shape());
+        let (place, shape) = (places.nth(local).unwrap_or_default(), file.shape());
         let coordinate = |axis: usize| place / shape[axis + 1..].iter().product::<usize>() % shape[axis];
-        Err(not_finite(&name, own[local], &(0..shape.len()).map(coordinate).collect::<Vec<_>>()))
+        Err(not_finite(file.name(), own[local], &(0..shape.len()).map(coordinate).collect::<Vec<_>>()))
     }
 }
