@@ -181,21 +181,35 @@ impl Output {
         self.stage(0, &mut |out| Ok(out.write_all(bytes)?))
     }
 
-    /// Makes a file of zeros, to be filled through [`PartFile::open_writable`](super::PartFile::open_writable). `None` unless
-    /// it is on a disk and its format stores such an array as memory does.
+    /// Makes a file of zeros, to be filled through [`PartFile::open_writable`](super::PartFile::open_writable), and says where
+    /// its data begin. `None` unless it is on a disk and stores such an array as memory does. A TIFF needs a `style`.
     #[doc(hidden)]
-    pub fn preallocate(&self, kind: Kind, shape: &[usize], order: Order) -> Result<Option<Finished>, Error> {
-        let header = match self.format {
+    pub fn preallocate(
+        &self,
+        kind: Kind,
+        shape: &[usize],
+        order: Order,
+        style: Option<&Style>,
+    ) -> Result<Option<(Finished, u64)>, Error> {
+        let header = match (self.format, style) {
             _ if self.destinations[0].is_stream => return Ok(None),
-            Format::Npy => npy::header(kind, shape, order),
-            Format::Cfl if kind == Kind::C32 && order == Order::Fortran && cfg!(target_endian = "little") => Vec::new(),
+            (Format::Npy, _) => npy::header(kind, shape, order),
+            (Format::Cfl, _) if kind == Kind::C32 && order == Order::Fortran && cfg!(target_endian = "little") => {
+                Vec::new()
+            }
+            (Format::Tiff, Some(style)) if order == Order::C && tiff_writer::keeps_order(kind, style) => {
+                let mut start = 0;
+                let finished =
+                    self.stage(0, &mut |out| tiff_writer::write_blank(out, kind, shape, style).map(|own| start = own))?;
+                return Ok(Some((finished, start)));
+            }
             _ => return Ok(None),
         };
         let finished = self.stage(0, &mut |out| {
             out.write_all(&header)?;
             Ok(out.get_ref().set_len((header.len() + layout::count(shape)? * kind.size()) as u64)?)
         })?;
-        self.with_header(finished, shape).map(Some)
+        Ok(Some((self.with_header(finished, shape)?, header.len() as u64)))
     }
 
     /// Adds BART's second file, if that is the format.

@@ -12,17 +12,20 @@ use super::error::{Error, Result, bail};
 use super::format::Format;
 use super::kind::{self, Kind, TASK};
 use super::layout::Order;
+use super::picture::{Style, tiff};
 use super::source::Source;
 use super::stored::Stored;
 use super::{cfl, npy};
 
-/// A .npy or .cfl file. Positions count elements in the file's own order.
+/// A .npy or .cfl file, or a TIFF of uncompressed grey pages. Positions count elements in the file's own order.
 pub struct PartFile {
     name: String,
     source: Source,
     shape: Vec<usize>,
     order: Order,
     has_bart_axes: bool,
+    /// That of a picture.
+    pub style: Option<Box<Style>>,
     /// Where the data begin.
     offset: u64,
     stored: Stored,
@@ -36,27 +39,50 @@ impl PartFile {
             Format::Npy => {
                 let source = Source::open(path).ok()?;
                 let (npy::Header { shape, order, offset, .. }, stored) = npy::open(&source).ok()?;
-                Some(Self { name, source, shape, order, has_bart_axes: false, offset, stored })
+                Some(Self { name, source, shape, order, has_bart_axes: false, style: None, offset, stored })
             }
             Format::Cfl => {
                 let ((source, shape), stored) = (cfl::open(path).ok()?, Stored::new(Kind::C32, false));
-                Some(Self { name, source, shape, order: Order::Fortran, has_bart_axes: true, offset: 0, stored })
+                Some(Self {
+                    name,
+                    source,
+                    shape,
+                    order: Order::Fortran,
+                    has_bart_axes: true,
+                    style: None,
+                    offset: 0,
+                    stored,
+                })
+            }
+            Format::Tiff => {
+                let source = Source::open(path).ok()?;
+                let tiff::PlainStack { shape, offset, stored, style } = tiff::locate(&source).ok()??;
+                Some(Self {
+                    name,
+                    source,
+                    shape,
+                    order: Order::C,
+                    has_bart_axes: false,
+                    style: Some(Box::new(style)),
+                    offset,
+                    stored,
+                })
             }
             _ => None,
         }
     }
 
-    /// Opens a file from [`Output::preallocate`](super::Output::preallocate) as a vector of `len` elements of `kind`.
-    /// Several processes may do so at once.
-    pub fn open_writable(path: &Path, kind: Kind, len: usize) -> Result<Self, Error> {
+    /// Opens a file from [`Output::preallocate`](super::Output::preallocate) as a vector of `len` elements of `kind`, from
+    /// an `offset` on. Several processes may do so at once.
+    pub fn open_writable(path: &Path, offset: u64, kind: Kind, len: usize) -> Result<Self, Error> {
         let (name, stored) = (path.display().to_string(), Stored::native(kind));
         let open = || {
             let file = File::options().read(true).write(true).open(path)?;
-            let (source, bytes) = (Source::File { len: file.metadata()?.len(), file }, (len * kind.size()) as u64);
-            source.require(0, bytes).map(|()| (source.len() - bytes, source))
+            let source = Source::File { len: file.metadata()?.len(), file };
+            source.require(offset, (len * kind.size()) as u64).map(|()| source)
         };
-        let (offset, source) = open().map_err(|cause| cause.in_file(&name))?;
-        Ok(Self { name, source, shape: vec![len], order: Order::C, has_bart_axes: false, offset, stored })
+        let source = open().map_err(|cause| cause.in_file(&name))?;
+        Ok(Self { name, source, shape: vec![len], order: Order::C, has_bart_axes: false, style: None, offset, stored })
     }
 
     /// What messages call it.

@@ -1,6 +1,6 @@
 //! Reading TIFF and BigTIFF. Values are as they are stored, and the pages that are like the first are planes.
 
-use std::io::Cursor;
+use std::io::{Cursor, Read, Seek};
 
 use tiff::decoder::ifd::Value;
 use tiff::decoder::{Decoder, Limits};
@@ -20,7 +20,11 @@ use crate::io::stored::Stored;
 const WHITE_IS_ZERO: u16 = 0;
 const PALETTE: u16 = 3;
 
-type Reader<'b> = Decoder<Cursor<&'b [u8]>>;
+trait Input: Read + Seek {}
+
+impl<R: Read + Seek> Input for R {}
+
+type Reader<'b> = Decoder<Box<dyn Input + 'b>>;
 
 impl From<TiffError> for Cause {
     fn from(error: TiffError) -> Self {
@@ -101,16 +105,62 @@ impl Page {
     }
 }
 
-fn open(bytes: &[u8]) -> Result<Reader<'_>> {
+/// For an `input` of `len` bytes.
+fn open<'b>(input: impl Input + 'b, len: usize) -> Result<Reader<'b>> {
     let mut limits = Limits::default();
     // The whole is checked against the file's size. A tag or a strip can be no larger than the file.
-    (limits.ifd_value_size, limits.intermediate_buffer_size) = (bytes.len(), bytes.len());
-    Ok(Decoder::new(Cursor::new(bytes))?.with_limits(limits))
+    (limits.ifd_value_size, limits.intermediate_buffer_size) = (len, len);
+    Ok(Decoder::new(Box::new(input) as Box<dyn Input>)?.with_limits(limits))
+}
+
+/// Uncompressed grey pages whose data follow one another, as an array in C order.
+pub(in crate::io) struct PlainStack {
+    pub shape: Vec<usize>,
+    /// Where the data begin.
+    pub offset: u64,
+    pub stored: Stored,
+    pub style: Style,
+}
+
+/// Reads the tags alone. `None` unless the file is such a stack, of which [`read`] would have nothing to remark.
+pub(in crate::io) fn locate(source: &Source) -> Result<Option<PlainStack>> {
+    let mut reader = open(source.stream(0, u64::MAX), usize::try_from(source.len()).unwrap_or(usize::MAX))?;
+    let (first, description) = (Page::of(&mut reader)?, description(&mut reader));
+    if (first.samples, first.photometric) != (1, 1) || first.bits < 8 || description.contains("<OME") {
+        return Ok(None);
+    }
+    let (style, stored) = (style(&mut reader, first, &description)?, first.stored(source.bytes(0, 1)? == b"M")?);
+    let page_bytes = (layout::count(&[first.rows, first.columns])? * stored.size) as u64;
+    let (offset, mut pages) = (reader.get_tag_u64_vec(Tag::StripOffsets)?.first().copied().unwrap_or(0), 0);
+    loop {
+        source.require(offset, (pages + 1) * page_bytes)?;
+        let mut or_one = |tag| number(&mut reader, tag).map(|number| number.unwrap_or(1));
+        let is_plain = or_one(Tag::Compression)? == 1 && or_one(Tag::Predictor)? == 1;
+        let strips =
+            reader.get_tag_u64_vec(Tag::StripOffsets)?.into_iter().zip(reader.get_tag_u64_vec(Tag::StripByteCounts)?);
+        let follow = |end: u64, (start, len): (u64, u64)| start.checked_add(len).filter(|_| start == end);
+        let end = strips.into_iter().try_fold(offset + pages * page_bytes, follow);
+        pages += 1;
+        if !is_plain || Page::of(&mut reader)? != first || end != Some(offset + pages * page_bytes) {
+            return Ok(None);
+        } else if !reader.more_images() {
+            break;
+        }
+        reader.next_image()?;
+    }
+    let planes = match &style.hyperstack {
+        None => [1, pages as usize],
+        Some(own) if own.channels == 1 && (pages == 1 || own.images() == pages as usize) => [own.frames, own.slices],
+        Some(_) => return Ok(None),
+    };
+    let shape = Vec::from_iter(planes.into_iter().filter(|&len| len > 1).chain([first.rows, first.columns]));
+    source.require(offset, (layout::count(&shape)? * stored.size) as u64)?;
+    Ok(Some(PlainStack { shape, offset, stored, style }))
 }
 
 pub(in crate::io) fn read(source: &Source) -> Result<Picture> {
     let mut bytes = source.bytes(0, source.len())?;
-    let mut reader = open(&bytes)?;
+    let mut reader = open(Cursor::new(&bytes), bytes.len())?;
     let (first, description) = (Page::of(&mut reader)?, description(&mut reader));
     let (mut style, mut pages, mut patches) = (style(&mut reader, first, &description)?, Vec::new(), Vec::new());
     let mut palette = reader.find_tag_unsigned_vec::<u16>(Tag::ColorMap)?.filter(|_| first.photometric == PALETTE);
@@ -130,7 +180,8 @@ pub(in crate::io) fn read(source: &Source) -> Result<Picture> {
     // The decoder would invert the one kind and refuse the other.
     patches.into_iter().for_each(|place| bytes[place] = 1);
 
-    let (mut reader, mut count) = (open(&bytes)?, pages.iter().filter(|&&page| page == first).count());
+    let (mut reader, mut count) =
+        (open(Cursor::new(&bytes), bytes.len())?, pages.iter().filter(|&&page| page == first).count());
     let colour = reader.colortype()?;
     if matches!(colour, ColorType::CMYK(_) | ColorType::CMYKA(_) | ColorType::Lab(_)) {
         bail!("its colours are CMYK or Lab, which are not read: convert it to RGB");

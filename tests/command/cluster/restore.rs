@@ -39,12 +39,15 @@ fn slabs_join_without_a_seam() {
 }
 
 #[test]
-fn a_wide_picture_is_cut_across_its_rows_and_other_formats_are_gathered() {
+fn a_wide_picture_is_cut_across_its_rows_in_any_format() {
     let mut folder = Folder::new();
     chequerboard(&folder, &[40, 170], 1);
     assert_near(&mut folder, 2, "in.npy --psf gaussian:0.6", "x.npy");
     folder.save_view("in.tif", folder.array("in.npy").view());
-    assert_near(&mut folder, 2, "in.tif --compare both.png", "x.tif");
+    let mask = Vec::from_iter((0..40 * 170).map(|pixel| pixel * pixel % 101 > 4));
+    folder.save_view("mask.npy", View::mask(&mask, &[40, 170], Order::C));
+    assert_near(&mut folder, 2, "in.tif --mask mask.npy", "x.tif");
+    assert_near(&mut folder, 2, "in.tif --compare both.png", "x.mat");
     assert!(folder.array("both.png").shape()[1] >= 2 * 170);
 }
 

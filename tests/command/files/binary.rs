@@ -176,9 +176,10 @@ fn npy_headers_are_checked_before_anything_is_allocated() {
 fn npy_is_written_and_read_in_parts() {
     let scratch = Scratch::new();
     let path = scratch.path("x.npy");
-    let finished = Output::create(&path).unwrap().preallocate(Kind::F32, &[2, 3], Order::C).unwrap().unwrap();
+    let (finished, offset) =
+        Output::create(&path).unwrap().preallocate(Kind::F32, &[2, 3], Order::C, None).unwrap().unwrap();
     for (start, part) in [(4, &[4.0f32, 5.0][..]), (0, &[0.0, 1.0, 2.0, 3.0])] {
-        let mut file = PartFile::open_writable(finished.temporary_path(), Kind::F32, 6).unwrap();
+        let mut file = PartFile::open_writable(finished.temporary_path(), offset, Kind::F32, 6).unwrap();
         assert!(file.write_range(5, part).is_err() && file.write_range(0, &[0.0f64]).is_err());
         file.write_range(start, part).unwrap();
         file.close().unwrap();

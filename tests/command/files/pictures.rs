@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use pursuit::io::{self, Kind, Style};
+use pursuit::io::{self, Kind, PartFile, Style};
 
 use super::convert::run;
 use super::{Scratch, assert_refused, fixture};
@@ -46,6 +46,29 @@ fn each_kind_is_read_as_stored_and_survives_a_conversion() {
     let stack = read(&picture("imagej.tif")).1;
     assert_eq!((stack.pixel, stack.plane_spacing), (Some([0.25; 2]), Some(0.75)));
     assert_eq!(read(&picture("bits.png")).0.2[..3], [0.0, 255.0, 0.0]);
+}
+
+#[test]
+fn a_plain_stack_is_read_and_written_in_parts() {
+    let stack = PartFile::open(&picture("big.tif")).unwrap().read_slab(1..3).unwrap();
+    assert_eq!(stack.shape(), [2, 5, 7]);
+    assert_eq!(stack.into_vec::<f64>().unwrap(), counting(Kind::I32, &[3, 5, 7]).2[35..]);
+    assert!(
+        ["lzw.tif", "tiles.tif", "palette.tif", "imagej.tif"]
+            .iter()
+            .all(|name| PartFile::open(&picture(name)).is_none())
+    );
+
+    // It is long enough to be made with holes.
+    let (scratch, shape) = (Scratch::new(), [2, 3, 301, 401]);
+    let (path, expected) = (scratch.path("parts.tif"), counting(Kind::F32, &shape));
+    let blank =
+        io::Output::create(&path).unwrap().preallocate(Kind::F32, &shape, io::Order::C, Some(&Style::of(Kind::F32, 1)));
+    let ((finished, offset), values) =
+        (blank.unwrap().unwrap(), Vec::from_iter(expected.2.iter().map(|&value| value as f32)));
+    let mut file = PartFile::open_writable(finished.temporary_path(), offset, Kind::F32, values.len()).unwrap();
+    file.write_range(0, &values).and(file.close()).and(finished.commit()).unwrap();
+    assert!(read(&path).0 == expected && PartFile::open(&path).unwrap().shape() == shape);
 }
 
 #[test]

@@ -10,8 +10,12 @@ pub fn read(spec: &Path) -> Result<(), io::Error> {
     if io::read_scan(spec)?.is_some() {
         return Ok(());
     }
+    let parts = io::PartFile::open(spec);
     match io::read(spec)? {
-        Data::Dense(array) => assert_eq!(array.len(), array.shape().iter().product::<usize>()),
+        Data::Dense(array) => {
+            assert_eq!(array.len(), array.shape().iter().product::<usize>());
+            assert!(parts.is_none_or(|file| (file.shape(), file.kind()) == (array.shape(), array.kind())));
+        }
         Data::Sparse(matrix) => drop(matrix.into_sprs::<Complex64, u32>().expect("a matrix that was read is sound")),
     }
     Ok(())

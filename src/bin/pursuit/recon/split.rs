@@ -66,7 +66,7 @@ pub fn run(args: &Args, team: &dyn Team, ranks: &Ranks) -> Shared {
             };
             let write = |index: usize| {
                 let (output, layout) =
-                    (outputs.as_ref().map(|own| &own.images[index]), (image.shape, image.file_order()));
+                    (outputs.as_ref().map(|own| &own.images[index]), (image.shape, image.file_order(), None));
                 spread.write(output, layout, &|output, values| Image { values, ..image }.write(output)).transpose()
             };
             (0..args.out.len()).filter_map(write).collect::<Result<_, _>>()?

@@ -69,8 +69,10 @@ impl Input {
     /// An array of which only the header is read.
     #[cfg(feature = "mpi")]
     pub fn of_header(args: &Args, file: &io::PartFile) -> Self {
-        let (values, alpha, style) = (Vec::new(), Vec::new(), Style::of(file.kind(), 1));
-        Self { values, shape: file.shape().to_vec(), colour: args.colour, is_photograph: false, alpha, style }
+        let (values, alpha, style) =
+            (Vec::new(), Vec::new(), file.style.as_deref().cloned().unwrap_or(Style::of(file.kind(), 1)));
+        let colour = args.colour.or(file.style.as_ref().map(|_| false));
+        Self { values, shape: file.shape().to_vec(), colour, is_photograph: false, alpha, style }
     }
 
     #[cfg(feature = "mpi")]
@@ -124,10 +126,11 @@ pub struct Optics {
 }
 
 impl Optics {
-    pub fn read(args: &Args, input: &Input, notes: &mut Vec<String>) -> Result<Self, Failure> {
+    /// With this `mask`, in place of the option's.
+    pub fn read(args: &Args, input: &Input, mask: Option<&Path>, notes: &mut Vec<String>) -> Result<Self, Failure> {
         Ok(Self {
             psf: args.psf.as_deref().map(|path| read_psf(path, input, notes)).transpose()?,
-            mask: args.mask.as_deref().map(|path| read_mask(path, notes)).transpose()?,
+            mask: mask.map(|path| read_mask(path, notes)).transpose()?,
             angles: args.angles.as_deref().map(|path| read_angles(path, notes)).transpose()?,
             spacing: args.spacing.clone().or_else(|| input.spacing().filter(|_| args.angles.is_none())),
         })
@@ -150,10 +153,15 @@ fn read_psf(path: &Path, input: &Input, notes: &mut Vec<String>) -> Result<Psf, 
     Ok(Psf::new(&array.into_vec()?, &shape))
 }
 
+/// By an entry of a mask.
+pub fn is_known(flag: f32) -> bool {
+    flag != 0.0 && !flag.is_nan()
+}
+
 fn read_mask(path: &Path, notes: &mut Vec<String>) -> Result<(Vec<bool>, Vec<usize>), Failure> {
     let array = noted(io::read_dense(path)?.into_order(Order::C)?, notes);
     let shape = array.shape().to_vec();
-    Ok((array.into_vec::<f32>()?.into_iter().map(|value| value != 0.0 && !value.is_nan()).collect(), shape))
+    Ok((array.into_vec::<f32>()?.into_iter().map(is_known).collect(), shape))
 }
 
 fn read_angles(path: &Path, notes: &mut Vec<String>) -> Result<Vec<f64>, Failure> {

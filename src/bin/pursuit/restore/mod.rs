@@ -31,7 +31,7 @@ pub fn run(args: &Args, team: &dyn Team) -> Outcome {
 fn run_alone(args: &Args) -> Outcome {
     let (outputs, mut notes) = (Outputs::open(args)?, Vec::new());
     let input = Input::read(args, &mut notes)?;
-    let optics = Optics::read(args, &input, &mut notes)?;
+    let optics = Optics::read(args, &input, args.mask.as_deref(), &mut notes)?;
     let restore = job(args, &input, &optics, &input.values);
     let channels = restore.channels().map_err(|error| blame(args, error))?;
     outputs.check(&input, channels)?;

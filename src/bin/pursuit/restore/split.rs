@@ -6,7 +6,7 @@ use pursuit::io::{Format, Order, PartFile};
 use pursuit::operators::distributed::{Distribution, Ranks};
 
 use super::args::Args;
-use super::files::{Input, Optics};
+use super::files::{Input, Optics, is_known};
 use super::outputs::Outputs;
 use super::{blame, job, solve};
 use crate::common::Shape;
@@ -23,7 +23,9 @@ pub fn run(args: &Args, team: &dyn Team, ranks: &Ranks) -> Shared {
     let input = file.as_ref().map_or_else(|| Input::read(args, &mut notes), |file| Ok(Input::of_header(args, file)));
     let mut input = team.agree(input)?;
     team.require_same(&input.shape, args.input.display())?;
-    let optics = team.agree(Optics::read(args, &input, &mut notes))?;
+    let is_as_large = |mask: &PartFile| mask.order() == Order::C && mask.shape() == input.shape;
+    let mask = args.mask.as_deref().and_then(PartFile::open).filter(is_as_large);
+    let optics = team.agree(Optics::read(args, &input, args.mask.as_deref().filter(|_| mask.is_none()), &mut notes))?;
 
     let share = job(args, &input, &optics, &[]).share(team.rank(), team.size());
     let share = team.agree(share.map_err(|error| blame(args, error)))?;
@@ -36,7 +38,9 @@ pub fn run(args: &Args, team: &dyn Team, ranks: &Ranks) -> Shared {
     };
     let reads = share.reads();
     let from_whole = || Ok(reads.iter().flat_map(|run| &input.values[run.clone()]).copied().collect());
-    let values = team.agree(file.as_ref().map_or_else(from_whole, |file| read_runs(file, &reads)))?;
+    let mut values = team.agree(file.as_ref().map_or_else(from_whole, |file| read_runs(file, &reads)))?;
+    let flags: Vec<f32> = team.agree(mask.map_or(Ok(Vec::new()), |mask| read_runs(&mask, &reads)))?;
+    values.iter_mut().zip(flags).filter(|(_, flag)| !is_known(*flag)).for_each(|(value, _)| *value = f32::NAN);
     if !(team.is_first() && args.compare.is_some()) {
         input.values = Vec::new();
     }
@@ -53,10 +57,13 @@ pub fn run(args: &Args, team: &dyn Team, ranks: &Ranks) -> Shared {
         result.image = image.gather()?;
         team.agree(outputs.as_ref().map_or(Ok(Vec::new()), |outputs| outputs.write(args, &input, &result, channels)))?
     } else {
+        let (_, style) = input.dressed(shape, channels);
         let write = |index: usize| {
             let output = outputs.as_ref().map(|outputs| &outputs.images[index]);
             image
-                .write(output, (shape, Order::C), &|output, whole| input.write(output, whole, shape, channels))
+                .write(output, (shape, Order::C, Some(&style)), &|output, whole| {
+                    input.write(output, whole, shape, channels)
+                })
                 .transpose()
         };
         (0..args.out.len()).filter_map(write).collect::<Result<_, _>>()?

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use pursuit::Scalar;
-use pursuit::io::{Finished, Kind, Order, Output, PartFile};
+use pursuit::io::{Finished, Kind, Order, Output, PartFile, Style};
 use pursuit::operators::distributed::Ranks;
 use pursuit::operators::memory;
 
@@ -27,23 +27,24 @@ type WriteWhole<'a, T> = &'a dyn Fn(&Output, &[T]) -> Result<Finished, Failure>;
 
 impl<T: Scalar> Spread<'_, T> {
     /// The first rank has the `output`, and gets the file. Each rank writes its own part if the format allows that for this
-    /// `shape` and `order`, and otherwise the first does `write_whole`.
+    /// `shape`, `order` and `style`, and otherwise the first does `write_whole`.
     pub fn write(
         &self,
         output: Option<&Output>,
-        (shape, order): (&[usize], Order),
+        (shape, order, style): (&[usize], Order, Option<&Style>),
         write_whole: WriteWhole<T>,
     ) -> Result<Option<Finished>, Failure> {
         let write_whole = |whole: &[T]| self.team.agree(output.map(|output| write_whole(output, whole)).transpose());
         if self.places.is_shared() {
             return write_whole(self.own);
         }
-        let empty = output.map_or(Ok(None), |output| output.preallocate(Kind::of::<T>(), shape, order));
-        let finished = self.team.agree(empty)?;
+        let empty = output.map_or(Ok(None), |output| output.preallocate(Kind::of::<T>(), shape, order, style));
+        let (finished, offset) = self.team.agree(empty)?.unzip();
         if !self.ranks.any(finished.is_some()) {
             return write_whole(&self.gather()?);
         }
-        self.fill(finished.as_ref().map(Finished::temporary_path)).map(|()| finished)
+        self.fill(finished.as_ref().map(Finished::temporary_path), self.team.greatest(offset.unwrap_or(0)))
+            .map(|()| finished)
     }
 
     /// The whole on the first rank, and nothing on the others.
@@ -57,12 +58,12 @@ impl<T: Scalar> Spread<'_, T> {
         Ok(whole)
     }
 
-    /// Fills the file whose `path` the first rank knows.
-    fn fill(&self, path: Option<&Path>) -> Result<(), Failure> {
+    /// Fills the file whose `path` the first rank knows, from an `offset` on.
+    fn fill(&self, path: Option<&Path>, offset: u64) -> Result<(), Failure> {
         let mut name = path.map_or(Vec::new(), |path| path.to_string_lossy().as_bytes().to_vec());
         self.ranks.broadcast(0, &mut name);
         let (shared, len) = (PathBuf::from(&*String::from_utf8_lossy(&name)), self.places.whole());
-        let file = PartFile::open_writable(path.unwrap_or(&shared), Kind::of::<T>(), len);
+        let file = PartFile::open_writable(path.unwrap_or(&shared), offset, Kind::of::<T>(), len);
         if !self.ranks.any(file.is_err()) {
             return self.team.agree(match self.places {
                 Places::Runs(runs, _) => write_runs(file?, self.own, runs),

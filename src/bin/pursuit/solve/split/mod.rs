@@ -194,7 +194,7 @@ impl Job<'_> {
         let (solution, bytes_sent) = (solutions.remove(0)?, team.bytes_sent() - sent_before);
 
         let x = Spread { team, ranks, own: &solution.x, places: columns };
-        let x = x.write(outputs.map(|outputs| &outputs.x), (&sizes.grid, Order::C), &|output, whole| {
+        let x = x.write(outputs.map(|outputs| &outputs.x), (&sizes.grid, Order::C, None), &|output, whole| {
             Ok(outputs::write_x(output, whole, &sizes.grid, self.brightness.as_ref())?)
         })?;
         let (dual, of_dual) = (bytemuck::cast_slice::<T, Y>(&solution.dual), outputs.and_then(|own| own.dual.as_ref()));
@@ -214,7 +214,8 @@ impl Job<'_> {
         places: Places,
     ) -> Result<Option<Finished>, Failure> {
         let (spread, shape) = (Spread { team: self.team, ranks: self.ranks, own, places }, [places.whole()]);
-        spread
-            .write(output, (&shape, Order::C), &|output, whole| Ok(output.write(View::new(whole, &shape, Order::C))?))
+        spread.write(output, (&shape, Order::C, None), &|output, whole| {
+            Ok(output.write(View::new(whole, &shape, Order::C))?)
+        })
     }
 }
