@@ -206,6 +206,7 @@ def _solve(call: str, values: dict[str, Any], lams: list[float] | None = None) -
 
     arguments |= {
         "call": call,
+        "result": lambda one: layout.failure(one) if isinstance(one, Exception) else layout.solution(one),
         "lams": lams,
         "lam": None if is_validated else real_number(given.lam, "lam"),
         "seed": (given.seed or 0) if is_validated else None,
@@ -232,8 +233,7 @@ def _solve(call: str, values: dict[str, Any], lams: list[float] | None = None) -
     if given.preconditioner is not None:
         arguments["preconditioner"] = layout.preconditioner(as_operator(given.preconditioner))
 
-    results = _native.solve(layout.operator(), arguments)
-    solutions = [layout.failure(one) if isinstance(one, Exception) else layout.solution(one) for one in results]
+    solutions = _native.solve(layout.operator(), arguments)
     errors = [solution.error for solution in solutions if solution.error is not None]
     if errors and len(errors) == len(solutions):
         raise errors[0]

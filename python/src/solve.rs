@@ -13,7 +13,7 @@ use crate::error::{raise, unknown};
 use crate::operator::Native;
 use crate::pool;
 
-/// For each solve the fields of its solution, or for a column that has failed its exception.
+/// For each solve, what the argument `result` makes of its solution's fields, or of its exception if a column has failed.
 type Results<'py> = Vec<Bound<'py, PyAny>>;
 
 /// Each penalty's λ, its D unless that is the identity, and its bands.
@@ -92,7 +92,9 @@ fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> Py
                 .map_err(raise)
             })?;
             let exception = |error| Ok(raise(error).into_value(py).into_bound(py).into_any());
-            answers.into_iter().map(|answer| answer.map_or_else(exception, $fields)).collect()
+            let result = given.0.get_item("result")?;
+            let results = answers.into_iter().map(|answer| result.call1((answer.map_or_else(exception, $fields)?,)));
+            uncollected(py, || results.collect())
         }};
     }
     let (d, stated) = (given.get::<Py<Native>>("analysis")?, given.get::<Penalties>("penalties")?);
@@ -122,6 +124,18 @@ fn solve_typed<'py, T: Element>(operator: &Native, given: &Arguments<'py>) -> Py
         preconditioner: preconditioner.as_ref().map(|given| given.get().typed::<T>()).transpose()?.map(|given| given as _),
     );
     solved!(problem, |found| fields(py, found, None))
+}
+
+/// Thousands of new objects would set Python's collector to search the whole heap, which can take as long as their solves.
+fn uncollected<R>(py: Python<'_>, make: impl FnOnce() -> PyResult<R>) -> PyResult<R> {
+    let collector = py.import("gc")?;
+    if !collector.call_method0("isenabled")?.is_truthy()? {
+        return make();
+    }
+    collector.call_method0("disable")?;
+    let made = make();
+    collector.call_method0("enable")?;
+    made
 }
 
 /// The fields of `pursuit.Solution`.

@@ -1,5 +1,6 @@
 """Convolutions, paths, cross-validation and batches."""
 
+import gc
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,15 @@ def test_a_column_that_fails_does_not_lose_the_others() -> None:
     assert max(lasso_gap(A, Y[:, k], solutions[k]) for k in (0, 2, 3)) < 1.01e-6
     with pytest.raises(ValueError, match="lambda"):
         pursuit.solve_each(A, Y, lam=-1)
+
+
+@pytest.mark.parametrize("switch", [gc.disable, gc.enable])
+def test_the_collector_is_left_as_it_was(switch: Any) -> None:
+    switch()
+    pursuit.solve_each(np.eye(3), normal((3, 2)), lam=0.1)
+    was_enabled = gc.isenabled()
+    gc.enable()
+    assert was_enabled == (switch is gc.enable)
 
 
 def test_each_image_of_a_stack_keeps_its_shape() -> None:
