@@ -128,7 +128,8 @@ fn an_ill_conditioned_matrix_takes_the_products_of_one_process() {
             assert_eq!(ending.code, Some(0), "{ending:?}");
             ending.number("products")
         });
-        assert!(shared <= 1.5 * alone, "{options}: {shared} products against {alone}");
+        assert!(shared < 1.5 * alone, "{options}: {shared} products against {alone}");
+        assert!(!options.is_empty() || shared < 600.0, "without the factor it takes thousands: {shared}");
     }
     planted.certify(&folder, 0.0, 1e-6);
 }
